@@ -1,0 +1,36 @@
+"""crmac, a cognitive MAC controller for software-defined radio.
+
+The names here are the public API, described in docs/api.md. Everything in the submodules may change.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Each is imported on first use, so that the command line starts without the numeric stack.
+_HOMES = {
+    "CrmacError": "model.errors",
+    "InputError": "model.errors",
+    "load_scenario": "files.scenario_file",
+    "parse_scenario": "files.scenario_file",
+    "solve": "analysis.solve",
+    "save_plan": "planning.policy_file",
+    "load_plan": "planning.policy_file",
+    "simulate": "analysis.simulation",
+    "read_trace": "traces.reader",
+    "learn": "analysis.learn",
+    "replay": "analysis.replay",
+    "run": "daemon.service",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'crmac' has no attribute {name!r}")
+    return getattr(import_module(f"crmac.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)
