@@ -1,0 +1,1 @@
+"""What every reader and writer of user files shares, and the scenario file."""

@@ -1,0 +1,216 @@
+"""Scenario files. This module checks their shape; the classes in `crmac.model` check their values."""
+
+import difflib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any, get_args
+
+import yaml
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from crmac.files.shipped import shipped_scenarios
+from crmac.files.text import printable, read_text
+from crmac.model.channel import MAX_CHANNELS, MAX_STATES, Channel
+from crmac.model.errors import InputError
+from crmac.model.hearing import Hearing
+from crmac.model.objective import Objective
+from crmac.model.scenario import Learning, Radio, Scenario
+
+MAX_SCENARIO_BYTES = 1 << 20
+
+
+def _no_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("should be a number")
+    return value
+
+
+Number = Annotated[float, BeforeValidator(_no_boolean), Field(allow_inf_nan=False)]
+Count = Annotated[int, BeforeValidator(_no_boolean)]
+Word = Annotated[
+    str, BeforeValidator(lambda value: str(value).strip().lower() if isinstance(value, str | int) else value)
+]
+Row = Annotated[list[Number], Field(max_length=MAX_STATES)]
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+
+class _Erasure(_Section):
+    p_ee: Annotated[Number, Field(ge=0, le=1)]
+    p_ne: Annotated[Number, Field(ge=0, le=1)]
+
+
+class _Channel(_Section):
+    erasure: _Erasure | None = None
+    transition: Annotated[list[Row], Field(max_length=MAX_STATES)] | None = None
+    ack_silent: Row | None = None
+    ack_transmit: Row | None = None
+    reward: Number = 1
+    copies: Annotated[Count, Field(ge=1, le=MAX_CHANNELS)] = 1
+
+
+class _Objective(_Section):
+    weight: Number | None = None
+    keep: Number | None = None
+    floor: Number | None = None
+    secondary_reward: Number | None = None
+    discount: Number | None = None
+    horizon: Count | None = None
+    guard: bool | None = None
+
+
+class _Learning(_Section):
+    model: Word | None = None
+    listen: Count | None = None
+    probe: Count | None = None
+    track: bool | None = None
+    memory: Count | None = None
+    prior: Number | None = None
+    channels: Count | None = None
+
+
+class _Radio(_Section):
+    feedback: str | None = None
+    decisions: str | None = None
+    encoding: Word | None = None
+    allow_remote: bool | None = None
+    lead: Count | None = None
+    miss: Number | None = None
+    silence: Word | None = None
+
+
+class _File(_Section):
+    version: Count = 1
+    channels: Annotated[list[_Channel], Field(max_length=MAX_CHANNELS)] | None = None
+    objective: _Objective | None = None
+    learning: _Learning | None = None
+    radio: _Radio | None = None
+
+
+class _Loader(yaml.SafeLoader):
+    """Folds the case of keys, and refuses a repeated one, where YAML would silently keep the last."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode):
+                key.value = key.value.strip().lower()
+                if key.value in seen:
+                    raise yaml.MarkedYAMLError(None, None, f"{printable(key.value)} is given twice", key.start_mark)
+                seen.add(key.value)
+        return super().construct_mapping(node, deep)
+
+    def flatten_mapping(self, node: yaml.MappingNode) -> None:
+        super().flatten_mapping(node)
+        if len(node.value) > 1000:  # merges of merges grow exponentially
+            raise yaml.MarkedYAMLError(None, None, "a mapping has over 1000 keys", node.start_mark)
+
+
+def load_scenario(path: str | Path) -> Scenario:
+    """Read a scenario file, or the shipped scenario of that name."""
+    file = Path(path)
+    if not file.is_file() and str(path) in shipped_scenarios():
+        file = shipped_scenarios()[str(path)]
+    elif not file.exists():
+        raise InputError(f"{path}: no such file; give a scenario file or one of {', '.join(shipped_scenarios())}")
+    text = read_text(file, MAX_SCENARIO_BYTES).replace("\N{NO-BREAK SPACE}", " ").replace("\t", "  ").rstrip("\x1a")
+    try:
+        document = yaml.load(text, _Loader)
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        raise InputError(f"{path}: line {line}: {error.problem}; mend the YAML there") from None
+    except (yaml.YAMLError, RecursionError, ValueError):
+        raise InputError(f"{path}: is not YAML text; give a scenario file, such as `crmac init` writes") from None
+    return parse_scenario(document, str(path))
+
+
+def parse_scenario(document: Any, source: str = "scenario") -> Scenario:
+    """Build a scenario from the mapping that its file would hold."""
+    with _within(f"{source}: "):
+        if not isinstance(document, dict):
+            raise InputError("holds no scenario; give at least a `channels:` or a `learning:` section")
+        try:
+            file = _File.model_validate(document)
+        except ValidationError as error:
+            raise InputError(_explain(error)) from None
+        if file.version != 1:
+            raise InputError(f"version: this crmac reads scenario version 1, not {file.version}; upgrade crmac")
+        channels: list[Channel] = []
+        for index, section in enumerate(file.channels or ()):
+            with _within(f"channels[{index}]."):
+                channels += [_channel(section)] * section.copies
+        with _within("objective."):
+            objective = Objective(**_given(file.objective))
+        with _within("learning."):
+            learning = Learning(**_given(file.learning)) if "learning" in document else None
+        with _within("radio."):
+            settings = _given(file.radio)
+            hearing = Hearing(**{key: settings.pop(key) for key in ("lead", "miss", "silence") if key in settings})
+            radio = Radio(**settings)
+        return Scenario(
+            channels=tuple(channels),
+            objective=objective,
+            learning=learning,
+            hearing=hearing,
+            radio=radio,
+            source=source,
+        )
+
+
+def scenario_text(document: dict[str, Any], comments: list[str]) -> str:
+    heading = "".join(f"# {printable(comment, 300)}\n" for comment in comments)
+    return heading + yaml.safe_dump({"version": 1, **document}, sort_keys=False, default_flow_style=None, width=200)
+
+
+def _channel(section: _Channel) -> Channel:
+    if section.erasure is not None:
+        if section.transition or section.ack_silent or section.ack_transmit:
+            raise InputError("erasure: stands for transition, ack_silent and ack_transmit; give it or them, not both")
+        return Channel.erasure(section.erasure.p_ee, section.erasure.p_ne, section.reward)
+    if section.transition is None:
+        raise InputError("transition: missing; give the matrix, worst state first")
+    if section.ack_silent is None:
+        raise InputError("ack_silent: missing; give each state's chance of an ACK with the secondary silent")
+    return Channel(section.transition, section.ack_silent, section.ack_transmit, section.reward)
+
+
+def _given(section: _Section | None) -> dict[str, Any]:
+    return section.model_dump(exclude_none=True) if section else {}
+
+
+@contextmanager
+def _within(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}{error}") from None
+
+
+def _explain(error: ValidationError) -> str:
+    problem = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
+    place = "".join(f"[{step}]" if isinstance(step, int) else f".{printable(step)}" for step in problem["loc"])[1:]
+    if problem["type"] == "extra_forbidden":
+        known = list(_section_at(problem["loc"][:-1]).model_fields)
+        close = difflib.get_close_matches(str(problem["loc"][-1]), known, 1)
+        return f"{place}: unknown key; " + (f"did you mean {close[0]}?" if close else f"use one of {', '.join(known)}")
+    if problem["type"] == "missing":
+        return f"{place}: missing; add it"
+    if problem["type"] == "model_type":
+        return f"{place}: should hold keys with values; use {', '.join(_section_at(problem['loc']).model_fields)}"
+    if problem["type"] == "too_long":
+        return f"{place}: has too many entries; give at most {problem['ctx']['max_length']}"
+    found = f"{printable(problem['input'])!r} " if isinstance(problem["input"], str | int | float) else ""
+    return f"{place}: {found}{problem['msg'].removeprefix('Value error, ').removeprefix('Input ')}; correct it"
+
+
+def _section_at(location: tuple[int | str, ...]) -> type[BaseModel]:
+    section: Any = _File
+    for step in location:
+        if isinstance(step, str):
+            section = section.model_fields[step].annotation
+            while get_args(section):
+                section = get_args(section)[0]
+    return section

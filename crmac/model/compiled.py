@@ -1,0 +1,19 @@
+"""How hot loops are compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use and cache on disk.
+
+    A kernel allocates nothing: callers pass its scratch arrays. That lets it run without reference counts, which
+    otherwise cost more than a slot's arithmetic. Numba notices an edit to a kernel's own file only, so after editing
+    one that others call, delete the `__pycache__` folders.
+    """
+    options = {"fastmath": {"contract", "reassoc"}, "error_model": "numpy", "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(cache=True, _nrt=False, **options)(function))

@@ -1,0 +1,56 @@
+"""What the secondary hears of the primary's feedback, and how late."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from crmac.model.errors import InputError
+
+NACK, ACK = 0, 1
+UNHEARD = 2  # the radio listened and heard nothing
+ABSENT = 3  # there is no report at all, which is never evidence of a NACK
+SILENT = -1  # in place of a channel number: no transmission
+AS_DECIDED = -1  # in place of a `tx` report
+MAX_LEAD = 8
+
+
+@dataclass(frozen=True)
+class Hearing:
+    """Feedback of slot n decides slot n + `lead`; it is lost with chance `miss`; `silence` says what that means."""
+
+    lead: int = 1
+    miss: float = 0.0
+    silence: str = "unheard"
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.lead <= MAX_LEAD:
+            raise InputError(f"lead: {self.lead} is out of range; give 1 to {MAX_LEAD}")
+        if not 0 <= self.miss < 1:
+            raise InputError(f"miss: {self.miss:g} is out of range; give a probability from 0 to below 1")
+        if self.silence not in ("unheard", "nack"):
+            raise InputError(f"silence: {self.silence!r} is unknown; give unheard or nack")
+
+    @property
+    def perfect(self) -> bool:
+        return self.lead == 1 and self.miss == 0
+
+    @property
+    def queues(self) -> int:
+        """How many patterns of decisions can be made but not yet heard of."""
+        return 1 << (self.lead - 1)
+
+    @property
+    def ack_visibility(self) -> float:
+        """The chance that an ACK is taken for one, among slots that count as heard."""
+        return 1 - self.miss if self.silence == "nack" else 1.0
+
+    def likelihood(self, ack_silent: np.ndarray, ack_transmit: np.ndarray) -> np.ndarray:
+        """The chance of each observation, indexed by [transmit, NACK or ACK or UNHEARD, state]."""
+        ack = np.stack([ack_silent, ack_transmit]) * self.ack_visibility
+        lost = self.miss if self.silence == "unheard" else 0.0
+        return np.stack([(1 - lost) * (1 - ack), (1 - lost) * ack, np.full_like(ack, lost)], axis=1)
+
+    def symbols(self, outcomes: np.ndarray, sent: np.ndarray) -> np.ndarray:
+        """Slots as the learner reads them: 3 * transmit + NACK, ACK or UNHEARD."""
+        meaning = np.array([NACK, ACK, NACK if self.silence == "nack" else UNHEARD, UNHEARD], np.uint8)
+        return meaning[outcomes] + np.uint8(3) * sent.astype(np.uint8)

@@ -1,0 +1,85 @@
+"""What the secondary is to maximise."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from crmac.model.channel import Channel
+from crmac.model.errors import InputError
+
+DEFAULT_KEEP = 0.9
+MAX_HORIZON = 10_000
+MAX_DISCOUNT = 0.999999
+
+
+@dataclass(frozen=True, kw_only=True)
+class Objective:
+    """A weighted sum of both throughputs, or the most secondary throughput under a promise to each primary."""
+
+    weight: float | None = None
+    keep: float | None = None
+    floor: float | None = None
+    secondary_reward: float = 1.0
+    discount: float | None = None
+    horizon: int | None = None
+    guard: bool = True
+
+    def __post_init__(self) -> None:
+        given = [key for key in ("weight", "keep", "floor") if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise InputError(f"{given[1]}: cannot go with {given[0]}; give one of weight, keep and floor")
+        if not given:
+            object.__setattr__(self, "keep", DEFAULT_KEEP)
+        elif not 0 <= (value := getattr(self, given[0])) <= 1:
+            raise InputError(f"{given[0]}: {value:g} is out of range; give a number from 0 to 1")
+        if not 0 < self.secondary_reward <= 1e6:
+            raise InputError(f"secondary_reward: {self.secondary_reward:g} is out of range; give over 0, up to 1e6")
+        self._check_criterion()
+
+    def _check_criterion(self) -> None:
+        if self.discount is not None and self.horizon is not None:
+            raise InputError("horizon: cannot go with discount; give one, or neither for the long-run average")
+        if self.discount is not None and not 0 <= self.discount <= MAX_DISCOUNT:
+            raise InputError(
+                f"discount: {self.discount:g} is out of range; give 0 to {MAX_DISCOUNT}, "
+                "or leave it out for the long-run average"
+            )
+        if self.horizon is not None and not 1 <= self.horizon <= MAX_HORIZON:
+            raise InputError(f"horizon: {self.horizon} is out of range; give 1 to {MAX_HORIZON} slots")
+        if self.constrained and not self.average:
+            key = "horizon" if self.discount is None else "discount"
+            raise InputError(f"{key}: keep and floor are long-run promises; remove {key}, or give a weight")
+
+    @property
+    def constrained(self) -> bool:
+        return self.weight is None
+
+    @property
+    def average(self) -> bool:
+        return self.discount is None and self.horizon is None
+
+    @property
+    def span(self) -> float:
+        """What a reward a slot is multiplied by to give the criterion's value."""
+        return 1 / (1 - self.discount) if self.discount is not None else float(self.horizon or 1)
+
+    @property
+    def send_reward(self) -> float:
+        """What one secondary packet adds to the objective."""
+        return (1 - (self.weight or 0)) * self.secondary_reward
+
+    def ack_reward(self, reward: float) -> float:
+        """What one ACK adds to the objective, on a channel with that `reward`."""
+        return (self.weight or 0) * reward
+
+    def harm_allowed(self, channel: Channel) -> float:
+        """The ACKs a slot that keep or floor lets this channel lose; negative where the floor is out of reach."""
+        if self.floor is not None:
+            return channel.alone - self.floor + 1e-12
+        return (1 - (self.keep or 0)) * channel.alone
+
+    def to_dict(self) -> dict[str, Any]:
+        return {key: value for key, value in asdict(self).items() if value is not None}
+
+    def __str__(self) -> str:
+        shown = ("weight", "keep", "floor", "discount", "horizon")
+        return ", ".join(f"{key} {value:g}" for key, value in self.to_dict().items() if key in shown)

@@ -1,0 +1,157 @@
+"""Everything that a run is told: channels, objective, learning, radio and daemon settings."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from crmac.model.channel import MAX_CHANNELS, MAX_STATES, Channel
+from crmac.model.errors import InputError
+from crmac.model.hearing import Hearing
+from crmac.model.objective import Objective
+
+NAMED_MODELS = {"erasure": 2, "gilbert-elliott": 2, "three-state": 3, "auto": 3}
+MAX_MEMORY = 2_000_000
+DEFAULT_PROBES = 300
+
+
+def model_name(model: str | int) -> str | int:
+    """A learning model in its one spelling: a name, or a number of states."""
+    name = str(model).strip().lower().replace("_", "-")
+    if name in NAMED_MODELS:
+        return name
+    if name in {str(states) for states in range(1, MAX_STATES + 1)}:
+        return int(name)
+    raise InputError(f"model: {model!r} is unknown; give {', '.join(NAMED_MODELS)} or 1 to {MAX_STATES} states")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Learning:
+    """How a controller that is not told the channels finds them out."""
+
+    model: str | int = "erasure"
+    listen: int = 1000
+    probe: int | None = None
+    track: bool = True
+    memory: int | None = None
+    prior: float = 0.5
+    channels: int | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "model", model_name(self.model))
+        ranges = {
+            "listen": (1, MAX_MEMORY),
+            "probe": (0, MAX_MEMORY),
+            "memory": (100, MAX_MEMORY),
+            "prior": (0, 1000),
+            "channels": (1, MAX_CHANNELS),
+        }
+        for key, (low, high) in ranges.items():
+            if (value := getattr(self, key)) is not None and not low <= value <= high:
+                raise InputError(f"{key}: {value} is out of range; give {low} to {high}")
+
+    @property
+    def probes(self) -> int:
+        """The probing budget, in transmissions a channel. The erasure model has nothing to probe."""
+        if self.model == "erasure":
+            return 0
+        return DEFAULT_PROBES if self.probe is None else self.probe
+
+    @property
+    def window(self) -> int:
+        """How many slots a fit looks back over. More states need more data."""
+        states = self.model if isinstance(self.model, int) else NAMED_MODELS[self.model]
+        return self.memory or max(min(5000 * states**2, 200_000), self.listen + min(2 * self.probes, MAX_MEMORY))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Radio:
+    """Where the radio is, and how decisions are written."""
+
+    feedback: str = "tcp://127.0.0.1:5555"
+    decisions: str = "tcp://127.0.0.1:5556"
+    encoding: str = "pmt"
+    allow_remote: bool = False
+
+    def __post_init__(self) -> None:
+        if self.encoding not in ("pmt", "json"):
+            raise InputError(f"encoding: {self.encoding!r} is unknown; give pmt or json")
+        for key in ("feedback", "decisions"):
+            scheme, _, place = getattr(self, key).partition("://")
+            port = place.rpartition(":")[2]
+            good_port = port.isascii() and port.isdigit() and len(port) < 6 and 0 < int(port) < 65536
+            if not ((scheme == "ipc" and place) or (scheme == "tcp" and ":" in place and good_port)):
+                raise InputError(f"{key}: {getattr(self, key)!r} is no endpoint; write tcp://HOST:PORT or ipc://PATH")
+        if self.feedback == self.decisions:
+            raise InputError("decisions: is the same endpoint as feedback; give each its own port")
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What a planner needs, and so what a policy is good for."""
+
+    channels: tuple[Channel, ...]
+    objective: Objective
+    hearing: Hearing = field(default_factory=Hearing)
+
+    @property
+    def prices(self) -> np.ndarray:
+        """What each channel's ACK, and then a secondary packet, adds to the objective."""
+        return np.array([*(self.objective.ack_reward(c.reward) for c in self.channels), self.objective.send_reward])
+
+    def to_dict(self) -> dict[str, Any]:
+        channels = [channel.to_dict() for channel in self.channels]
+        return {"channels": channels, "objective": self.objective.to_dict(), "hearing": asdict(self.hearing)}
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "Problem":
+        channels = tuple(Channel(**channel) for channel in stored["channels"])
+        return cls(channels, Objective(**stored["objective"]), Hearing(**stored["hearing"]))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """A scenario file's contents. `source` names it in error messages."""
+
+    channels: tuple[Channel, ...] = ()
+    objective: Objective = field(default_factory=Objective)
+    learning: Learning | None = None
+    hearing: Hearing = field(default_factory=Hearing)
+    radio: Radio = field(default_factory=Radio)
+    source: str = field(default="scenario", compare=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "channels", tuple(self.channels))
+        if not self.channels and self.learning is None:
+            raise InputError("channels: missing; give channels, or a learning section to have them learned")
+        if len(self.channels) > MAX_CHANNELS:
+            raise InputError(f"channels: has {len(self.channels)} channels; give at most {MAX_CHANNELS}")
+        if self.channels and self.learning and self.learning.channels not in (None, len(self.channels)):
+            raise InputError(f"learning.channels: differs from the {len(self.channels)} under channels; leave it out")
+
+    @property
+    def channel_count(self) -> int:
+        return len(self.channels) or (self.learning and self.learning.channels) or 1
+
+    @property
+    def rewards(self) -> tuple[float, ...]:
+        """Each primary's reward. A reward is the user's choice, so even a learning controller is told it."""
+        return tuple(channel.reward for channel in self.channels) or (1.0,) * self.channel_count
+
+    @property
+    def problem(self) -> Problem:
+        """The planning problem on the true channels."""
+        if not self.channels:
+            raise InputError(f"{self.source}: channels: missing; this job needs the channels, so add them")
+        return Problem(self.channels, self.objective, self.hearing)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The scenario as its file spells it."""
+        spelled: dict[str, Any] = {}
+        if self.channels:
+            spelled["channels"] = [channel.to_dict() for channel in self.channels]
+        spelled["objective"] = self.objective.to_dict()
+        if self.learning:
+            spelled["learning"] = {key: value for key, value in asdict(self.learning).items() if value is not None}
+        spelled["radio"] = asdict(self.radio) | asdict(self.hearing)
+        return spelled
