@@ -1,0 +1,1 @@
+"""Solvers, baselines and policy files."""
