@@ -1,0 +1,1 @@
+"""Fitting a channel to ARQ feedback, and tracking it."""

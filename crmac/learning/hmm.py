@@ -1,0 +1,103 @@
+"""hmmlearn's EM loop for ARQ feedback: emissions depend on the action, and a slot may be unheard."""
+
+from typing import Any
+
+import numpy as np
+from hmmlearn.base import BaseHMM, ConvergenceMonitor
+
+from crmac.learning.recursion import Recursion
+from crmac.model.hearing import ACK, NACK, UNHEARD
+
+# The prior's successes under interference, against one failure: absent evidence, a collision kills the packet.
+_SURVIVAL_PRIOR = 0.01
+
+
+class _Monitor(ConvergenceMonitor):
+    """Unlike hmmlearn's, does not call running out of iterations convergence."""
+
+    def report(self, log_prob: float) -> None:
+        self.history.append(log_prob)
+        self.iter += 1
+
+    @property
+    def converged(self) -> bool:
+        return len(self.history) >= 2 and abs(self.history[-1] - self.history[-2]) < self.tol
+
+
+class ArqHMM(BaseHMM):
+    """Observations are one column of symbols, 3 * transmit + outcome.
+
+    Set `transmat_` and `acks_[transmit, state]` before fitting. `params` may hold "t" for transitions, "a" for the
+    silent ACK chances and "b" for those under interference. `prior` is a pseudo-count, and `visibility` the chance
+    that an ACK is not taken for a NACK.
+    """
+
+    transmat_: np.ndarray
+    acks_: np.ndarray
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        params: str = "tab",
+        prior: float = 0.5,
+        visibility: float = 1.0,
+        n_iter: int = 100,
+        tol: float = 1e-2,
+    ) -> None:
+        super().__init__(n_components, n_iter=n_iter, tol=tol, params=params, init_params="", implementation="scaling")
+        self.prior, self.visibility = prior, visibility
+        self.monitor_ = _Monitor(tol, n_iter, False)
+        self.startprob_ = np.full(n_components, 1 / n_components)
+
+    def pseudo_counts(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The prior's transitions, and its ACKs and NACKs [transmit, state]."""
+        states = self.n_components
+        transitions = np.where(np.eye(states), 1, 1 / max(states - 1, 1))
+        acks, nacks = np.ones((2, states)), np.ones((2, states))
+        acks[1], nacks[1] = 2 * _SURVIVAL_PRIOR, 2
+        return self.prior * transitions, self.prior * acks, self.prior * nacks
+
+    def ack_counts(self, emissions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Expected true ACKs and NACKs [transmit, state], where a missed ACK may have passed for a NACK."""
+        by_action = emissions.reshape(2, 3, -1)
+        missed = self.acks_ * (1 - self.visibility) / (1 - self.acks_ * self.visibility).clip(1e-300)
+        return by_action[:, ACK] + missed * by_action[:, NACK], (1 - missed) * by_action[:, NACK]
+
+    def _init(self, X: np.ndarray, lengths: Any = None) -> None:
+        self._recursion = Recursion(X[:, 0], self.n_components)
+
+    def _compute_likelihood(self, X: np.ndarray) -> np.ndarray:
+        """Used by hmmlearn's own recursions, such as `score` and `predict_proba`."""
+        return emission_table(self.acks_, self.visibility)[X[:, 0]]
+
+    def _do_estep(self, X: np.ndarray, lengths: Any) -> tuple[dict[str, np.ndarray], float]:
+        emission = emission_table(self.acks_, self.visibility)
+        log_likelihood, transitions, emissions = self._recursion.expected_counts(
+            self.startprob_, self.transmat_, emission
+        )
+        return {"trans": transitions, "obs": emissions}, log_likelihood
+
+    def _compute_lower_bound(self, curr_logprob: float) -> float:
+        """EM raises the likelihood together with the prior, so that is what has to settle."""
+        transitions, acks, nacks = self.pseudo_counts()
+        counts = np.concatenate([transitions, acks, nacks])
+        chances = np.concatenate([self.transmat_, self.acks_, 1 - self.acks_])
+        return curr_logprob + float((counts * np.log(chances.clip(1e-30))).sum())
+
+    def _do_mstep(self, stats: dict[str, np.ndarray]) -> None:
+        prior_transitions, prior_acks, prior_nacks = self.pseudo_counts()
+        if "t" in self.params:
+            counts = stats["trans"] + prior_transitions + 1e-9  # a state never seen still needs a row
+            self.transmat_ = counts / counts.sum(axis=1, keepdims=True)
+        acks, nacks = self.ack_counts(stats["obs"])
+        estimate = (acks + prior_acks) / (acks + nacks + prior_acks + prior_nacks + 1e-12)
+        self.acks_ = np.where([["a" in self.params], ["b" in self.params]], estimate, self.acks_)
+
+
+def emission_table(acks: np.ndarray, visibility: float) -> np.ndarray:
+    """The likelihood of each symbol in each state. A symbol that no state can give says nothing about the state."""
+    table = np.ones((2, 3, acks.shape[1]))
+    table[:, ACK], table[:, NACK] = acks * visibility, 1 - acks * visibility
+    table[:, UNHEARD] = 1
+    table[~table.any(axis=2)] = 1
+    return table.reshape(6, -1)

@@ -1,0 +1,101 @@
+"""The forward-backward recursion for a six-symbol alphabet, fused into one compiled pass each way."""
+
+import numpy as np
+
+from crmac.model.compiled import kernel
+
+_RESCALE_BELOW = 1e-100
+
+
+class Recursion:
+    """Holds one sequence and its scratch arrays, which cost more to allocate than an iteration does to run."""
+
+    def __init__(self, symbols: np.ndarray, states: int) -> None:
+        self._symbols = np.ascontiguousarray(symbols, np.uint8)
+        self._forward = np.empty((len(symbols) + 1, states))
+        self._scales = np.empty(len(symbols))
+        self._size = (0,) * states  # a tuple's length is part of its type, so the kernels' loops unroll
+
+    def log_likelihood(self, start: np.ndarray, transition: np.ndarray, emission: np.ndarray) -> float:
+        """`emission` is indexed [symbol, state]."""
+        return self._run_forward(start, _steps(transition, emission), emission)
+
+    def expected_counts(
+        self, start: np.ndarray, transition: np.ndarray, emission: np.ndarray
+    ) -> tuple[float, np.ndarray, np.ndarray]:
+        """The log-likelihood, and the expected number of transitions [from, to] and of emissions [symbol, state]."""
+        steps = _steps(transition, emission)
+        log_likelihood = self._run_forward(start, steps, emission)
+        pairs, backward = np.zeros_like(steps), np.empty((2, len(start)))
+        reverse_steps = steps.transpose(0, 2, 1).copy()
+        _backward(self._symbols, reverse_steps, self._forward, self._scales, backward, pairs, self._size)
+        pairs *= steps
+        emissions = pairs.sum(axis=1)
+        emissions[self._symbols[0]] += self._forward[0] * backward[0]
+        return log_likelihood, pairs.sum(axis=0), emissions
+
+    def _run_forward(self, start: np.ndarray, steps: np.ndarray, emission: np.ndarray) -> float:
+        self._forward[0] = (start * emission[self._symbols[0]]).clip(1e-30)
+        return _forward(self._symbols, steps, self._forward, self._scales, self._size)
+
+
+def _steps(transition: np.ndarray, emission: np.ndarray) -> np.ndarray:
+    """The floor lets a model score data that it holds impossible: very badly, but finitely."""
+    return (transition * emission[:, None, :]).clip(1e-30)
+
+
+@kernel
+def _forward(symbols: np.ndarray, steps: np.ndarray, forward: np.ndarray, scales: np.ndarray, size: tuple) -> float:
+    """Rescales only near underflow: a division in every slot would be the longest link in the chain."""
+    states = len(size)
+    log_likelihood = 0.0
+    total = 0.0
+    for state in range(states):
+        total += forward[0, state]
+    for slot in range(1, len(symbols)):
+        step, before, after = steps[symbols[slot]], forward[np.uint64(slot - 1)], forward[np.uint64(slot)]
+        total = 0.0
+        for state in range(states):
+            mass = 0.0
+            for previous in range(states):
+                mass += before[previous] * step[previous, state]
+            after[state] = mass
+            total += mass
+        scales[slot] = 1.0
+        if total < _RESCALE_BELOW:
+            scales[slot] = 1 / total
+            for state in range(states):
+                after[state] /= total
+            log_likelihood += np.log(total)
+            total = 1.0
+    forward[len(symbols), 0] = total
+    return log_likelihood + np.log(total)
+
+
+@kernel
+def _backward(
+    symbols: np.ndarray,
+    reverse_steps: np.ndarray,
+    forward: np.ndarray,
+    scales: np.ndarray,
+    backward: np.ndarray,
+    pairs: np.ndarray,
+    size: tuple,
+) -> None:
+    """Sums forward-backward products by symbol; the caller multiplies the steps in once, at the end."""
+    states = len(size)
+    current, later = backward[0], backward[1]
+    for state in range(states):
+        current[state] = 1 / forward[len(symbols), 0]
+    for countdown in range(1, len(symbols)):
+        slot = np.uint64(len(symbols) - countdown)
+        step, sums, before = reverse_steps[symbols[slot]], pairs[symbols[slot]], forward[slot - np.uint64(1)]
+        scale = scales[slot]
+        for state in range(states):
+            later[state] = current[state] * scale
+        for previous in range(states):
+            mass, weight = 0.0, before[previous]
+            for state in range(states):
+                mass += step[state, previous] * later[state]
+                sums[previous, state] += weight * later[state]
+            current[previous] = mass
