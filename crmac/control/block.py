@@ -1,0 +1,45 @@
+"""Slots going into the controller, and the decisions that come out."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from crmac.model.hearing import ABSENT
+
+
+class Block(NamedTuple):
+    """An empty optional array stands for its default."""
+
+    heard: np.ndarray  # [transmit, slot, channel]: the feedback under either action; only the one taken is read
+    reported: np.ndarray  # [slot, channel]: whether the secondary really transmitted, or AS_DECIDED (the default)
+    allowed: np.ndarray  # [slot]: whether its decision may be a grant (the default)
+    states: np.ndarray  # [slot, channel]: the true states, for the genie alone
+    granted: np.ndarray  # out, [slot]: the channel that had been granted for it, or SILENT
+    decisions: np.ndarray  # out, [slot]: the decision made on hearing it, for `lead` slots later
+    forecasts: np.ndarray  # out, if asked for, [slot, channel]: its chance of an ACK in silence, as predicted
+
+    @classmethod
+    def of(
+        cls,
+        heard: np.ndarray,
+        reported: np.ndarray | None = None,
+        allowed: np.ndarray | None = None,
+        states: np.ndarray | None = None,
+        forecast: bool = False,
+    ) -> "Block":
+        _, slots, channels = heard.shape
+        nothing = np.empty((0, channels), np.int8)
+        return cls(
+            np.ascontiguousarray(heard, np.int8),
+            nothing if reported is None else np.ascontiguousarray(reported, np.int8),
+            np.empty(0, np.int8) if allowed is None else np.ascontiguousarray(allowed, np.int8),
+            nothing if states is None else states,
+            np.empty(slots, np.int8),
+            np.empty(slots, np.int8),
+            np.empty((slots if forecast else 0, channels), np.float32),
+        )
+
+    @classmethod
+    def gap(cls, slots: int, channels: int) -> "Block":
+        """Slots that passed without a report."""
+        return cls.of(np.full((2, slots, channels), ABSENT, np.int8), allowed=np.zeros(slots, np.int8))

@@ -1,0 +1,56 @@
+"""A model and a policy, made ready for the slot loop so that swapping them in is only a change of pointers."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from crmac.model.belief import padded, stationary_posteriors, update_matrices
+from crmac.model.objective import Objective
+from crmac.model.scenario import Problem
+from crmac.planning.lookup import RUNG, pack
+from crmac.planning.policy import Policy
+from crmac.planning.policy_file import policy_from_dict, policy_to_dict
+
+
+@dataclass(eq=False)
+class Program:
+    """`origin` says where the policy came from: "solved", "bank", "cache", "file", "probe" or a baseline's name.
+
+    A baseline runs as it is: `protected` is False, and neither the guard nor forced listening touches it.
+    """
+
+    problem: Problem
+    policy: Policy
+    origin: str
+    protected: bool = True
+
+    def __post_init__(self) -> None:
+        channels = self.problem.channels
+        self.matrices = update_matrices(channels, self.problem.hearing)
+        self.start = stationary_posteriors(channels)
+        next_acks = padded([channel.transition @ channel.ack_silent for channel in channels])
+        packed = pack(self.policy, len(channels), self.matrices.shape[2])
+        shares = np.cumsum(self.policy.shares, dtype=float)
+        self.arrays = (self.matrices, next_acks, *packed, np.ascontiguousarray(self.policy.tables), shares)
+        self.budgets = self.policy.budgets or [max(self.objective.harm_allowed(channel), 0) for channel in channels]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Numba knows a record type by its identity, and would study an unpickled copy inside a slot.
+        arrays = tuple(array.view(RUNG) if array.dtype == RUNG else array for array in state["arrays"])
+        vars(self).update(state, arrays=arrays)
+
+    @property
+    def objective(self) -> Objective:
+        return self.problem.objective
+
+    def to_dict(self) -> dict[str, Any]:
+        more = {"policy": policy_to_dict(self.policy), "origin": self.origin, "protected": self.protected}
+        return self.problem.to_dict() | more
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "Program":
+        problem = Problem.from_dict(stored)
+        return cls(
+            problem, policy_from_dict(stored["policy"], problem), str(stored["origin"]), bool(stored["protected"])
+        )

@@ -1,0 +1,44 @@
+"""A controller for a scenario and a choice of policy."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from crmac.control.controller import Controller
+from crmac.control.program import Program
+from crmac.control.replanning import program_for
+from crmac.model.errors import InputError
+from crmac.model.scenario import Problem, Scenario
+from crmac.planning.bank import exact_plan
+from crmac.planning.baselines import BASELINES
+from crmac.planning.policy import Plan
+from crmac.planning.policy_file import load_plan, misfit
+
+
+def make_controller(scenario: Scenario, seed: int, policy: str | Path | Plan, simulated: bool = False) -> Controller:
+    """`policy` is "optimal", a baseline's name, a policy file or a plan. Only a `simulated` run can have the genie."""
+    if seed < 0:
+        raise InputError(f"seed: {seed} is negative; give 0 or more")
+    if policy == "genie" and not simulated:
+        raise InputError("policy: the genie needs the true channel state; use it with simulate or solve")
+    if isinstance(policy, str) and policy in ("optimal", *BASELINES):
+        controller = Controller(scenario, seed, policy)
+        if scenario.learning is None and (plan := exact_plan(scenario.problem)):
+            controller.install(program_for(policy, replace(plan, problem=scenario.problem), "bank"))
+        return controller
+
+    name = "the plan" if isinstance(policy, Plan) else policy
+    if not isinstance(policy, Plan) and not Path(policy).exists():
+        raise InputError(f"{policy}: no such policy; give optimal, {', '.join(BASELINES)} or a policy file")
+    plan = policy if isinstance(policy, Plan) else load_plan(Path(policy))
+    # A fixed policy leaves nothing to learn. Without channels in the scenario, the policy's own are the model.
+    problem = Problem(scenario.channels or plan.problem.channels, scenario.objective, scenario.hearing)
+    reason = misfit(plan, problem)
+    if reason is None and len(problem.channels) != scenario.channel_count:
+        reason = f"it is for {len(problem.channels)} channel(s), not {scenario.channel_count}"
+    if reason:
+        raise InputError(
+            f"{name}: does not fit {scenario.source}: {reason}; solve this scenario for a policy that does"
+        )
+    controller = Controller(replace(scenario, channels=problem.channels, learning=None), seed)
+    controller.install(Program(problem, plan.policy, "file", protected=plan.method not in BASELINES))
+    return controller
