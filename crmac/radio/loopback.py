@@ -1,0 +1,128 @@
+"""The loopback radio: simulated Markov channels behind the real wire protocol."""
+
+import logging
+import time
+from dataclasses import asdict
+from threading import Event
+from typing import Any
+
+import numpy as np
+import zmq
+
+from crmac.model.errors import InputError
+from crmac.model.hearing import SILENT
+from crmac.model.rates import Tally
+from crmac.model.scenario import Scenario
+from crmac.model.world import World
+from crmac.radio.link import Link
+from crmac.radio.messages import Feedback, decode_decision, encode_feedback
+
+log = logging.getLogger(__name__)
+
+_RESEND_SECONDS = 0.1
+_PATIENCE_SECONDS = 5.0  # for an answer in lock-step, after which the controller is taken for dead
+_UNANSWERED_SLOT_SECONDS = 0.001
+_BLOCK = 1024
+
+
+class LoopbackRadio:
+    """Without `slot_seconds` it runs in lock-step, waiting for each decision. With it, a late decision is dropped.
+
+    It waits `wait` seconds for a controller to answer at all. The rates leave out the first `skip` slots.
+    """
+
+    def __init__(
+        self, scenario: Scenario, seed: int, slot_seconds: float | None = None, wait: float = 30, skip: int = 0
+    ) -> None:
+        if slot_seconds is not None and not 0 < slot_seconds < 3600:
+            raise InputError("--slot-ms: is out of range; give milliseconds above 0, or leave it out for lock-step")
+        self._scenario, self._slot_seconds, self._wait, self._skip = scenario, slot_seconds, wait, skip
+        self._world = World(scenario.problem.channels, scenario.hearing, seed)
+        self._tally = Tally(scenario.objective, scenario.rewards)
+        self._decisions: dict[int, int] = {}
+        self._slot = self._late = self._unanswered = 0
+        self._connected = False
+        self._link = Link(scenario.radio, scenario.source, as_radio=True)
+
+    def run(self, slots: int | None, stop: Event) -> dict[str, Any]:
+        try:
+            deadline = 0.0
+            while self._slot != slots and not stop.is_set():
+                drawn = self._world.draw(_BLOCK if slots is None else min(_BLOCK, slots - self._slot))
+                first, granted = self._slot, []
+                for heard in drawn.heard.transpose(1, 2, 0).tolist():
+                    if stop.is_set():
+                        break
+                    granted.append(self._decisions.pop(self._slot, None))
+                    deadline = self._play(heard, granted[-1], deadline, stop)
+                    self._slot += 1
+                skip = max(self._skip - first, 0)
+                channels = np.array([SILENT if channel is None else channel for channel in granted], int)
+                self._tally.add(drawn.delivered[:, skip : len(granted)], channels[skip:])
+        finally:
+            self._link.close()
+        counts = {"late": self._late, "unanswered": self._unanswered}
+        return {"slots": self._slot, **asdict(self._tally.rates()), **self._tally.by_channel(), **counts}
+
+    def _play(self, heard: list[list[int]], granted: int | None, deadline: float, stop: Event) -> float:
+        """Report a slot and wait until the next begins; return when that was."""
+        self._unanswered += granted is None and self._slot >= self._scenario.hearing.lead
+        messages = [
+            encode_feedback(
+                Feedback(self._slot, outcomes[c == granted], c, c == granted), self._scenario.radio.encoding
+            )
+            for c, outcomes in enumerate(heard)
+        ]
+        if self._slot == 0:
+            self._exchange(messages, self._wait, stop)
+            return time.perf_counter()
+        if self._slot_seconds is None and self._connected:
+            self._exchange(messages, _PATIENCE_SECONDS, stop)
+            return time.perf_counter()
+        self._send(messages)
+        length = self._slot_seconds or _UNANSWERED_SLOT_SECONDS
+        # A stall of this process is not the controller's lateness, so the slot after one is given its full length.
+        now = time.perf_counter()
+        deadline = deadline + length if now < deadline + length / 4 else now + length
+        while (left := deadline - time.perf_counter()) > 0 and not stop.is_set():
+            if left < 0.001:  # below what a poll can time
+                time.sleep(left)
+            self._collect(min(left, 0.1))
+        return deadline
+
+    def _exchange(self, messages: list[bytes], patience: float, stop: Event) -> None:
+        """Send until answered: ZeroMQ drops what is published before a subscriber has joined."""
+        wanted, give_up = self._slot + self._scenario.hearing.lead, time.perf_counter() + patience
+        while not stop.is_set():
+            self._send(messages)
+            resend = time.perf_counter() + _RESEND_SECONDS
+            while wanted not in self._decisions and (left := resend - time.perf_counter()) > 0:
+                self._collect(left)
+            if wanted in self._decisions:
+                return
+            if time.perf_counter() > give_up:
+                log.warning("no controller answers at %s; the secondary stays silent", self._scenario.radio.decisions)
+                self._connected = False
+                return
+
+    def _send(self, messages: list[bytes]) -> None:
+        for message in messages:
+            self._link.outgoing.send(message)
+
+    def _collect(self, seconds: float) -> None:
+        incoming = self._link.incoming
+        if not incoming.poll(int(seconds * 1000)):
+            return
+        while True:
+            try:
+                decision = decode_decision(incoming.recv(zmq.NOBLOCK))
+            except zmq.Again:
+                return
+            except InputError:
+                continue
+            self._connected = True
+            if decision.slot <= self._slot:
+                self._late += decision.channel != SILENT
+            elif decision.slot <= self._slot + self._scenario.hearing.lead:
+                in_range = decision.channel < self._scenario.channel_count
+                self._decisions[decision.slot] = decision.channel if in_range else SILENT
