@@ -1,0 +1,1 @@
+"""Recordings: one reader a format, and the journal's records."""

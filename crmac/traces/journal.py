@@ -1,0 +1,162 @@
+"""The daemon's journal: its records, its numbered files, and reading one as a trace.
+
+A file is JSON Lines. The first line holds the scenario, the seed and the controller's whole state, so each file of
+a rotated journal opens alone. Slots and changes of model or policy follow in the order that they happened.
+"""
+
+import itertools
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from crmac.files.stored import MAX_DOCUMENT_BYTES, check_version, damage_reported
+from crmac.model.errors import InputError
+from crmac.model.hearing import ABSENT, AS_DECIDED, MAX_LEAD, SILENT
+from crmac.traces.source import Source, opened
+from crmac.traces.trace import Trace, check_size
+
+VERSION = 1
+LONGEST_GAP = 1000  # of missing slots that the controller is walked through; by then it has forgotten the rest
+_OUTCOMES, _SENDS = b"NA?-", b"01-"
+_SPELL_OUTCOMES = bytes.maketrans(bytes(range(4)), _OUTCOMES)
+_SPELL_SENDS = bytes.maketrans(bytes([0, 1, AS_DECIDED & 0xFF]), _SENDS)
+_SLOT = re.compile(r'\{"slot":\d+,"heard":"([NA?-]+)","tx":"([01-]+)","open":([01]),"grant":(-1|\d\d?)\}')
+
+
+def slot_line(slot: int, outcomes: bytes, sends: bytes, allowed: bool, decision: int) -> bytes:
+    heard, tx = outcomes.translate(_SPELL_OUTCOMES), sends.translate(_SPELL_SENDS)
+    return b'{"slot":%d,"heard":"%b","tx":"%b","open":%d,"grant":%d}\n' % (slot, heard, tx, allowed, decision)
+
+
+def gap_line(slots: int) -> bytes:
+    return b'{"gap":%d}\n' % slots
+
+
+def numbered(path: Path, number: int) -> Path:
+    return path.with_name(f"{path.name}.{number}") if number else path
+
+
+def is_journal(head: bytes) -> bool:
+    return b'"crmac-journal"' in head[:100]
+
+
+@dataclass
+class Stretch:
+    """A record that sets the controller up (a header, or a change of program), and the slots that followed it."""
+
+    record: dict[str, Any]
+    channels: int
+    _heard: bytearray = field(default_factory=bytearray)
+    _tx: bytearray = field(default_factory=bytearray)
+    _allowed: bytearray = field(default_factory=bytearray)
+    _decisions: bytearray = field(default_factory=bytearray)
+
+    def add(self, heard: str, tx: str, allowed: int, decision: int, times: int = 1) -> None:
+        if len(heard) != self.channels or len(tx) != self.channels or decision >= self.channels:
+            raise ValueError("a slot does not match the channels")
+        self._heard += heard.encode() * times
+        self._tx += tx.encode() * times
+        self._allowed += bytes([allowed]) * times
+        self._decisions += bytes([decision & 0xFF]) * times
+
+    @property
+    def outcomes(self) -> np.ndarray:
+        return self._grid(self._heard, bytes.maketrans(_OUTCOMES, bytes(range(4))))
+
+    @property
+    def reported(self) -> np.ndarray:
+        return self._grid(self._tx, bytes.maketrans(_SENDS, bytes([0, 1, AS_DECIDED & 0xFF])))
+
+    @property
+    def allowed(self) -> np.ndarray:
+        return np.frombuffer(self._allowed, np.int8)
+
+    @property
+    def decisions(self) -> np.ndarray:
+        return np.frombuffer(self._decisions, np.int8)
+
+    def _grid(self, text: bytearray, table: bytes) -> np.ndarray:
+        return np.frombuffer(text.translate(table), np.int8).reshape(-1, self.channels)
+
+
+@dataclass(frozen=True, eq=False)
+class JournalTrace(Trace):
+    stretches: tuple[Stretch, ...] = ()
+
+
+def read_journal(source: Source, path: str | Path) -> JournalTrace:
+    """The file, and the later files of the same run that lie beside it."""
+    stretches = list(_stretches(source))
+    header, files = stretches[0].record, 1
+    with damage_reported("the journal"):
+        for following in _following_files(Path(path), header["number"]):
+            with opened(following) as more:
+                if not is_journal(more.head) or f'"run":"{header["run"]}"'.encode() not in more.head[:200]:
+                    break
+                stretches += _stretches(more)
+                source.warnings += more.warnings
+            files += 1
+        outcomes, sent = _flatten(stretches)
+        if lost := max(stretch.record.get("lost", 0) for stretch in stretches):
+            source.warnings.append(f"{lost} records could not be written, and are missing")
+    reading = f"crmac journal in {files} file(s)"
+    return JournalTrace(outcomes, sent, "journal", reading, stretches=tuple(stretches))
+
+
+def _following_files(path: Path, number: int) -> Iterator[Path]:
+    if number and not path.name.endswith(f".{number}"):
+        return iter(())
+    first = path.with_name(path.name.removesuffix(f".{number}")) if number else path
+    return itertools.takewhile(Path.is_file, (numbered(first, later) for later in itertools.count(number + 1)))
+
+
+def _stretches(source: Source) -> Iterator[Stretch]:
+    stretch, broken, slots = None, None, 0
+    for number, line in source.lines(MAX_DOCUMENT_BYTES):
+        if broken and line.strip("\0 "):
+            raise InputError(f"line {broken}: the journal is damaged; cut the file before that line")
+        try:
+            if stretch and (slot := _SLOT.fullmatch(line)):
+                stretch.add(slot[1], slot[2], int(slot[3]), int(slot[4]))
+                continue
+            if not line.strip():
+                continue
+            record = json.loads(line)
+            if stretch and "gap" in record:
+                gap = min(int(record["gap"]), LONGEST_GAP)
+                check_size(slots := slots + gap, stretch.channels)
+                stretch.add("-" * stretch.channels, "-" * stretch.channels, 0, SILENT, gap)
+                continue
+            if stretch is None or "format" in record:
+                check_version("line 1", record, "journal", VERSION)
+            channels = len(record["program"]["channels"])
+            check_size(0, channels)
+            if not channels or (stretch and channels != stretch.channels):
+                raise ValueError("the number of channels changed")
+        except (ValueError, LookupError, TypeError, RecursionError, OverflowError):
+            broken = broken or number
+            continue
+        if stretch:
+            yield stretch
+        stretch = Stretch(record, channels)
+    if stretch is None:
+        raise InputError("line 1: the journal's header is cut short, so it holds no slot")
+    if broken:
+        source.warnings.append(f"line {broken}, the last, is cut short and was left out")
+    yield stretch
+
+
+def _flatten(stretches: list[Stretch]) -> tuple[np.ndarray, np.ndarray]:
+    """Where the radio did not say what went out, it is what was decided `lead` slots before."""
+    lead = min(max(int(stretches[0].record["program"]["hearing"]["lead"]), 1), MAX_LEAD)
+    outcomes = np.concatenate([stretch.outcomes for stretch in stretches])
+    reported = np.concatenate([stretch.reported for stretch in stretches])
+    pending = np.array(stretches[0].record["pending"], np.int8).reshape(lead)
+    granted = np.concatenate([pending, *(stretch.decisions for stretch in stretches)])[: len(outcomes)]
+    decided = (granted[:, None] == np.arange(outcomes.shape[1])) & (outcomes != ABSENT)
+    return outcomes, np.where(reported == AS_DECIDED, decided, reported == 1)

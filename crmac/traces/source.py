@@ -1,0 +1,140 @@
+"""A trace's bytes, from a file or standard input, unpacked and within limits, as a stream."""
+
+import codecs
+import gzip
+import io
+import sys
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import IO, cast
+
+from crmac.files.text import detect_encoding
+from crmac.model.errors import InputError
+
+MAX_FILE_BYTES = 4 << 30
+MAX_UNPACKED_BYTES = 1 << 30
+MAX_LINE = 65_536
+_CHUNK = 1 << 18
+
+
+class Source:
+    """`head` is the first bytes, for recognising the format. Problems short of an error gather in `warnings`."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self.warnings: list[str] = []
+        self._total, self._ended = 0, False
+        first = file.read(_CHUNK)
+        self.gzipped = first.startswith(b"\x1f\x8b")
+        stream = cast(io.BufferedIOBase, _Rejoined(first, file))
+        self._stream = gzip.GzipFile(fileobj=stream) if self.gzipped else stream
+        self.head = self._read()
+
+    def chunks(self) -> Iterator[bytes]:
+        chunk = self.head
+        while chunk:
+            yield chunk
+            chunk = self._read()
+
+    def head_lines(self) -> list[str]:
+        lines = _split(self.head.decode(detect_encoding(self.head), errors="replace"))
+        return lines if self._ended else lines[:-1] or lines
+
+    def batches(self, longest: int = MAX_LINE) -> Iterator[tuple[int, list[str]]]:
+        """Lines without their ends, a few thousand at a time, each batch with the number of its first."""
+        decoder = codecs.getincrementaldecoder(detect_encoding(self.head))(errors="replace")
+        number, rest = 1, ""
+        for chunk in self.chunks():
+            text = rest + decoder.decode(chunk)
+            held = text.endswith("\r")  # its line feed may be in the next chunk
+            lines = _split(text[:-1] if held else text)
+            if max(map(len, lines)) > longest:
+                long = number + next(index for index, line in enumerate(lines) if len(line) > longest)
+                raise InputError(
+                    f"line {long}: is over the limit of {longest:,} characters; check that this is a trace"
+                )
+            rest = lines.pop() + "\r" * held
+            yield number, lines
+            number += len(lines)
+        if rest and not (self.gzipped and self.warnings):  # the last line of a cut archive may be half of one
+            yield number, _split(rest.rstrip("\r\x1a"))
+
+    def lines(self, longest: int = MAX_LINE) -> Iterator[tuple[int, str]]:
+        for first, lines in self.batches(longest):
+            yield from enumerate(lines, first)
+
+    def _read(self) -> bytes:
+        parts, size = [], 0
+        try:
+            while size < _CHUNK and not self._ended:
+                parts.append(self._stream.read1(_CHUNK))
+                size, self._ended = size + len(parts[-1]), not parts[-1]
+        except EOFError:
+            self._ended = True
+            self.warnings.append("the gzip file is cut short; what is whole was read")
+        except (gzip.BadGzipFile, zlib.error) as error:
+            raise InputError(f"is a damaged gzip file ({error}); fetch or pack it again") from None
+        self._total += size
+        if self._total > (MAX_UNPACKED_BYTES if self.gzipped else MAX_FILE_BYTES):
+            raise _too_large(self.gzipped)
+        return b"".join(parts)
+
+
+class _Rejoined:
+    """A stream with its first bytes put back, since a pipe cannot seek."""
+
+    def __init__(self, first: bytes, file: IO[bytes]) -> None:
+        self._first, self._file = io.BytesIO(first), file
+
+    def read(self, size: int) -> bytes:
+        data = self._first.read(size)
+        return data + self._file.read(size - len(data)) if len(data) < size else data
+
+    read1 = read
+
+
+@contextmanager
+def opened(path: str | Path) -> Iterator[Source]:
+    """`-` is standard input."""
+    try:
+        with ExitStack() as stack:
+            file = sys.stdin.buffer if str(path) == "-" else stack.enter_context(open(path, "rb"))
+            if file.seekable() and str(path) != "-":
+                _check_stated_size(file)
+            yield Source(file)
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror}); check the path") from None
+
+
+def _check_stated_size(file: IO[bytes]) -> None:
+    """Refuse at once what a file's own length, or a gzip trailer, already shows to be too large."""
+    gzipped, size = file.read(2) == b"\x1f\x8b", file.seek(0, io.SEEK_END)
+    if size > MAX_FILE_BYTES:
+        raise _too_large(False)
+    if gzipped and size > 18:
+        file.seek(-4, io.SEEK_END)
+        # The tail of a cut file is noise, so the trailer is believed only where the start packs about as tightly.
+        stated = int.from_bytes(file.read(4), "little")
+        file.seek(0)
+        if stated > MAX_UNPACKED_BYTES:
+            sample = file.read(16_384)
+            try:
+                ratio = len(zlib.decompressobj(31).decompress(sample)) / len(sample)
+            except zlib.error:
+                ratio = 0
+            if ratio * size > MAX_UNPACKED_BYTES / 2:
+                raise _too_large(True)
+    file.seek(0)
+
+
+def _too_large(unpacked: bool) -> InputError:
+    if unpacked:
+        return InputError(f"unpacks to over the limit of {MAX_UNPACKED_BYTES >> 20} MiB; split it")
+    return InputError(f"is over the limit of {MAX_FILE_BYTES >> 20} MiB; split it")
+
+
+def _split(text: str) -> list[str]:
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.split("\n")

@@ -1,0 +1,56 @@
+"""The words and column names by which tables spell feedback."""
+
+import re
+import unicodedata
+
+from crmac.model.hearing import ACK, NACK, UNHEARD
+
+ONE, ZERO, TRUE, FALSE = range(4, 8)  # outcomes whose meaning a column's name or --invert settles
+
+_WORDS = {
+    ACK: "ack a ok pass success received delivered",
+    NACK: "nack nak n ko nok fail failed lost loss",
+    UNHEARD: "unheard ? - -- none null nil na n/a nan dtx",
+    ONE: "1 1.0 1.00 1,0 +1",
+    ZERO: "0 0.0 0.00 0,0",
+    TRUE: "true t yes y wahr vrai verdadero",
+    FALSE: "false f no falsch faux falso",
+}
+_TOKENS = {word: code for code, words in _WORDS.items() for word in words.split()} | {"": UNHEARD}
+_NAMES = {
+    "ack": "ack acks acked acknack acknowledged arq harq feedback outcome crc crcok success "
+    "delivered received ok result status",
+    "lost": "lost loss lossflag islost dropped drop nack nacked erased erasure error failed fail",
+    "slot": "slot slots slotno slotnumber slotid slotindex",
+    "seq": "seq seqno seqnum seqnumber sequence sequencenumber sequenceno sn fcnt fcntup framecounter counter icmpseq",
+    "time": "time timestamp times timems timeus datetime date ts t",
+    "channel": "channel chan ch channelid",
+    "tx": "tx transmit transmitted secondary secondarytx",
+}
+_ROLES = {name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())}
+ROLES = tuple(_NAMES)
+
+
+def clean(cell: str) -> str:
+    """A cell without its case, quotes, padding or invisible characters."""
+    if not cell.isascii():
+        cell = "".join(c for c in unicodedata.normalize("NFKC", cell) if unicodedata.category(c) != "Cf")
+    return cell.strip().strip("\"'").strip().lower()
+
+
+def token(cell: str) -> int | None:
+    return _TOKENS.get(clean(cell))
+
+
+def simple_name(cell: str) -> str:
+    return re.sub(r"\(.*?\)|\[.*?\]|[\W_]", "", clean(cell))
+
+
+def roles_of(names: list[str]) -> dict[str, int]:
+    """The column that best fits each role."""
+    found = sorted((_ROLES[name], index) for index, name in enumerate(map(simple_name, names)) if name in _ROLES)
+    return {role: index for (role, _), index in reversed(found)}
+
+
+def is_comment(line: str) -> bool:
+    return line.lstrip(' \t"\ufeff').startswith(("#", "//", "%"))
