@@ -1,0 +1,108 @@
+"""The daemon over HTTP: /metrics for Prometheus, /health, and /status for `crmac status`."""
+
+import json
+import socket
+import threading
+from collections.abc import Callable, Iterator
+from http.server import BaseHTTPRequestHandler
+from socketserver import ThreadingTCPServer
+from typing import Any
+
+from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from crmac.daemon.address import parse_address
+from crmac.model.errors import InputError
+from crmac.radio.link import is_loopback
+
+Status = Callable[[], dict[str, Any]]
+
+_COUNTERS = {
+    "slots": "Slots heard",
+    "acks": "ACKs heard",
+    "transmissions": "Slots in which the secondary transmitted",
+    "plans": "Policies put in force",
+    "journal_lost": "Journal records that could not be written",
+}
+_GUARD_GAUGES = {
+    "kept": ("kept_ratio", "The guard's estimate of the share of its packets that the primary keeps"),
+    "error": ("kept_error_ratio", "The standard error of that estimate"),
+    "debt": ("debt_packets", "Harm done less harm allowed"),
+}
+
+
+class _Metrics(Collector):
+    def __init__(self, status: Status) -> None:
+        self._status = status
+
+    def collect(self) -> Iterator[Metric]:
+        status = self._status()
+        for key, text in _COUNTERS.items():
+            yield CounterMetricFamily(f"crmac_{key}", text, status[key])
+        yield GaugeMetricFamily("crmac_healthy", "1 if /health answers 200", not status["problems"])
+        phases = {phase: phase == status["phase"] for phase in ("listen", "fit", "probe", "operate")}
+        yield _labelled(GaugeMetricFamily("crmac_phase", "1 for the present phase", labels=["phase"]), phases)
+        yield _labelled(CounterMetricFamily("crmac_faults", "Faults, by kind", labels=["kind"]), status["faults"])
+        for key, (name, text) in _GUARD_GAUGES.items():
+            values = {str(channel): report[key] for channel, report in enumerate(status.get("guard", ()))}
+            yield _labelled(GaugeMetricFamily(f"crmac_{name}", text, labels=["channel"]), values)
+
+
+def _labelled(family: CounterMetricFamily | GaugeMetricFamily, values: dict[str, Any]) -> Metric:
+    for label, value in values.items():
+        family.add_metric([label], value)
+    return family
+
+
+class Monitor:
+    def __init__(self, address: str, allow_remote: bool, status: Status) -> None:
+        host, port = parse_address(address)
+        if not is_loopback(host) and not allow_remote:
+            raise InputError(f"--metrics: {address} is not on loopback; use 127.0.0.1, or set radio.allow_remote: true")
+        registry = CollectorRegistry()
+        registry.register(_Metrics(status))
+        ProcessCollector(registry=registry)
+
+        class Handler(BaseHTTPRequestHandler):
+            timeout = 5
+
+            def do_GET(self) -> None:
+                code, kind, body = _answer(self.path.partition("?")[0], status, registry)
+                self.send_response(code)
+                self.send_header("Content-Type", kind)
+                self.send_header("Content-Length", str(len(body)))
+                self.end_headers()
+                self.wfile.write(body)
+
+            def log_message(self, format: str, *args: Any) -> None:
+                """A scrape is not worth a log line."""
+
+        class Server(ThreadingTCPServer):
+            allow_reuse_address = daemon_threads = True
+            address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
+
+        try:
+            self._server = Server((host, port), Handler)
+        except OSError as error:
+            raise InputError(f"--metrics: cannot use {address} ({error.strerror}); choose another port") from None
+        threading.Thread(target=self._server.serve_forever, args=(0.2,), daemon=True).start()
+
+    def close(self) -> None:
+        self._server.shutdown()
+        self._server.server_close()
+
+
+def _answer(path: str, status: Status, registry: CollectorRegistry) -> tuple[int, str, bytes]:
+    if path == "/metrics":
+        return 200, CONTENT_TYPE_LATEST, generate_latest(registry)
+    if path == "/status":
+        return 200, "application/json", json.dumps(status()).encode()
+    if path in ("/health", "/healthz"):
+        problems = status()["problems"]
+        return (
+            503 if problems else 200,
+            "application/json",
+            json.dumps({"healthy": not problems, "problems": problems}).encode(),
+        )
+    return 404, "text/plain", b"try /metrics, /health or /status\n"

@@ -1,0 +1,63 @@
+"""The state file, from which a daemon resumes without listening again."""
+
+import threading
+from pathlib import Path
+
+from crmac.control.controller import Controller
+from crmac.control.snapshot import dump_knowledge, restore_knowledge
+from crmac.daemon.logs import Faults, event
+from crmac.files.stored import reading_document, write_document
+from crmac.model.errors import InputError
+
+VERSION = 1
+_SAVE_SECONDS = 1.0
+
+
+class StateKeeper:
+    """Loads the file if there is one, and then replaces it from a thread whenever slots have passed."""
+
+    def __init__(self, path: Path, controller: Controller, faults: Faults) -> None:
+        self._path, self._controller, self._faults = path, controller, faults
+        self.failure: str | None = None
+        if path.exists():
+            self._load()
+        else:
+            self._save()  # a place that cannot be written is better found now
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._save_often, daemon=True)
+        self._thread.start()
+
+    def close(self) -> None:
+        self._closing.set()
+        self._thread.join(10)
+
+    def _load(self) -> None:
+        count = self._controller.scenario.channel_count
+        with reading_document(self._path, "state", VERSION) as document:
+            saved = len(document["links"]["debt"])
+            if saved == count:
+                restore_knowledge(self._controller, document)
+        if saved != count:
+            raise InputError(
+                f"{self._path}: is for {saved} channel(s), not {count}; give this scenario its own state file"
+            )
+        event(
+            "resume", "resuming from the saved state", file=str(self._path), models=len(self._controller.tracks or ())
+        )
+
+    def _save(self) -> None:
+        write_document(self._path, "state", VERSION, dump_knowledge(self._controller))
+
+    def _save_often(self) -> None:
+        controller, closing = self._controller, False
+        saved = int(controller.core["slot"]), controller.plans
+        while not closing:
+            closing = self._closing.wait(_SAVE_SECONDS)
+            if (now := (int(controller.core["slot"]), controller.plans)) == saved:
+                continue
+            try:
+                self._save()
+                saved, self.failure = now, None
+            except InputError as error:
+                self.failure = str(error)
+                self._faults.note("state", error)

@@ -1,0 +1,217 @@
+"""The daemon: the slot path, and the chores between slots."""
+
+import gc
+import logging
+import time
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from threading import Event
+from typing import Any
+
+from crmac.control.setup import make_controller
+from crmac.daemon.address import DEFAULT_ADDRESS
+from crmac.daemon.journal_writer import JournalWriter
+from crmac.daemon.logs import Faults, event
+from crmac.daemon.monitor import Monitor
+from crmac.daemon.saved_state import StateKeeper
+from crmac.daemon.slot_path import SlotPath
+from crmac.daemon.worker import Worker
+from crmac.files.scenario_file import load_scenario
+from crmac.model.errors import CrmacError, InputError
+from crmac.model.hearing import SILENT
+from crmac.model.scenario import Scenario
+from crmac.planning.policy import Plan
+from crmac.radio.link import Link
+
+_CHORE_SECONDS = 0.005
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """`metrics` is HOST:PORT, "off", or "auto" for the default address if it is free."""
+
+    seed: int = 0
+    policy: str | Path | Plan = "optimal"
+    journal: Path | None = None
+    rotate_mb: float = 64
+    state: Path | None = None
+    metrics: str = "off"
+
+
+class Daemon:
+    """Make one, then call `run`. Another thread may set `stop` or `reload`, and call `status`."""
+
+    def __init__(self, scenario: Scenario, settings: Settings, stop: Event, reload: Event | None = None) -> None:
+        if not settings.rotate_mb > 0:
+            raise InputError("--rotate-mb: is out of range; give a size above 0")
+        self._scenario, self._settings, self._stop, self._reload = scenario, settings, stop, reload or Event()
+        self._controller = make_controller(scenario, settings.seed, settings.policy)
+        self._faults = Faults()
+        self._worker = Worker(self._controller, self._faults)
+        self._path: SlotPath | None = None
+        self._journal: JournalWriter | None = None
+        self._keeper: StateKeeper | None = None
+        self._serving = False
+        self._started = time.monotonic()
+
+    def run(self, slots: int | None = None) -> dict[str, Any]:
+        """Serve until stopped, or until that many slots have been heard; return the summary."""
+        with ExitStack() as stack:
+            path = self._open(stack)
+            path.limit = slots
+            self._get_ready()
+            gc.freeze()  # a full collection over the imported libraries would cost tens of slots
+            stack.callback(gc.unfreeze)
+            next_chores, is_stopped = 0.0, self._stop.is_set
+            while path.slots != slots and not is_stopped():
+                if path.serve() or time.monotonic() >= next_chores:
+                    self._do_chores()
+                    next_chores = time.monotonic() + _CHORE_SECONDS
+            self._count_impossible()
+        return self.summary()
+
+    def summary(self) -> dict[str, Any]:
+        """Rates are over every slot heard, listening included, and count only the ACKs that were overheard."""
+        controller, slots = self._controller, self._path.slots if self._path else 0
+        acks, sent = int(controller.links["acks"].sum()), int(controller.core["sent"])
+        return {
+            "slots": slots,
+            "primary": acks / max(slots, 1),
+            "secondary": sent / max(slots, 1),
+            "rejected": self._faults.counts["rejected"],
+            "acks": acks,
+            "transmissions": sent,
+            "objective": controller.program.objective.to_dict(),
+            "policy": controller.program.origin,
+            **controller.summary(),
+            "faults": dict(self._faults.counts),
+            "journal": str(self._journal.path) if self._journal else None,
+            "journal_lost": self._journal.lost if self._journal else 0,
+        }
+
+    def status(self) -> dict[str, Any]:
+        """The summary so far, with the belief about the coming slot, the last slots, and what is amiss."""
+        controller, path = self._controller, self._path
+        channels, posteriors = controller.program.problem.channels, controller.posteriors
+        fits = controller.phase in ("probe", "operate") and posteriors.shape[1] >= max(c.states for c in channels)
+        beliefs = [
+            (row[: c.states] @ c.transition).tolist() for row, c in zip(posteriors, channels, strict=False) if fits
+        ]
+        recent, lead = list(path.recent) if path else [], self._scenario.hearing.lead
+        marks = [
+            "".join("T" if earlier == channel else "NA?-"[slot.outcomes[channel]] for (slot, _), earlier in pairs)
+            for pairs in [list(zip(recent, [SILENT] * lead + [decision for _, decision in recent], strict=False))]
+            for channel in range(len(channels))
+        ]
+        problems = {
+            "starting": not self._serving,
+            "no feedback yet": self._serving and not (path and path.slots),
+            "the feed has stalled": path and path.stalled,
+            "the worker is down": self._worker.failure,
+            "the journal cannot be written": self._journal and self._journal.failure,
+            "the state file cannot be written": self._keeper and self._keeper.failure,
+        }
+        return self.summary() | {
+            "belief": beliefs,
+            "recent": marks,
+            "problems": [problem for problem, present in problems.items() if present],
+            "uptime": time.monotonic() - self._started,
+            "worker_pid": self._worker.pid,
+        }
+
+    def _open(self, stack: ExitStack) -> SlotPath:
+        scenario, settings, controller = self._scenario, self._settings, self._controller
+        link = Link(scenario.radio, scenario.source, as_radio=False)
+        stack.callback(link.close)
+        if settings.metrics != "off":
+            address = DEFAULT_ADDRESS if settings.metrics == "auto" else settings.metrics
+            try:
+                stack.callback(Monitor(address, scenario.radio.allow_remote, self.status).close)
+                event("metrics", "serving metrics", address=address)
+            except InputError as error:
+                if settings.metrics != "auto":
+                    raise
+                event("metrics", "running without metrics", logging.WARNING, detail=str(error))
+        if settings.state:
+            self._keeper = StateKeeper(settings.state, controller, self._faults)
+            stack.callback(self._keeper.close)
+        if settings.journal:
+            self._journal = JournalWriter(settings.journal, int(settings.rotate_mb * 1e6), controller, self._faults)
+            stack.callback(self._journal.close)
+        stack.callback(self._worker.stop)
+        list(self._worker.tend())  # it starts up while the slot loop compiles
+        self._path = SlotPath(controller, link, self._faults, self._journal)
+        return self._path
+
+    def _get_ready(self) -> None:
+        """Wait for the worker, and for a policy if the channels are known already, so that no slot is spent on it."""
+        while (self._worker.busy or self._controller.due) and not self._stop.wait(0.005):
+            list(self._worker.tend())
+            if failure := self._worker.failure:
+                if failure.bad_input:
+                    raise InputError(f"{self._scenario.source}: {failure.reason}")
+                raise CrmacError(f"the worker could not start: {failure.reason}")
+        self._controller.rehearse_install()
+        if self._journal:
+            self._journal.start()
+        radio, self._serving = self._scenario.radio, True
+        event("ready", "waiting for the radio", feedback=radio.feedback, decisions=radio.decisions)
+        if self._controller.plans:
+            self._announce_program()
+
+    def _do_chores(self) -> None:
+        for update in self._worker.tend():
+            if update.program:
+                self._announce_program()
+                if self._journal:
+                    self._journal.note_program()
+        if self._journal:
+            self._journal.tend()
+        self._count_impossible()
+        if self._reload.is_set():
+            self._reload.clear()
+            self._reload_objective()
+
+    def _announce_program(self) -> None:
+        controller = self._controller
+        fields = {"origin": controller.program.origin, "objective": str(controller.program.objective)}
+        event(
+            "policy",
+            "a policy is in force",
+            slots=self._path.slots if self._path else 0,
+            phase=controller.phase,
+            **fields,
+        )
+        if unreachable := controller.summary().get("unreachable"):
+            event(
+                "floor", "the floor is out of reach, so the secondary is silent", logging.WARNING, channels=unreachable
+            )
+
+    def _count_impossible(self) -> None:
+        if new := int(self._controller.core["impossible"]) - self._faults.counts["impossible"]:
+            self._faults.note("impossible", count=new)
+
+    def _reload_objective(self) -> None:
+        try:
+            objective = load_scenario(self._scenario.source).objective
+        except InputError as error:
+            self._faults.note("reload", error)
+            return
+        event("reload", "reloaded the objective; other settings need a restart", objective=str(objective))
+        if objective != self._controller.objective:
+            self._controller.change_objective(objective)
+
+
+def run(
+    scenario: Scenario,
+    slots: int | None = None,
+    *,
+    seed: int = 0,
+    policy: str | Path | Plan = "optimal",
+    journal: str | Path | None = None,
+    stop: Event | None = None,
+) -> dict[str, Any]:
+    """Run the daemon in this thread until `slots` have been heard or `stop` is set; return its summary."""
+    settings = Settings(seed=seed, policy=policy, journal=Path(journal) if journal else None)
+    return Daemon(scenario, settings, stop or Event()).run(slots)
