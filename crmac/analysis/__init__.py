@@ -1,0 +1,1 @@
+"""Offline drivers of the controller, and their reports."""

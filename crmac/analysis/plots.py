@@ -1,0 +1,67 @@
+"""The look that every picture shares, and the two plots of a sweep."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from crmac.analysis.sweep import Row
+from crmac.files.stored import replacing
+from crmac.model.errors import InputError
+
+BLUE, ORANGE, GREEN, GREY, RED = "#0072b2", "#e69f00", "#009e73", "#6b6b6b", "#d55e00"  # safe for colour blindness
+_FORMATS = ("png", "svg", "pdf")
+
+
+def figure(
+    columns: int = 1, rows: int = 1, size: tuple[float, float] = (5.6, 3.8), **layout: Any
+) -> tuple[Figure, list[Axes]]:
+    """`size` is each panel's, in inches."""
+    made = Figure((size[0] * columns, size[1] * rows), layout="constrained")
+    panels = list(made.subplots(rows, columns, squeeze=False, **layout).ravel())
+    for axes in panels:
+        axes.grid(alpha=0.25)
+        axes.spines[["top", "right"]].set_visible(False)
+    return made, panels
+
+
+def picture_format(path: Path) -> str:
+    if (format := path.suffix[1:].lower()) not in _FORMATS:
+        raise InputError(f"{path}: is no picture name; end it in .png, .svg or .pdf")
+    return format
+
+
+def save(picture: Figure, path: Path) -> None:
+    with replacing(path) as file:
+        picture.savefig(file, format=picture_format(path), dpi=110)
+
+
+def plot_throughput(axes: Axes, rows: Sequence[Row], title: str) -> None:
+    weights = [row["weight"] for row in rows]
+    for key, label, colour, line in (
+        ("genie", "causal genie", GREY, ":"),
+        ("optimal", "crmac", BLUE, "-"),
+        ("greedy", "greedy", ORANGE, "--"),
+    ):
+        axes.plot(weights, [row[key] for row in rows], line, color=colour, label=label, marker="." * (len(rows) < 4))
+    axes.set(xlabel="weight w on the primary", ylabel="weighted throughput a slot")
+    axes.set_title(title, parse_math=False)
+    axes.legend()
+
+
+def plot_region(axes: Axes, corners: Sequence[tuple[float, float]], title: str) -> None:
+    primary, secondary = zip(*corners, strict=True)
+    axes.fill([*primary, 0, 0, primary[0]], [*secondary, secondary[-1], 0, 0], color=BLUE, alpha=0.08)
+    axes.plot(primary, secondary, "o-", color=BLUE, markersize=3, label="optimal policies, time-shared")
+    axes.plot([primary[0], primary[-1]], [0, secondary[-1]], "--", color=GREY, label="without feedback")
+    axes.set(xlabel="primary ACKs a slot", ylabel="secondary packets a slot", xlim=0, ylim=0, title=title)
+    axes.legend(loc="lower left")
+
+
+def plot_sweep(rows: Sequence[Row], corners: Sequence[tuple[float, float]], title: str, path: Path) -> None:
+    picture, (left, right) = figure(2)
+    plot_throughput(left, rows, title)
+    plot_region(right, corners, "Rate region")
+    save(picture, path)

@@ -1,0 +1,143 @@
+"""A replay as one self-contained web page."""
+
+import base64
+import io
+from dataclasses import replace
+from html import escape
+from pathlib import Path
+from string import Template
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from crmac.analysis import report_plots
+from crmac.analysis.bursts import Bursts, compare_bursts
+from crmac.analysis.learn import Learned, learn
+from crmac.analysis.replay import Timeline
+from crmac.analysis.simulation import Run
+from crmac.files.stored import write_text
+from crmac.model.hearing import ABSENT
+from crmac.model.rates import Rates
+from crmac.model.scenario import Scenario
+from crmac.traces.trace import Trace
+
+MIN_SECONDARY = 0.05  # below this, sharing is not worth a transmitter
+MIN_LEVERAGE = 1.5  # over what transmitting at random gives for the same harm
+SHORT_TRACE = 2000
+_FIT_SLOTS = 500_000
+_CHANNELS_SHOWN = 8
+
+
+def write_report(
+    path: Path, trace: Trace, scenario: Scenario, run: Run, line: Timeline, baselines: dict[str, Rates], seed: int
+) -> None:
+    listen, shown = run.details["listened"], min(trace.channels, _CHANNELS_SHOWN)
+    recent = replace(trace, outcomes=trace.outcomes[-_FIT_SLOTS:, :shown], sent=trace.sent[-_FIT_SLOTS:, :shown])
+    model = scenario.learning.model if scenario.learning else "auto"
+    fits = learn(recent, model, seed=seed, hearing=scenario.hearing)
+    silent = np.where(recent.sent, ABSENT, recent.outcomes).astype(np.int8)
+    bursts = [compare_bursts(silent[:, index], fit.channel) for index, fit in enumerate(fits)]
+
+    points, corners = {"crmac": run.rates, **baselines}, []
+    if trace.channels == 1 and not trace.sent.any() and trace.slots <= _FIT_SLOTS:
+        lengths = (0, 1, 2, 3, 5, 8, 12, 20, 35, 60, 100, 300, 1000, trace.slots)
+        corners = [report_plots.fixed_burst_rates(trace.outcomes[listen:, 0], burst) for burst in lengths]
+    notes = [*trace.warnings, *run.details["notes"]]
+    if trace.slots > _FIT_SLOTS or shown < trace.channels:
+        notes.append(f"chains are fitted to the last {_FIT_SLOTS:,} slots at most, for the first {shown} channel(s)")
+    tone, answer, reason = verdict(run, scenario.objective.keep, trace.channels)
+    page = Template(Path(__file__).with_name("report.html").read_text()).substitute(
+        name=escape(Path(trace.name).name),
+        tone=tone,
+        answer=answer,
+        reason=reason,
+        secondary=f"{run.secondary:.1%}",
+        kept=f"{run.kept:.1%}",
+        cost=f"{round((run.primary_alone - run.primary) * (run.slots - listen)):,}",
+        warnings="".join(f'<p class="warning">{escape(text)}</p>' for text in _warnings(run, bursts, trace)),
+        settings=escape(f"{trace.slots:,} slots, read as: {trace.reading}. Objective: {scenario.objective}."),
+        listen=f"{listen:,}",
+        region=_image(report_plots.rate_region(points, corners), "crmac and the baselines on the rate region"),
+        baselines="".join(
+            _row(name, f"{r.primary:.3f}", f"{r.secondary:.3f}", f"{r.kept:.1%}") for name, r in points.items()
+        ),
+        channels="".join(
+            _channel(trace, scenario, line, listen, *each) for each in zip(range(shown), fits, bursts, strict=True)
+        ),
+        notes="".join(f"<li>{escape(note[0].upper() + note[1:])}.</li>" for note in notes),
+    )
+    write_text(path, page)
+
+
+def verdict(run: Run, keep: float | None, channels: int = 1) -> tuple[str, str, str]:
+    """A style, the answer to "is this link worth sharing?", and why."""
+    blind = min((1 - run.kept) * channels, 1.0)
+    gain = f"crmac sends in {run.secondary:.1%} of slots, and the primary loses {1 - run.kept:.1%} of its packets."
+    if not run.primary_alone:
+        return (
+            "poor",
+            "No primary to share with",
+            "Nothing was acknowledged after the listening phase; check the recording.",
+        )
+    if keep is not None and run.kept < keep - 0.02:
+        return "poor", "Not safely, on this evidence", f"{gain} That is more than the {1 - keep:.0%} allowed."
+    if run.secondary < MIN_SECONDARY:
+        return "poor", "Not worth sharing", f"{gain} That is too little air time for a second transmitter."
+    against = f"For the same loss, transmitting at random would get {blind:.1%}."
+    if run.secondary < MIN_LEVERAGE * blind:
+        return "fair", "Hardly worth sharing", f"{gain} {against} Nearly every packet sent costs the primary as much."
+    return "good", "Worth sharing", f"{gain} {against}"
+
+
+def _warnings(run: Run, bursts: list[Bursts], trace: Trace) -> list[str]:
+    warnings = [f"{warning[0].upper()}{warning[1:]}." for warning in trace.warnings]
+    if poor := next((each for each in bursts if each.poor), None):
+        warnings.append(
+            f"{poor.verdict} The figures here are measured on the trace and hold anyway; "
+            "a plan from the model alone would not."
+        )
+    if run.slots < SHORT_TRACE:
+        warnings.append(f"The trace has only {run.slots:,} slots, so these figures are rough.")
+    if "touched" in run.details:
+        warnings.append(f"{run.details['touched']:,} slots were recorded with the secondary active; see the notes.")
+    return warnings
+
+
+def _channel(
+    trace: Trace, scenario: Scenario, line: Timeline, listen: int, index: int, fit: Learned, bursts: Bursts
+) -> str:
+    suffix, channel = f", channel {index}" if trace.channels > 1 else "", fit.channel
+    heads = ["State", *(f"to {state}" for state in range(channel.states)), "ACK chance", "Share of time"]
+    rows = "".join(
+        _row(
+            str(state),
+            *(
+                f"{value:.4f}"
+                for value in (*channel.transition[state], channel.ack_silent[state], channel.stationary[state])
+            ),
+        )
+        for state in range(channel.states)
+    )
+    kept = report_plots.kept_over_time(trace, line, index, listen, scenario.objective.keep)
+    return f"""
+<h2>Timeline{suffix}</h2>
+{_image(report_plots.timeline(trace, line, index, listen), "Feedback, belief and decisions over time")}
+<h2>What the primary keeps{suffix}</h2>
+{_image(kept, "The primary's kept share over time")}
+<div class="pair"><section><h2>Fitted chain{suffix}</h2>
+<p>Model: {escape(str(fit.model))}, fitted to the recording as a whole. State 0 is the worst.</p>
+<div class="scroll"><table><tr>{"".join(f"<th>{head}</th>" for head in heads)}</tr>{rows}</table></div>
+<ul>{"".join(f"<li>{escape(note)}.</li>" for note in fit.notes)}</ul></section>
+<section><h2>Loss bursts{suffix}</h2>
+<p class="{"warning" if bursts.poor else ""}">{escape(bursts.verdict)}</p>
+{_image(report_plots.burst_curves(bursts), "Burst lengths, measured and modelled")}</section></div>"""
+
+
+def _row(*cells: str) -> str:
+    return f"<tr>{''.join(f'<td>{escape(cell)}</td>' for cell in cells)}</tr>"
+
+
+def _image(picture: Figure, description: str) -> str:
+    data = io.BytesIO()
+    picture.savefig(data, format="png", dpi=150)
+    return f'<img alt="{escape(description)}" src="data:image/png;base64,{base64.b64encode(data.getvalue()).decode()}">'

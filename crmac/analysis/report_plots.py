@@ -1,0 +1,105 @@
+"""The pictures of a replay report."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from crmac.analysis.bursts import Bursts
+from crmac.analysis.plots import BLUE, GREEN, GREY, ORANGE, RED, figure
+from crmac.analysis.replay import Timeline
+from crmac.model.hearing import ACK, NACK
+from crmac.model.rates import Rates
+from crmac.traces.trace import Trace
+
+_BINS = 600
+_CLOSE_UP = 200
+_WIDE, _HALF = 10.0, (5.0, 3.6)
+
+
+def timeline(trace: Trace, line: Timeline, channel: int, listen: int) -> Figure:
+    """The whole run in bins, beside its busiest stretch slot by slot."""
+    outcomes, sending = trace.outcomes[:, channel], line.granted == channel
+    edges = np.unique(np.linspace(0, trace.slots, _BINS + 1).astype(int))
+    changes = np.add.reduceat(np.append(sending[1:] != sending[:-1], False), edges[:-1], dtype=int)
+    begin = max(
+        min(int(edges[np.argsort(changes, kind="stable")[-len(changes) // 10 - 1]]), trace.slots - _CLOSE_UP), 0
+    )
+    close_up = np.arange(begin, min(begin + _CLOSE_UP, trace.slots) + 1)
+    picture, panels = figure(2, 3, (_WIDE / 2, 1.5), sharex="col", sharey="row", width_ratios=(5, 3))
+    series = (
+        ("ACKs in the\nrecording", outcomes == ACK, GREEN),
+        ("belief: chance\nof an ACK", line.forecasts[:, channel], GREY),
+        ("crmac\ntransmits", sending, BLUE),
+    )
+    for row, (label, values, colour) in enumerate(series):
+        for axes, cuts in zip(panels[2 * row : 2 * row + 2], (edges, close_up), strict=True):
+            means = np.add.reduceat(values[: cuts[-1]], cuts[:-1], dtype=float) / np.diff(cuts)
+            axes.stairs(np.nan_to_num(means), cuts, fill=True, color=colour)
+        panels[2 * row].set(ylabel=label, ylim=(0, 1.05), xlim=(0, trace.slots))
+        panels[2 * row].axvspan(0, listen, color=ORANGE, alpha=0.2)
+    panels[0].set_title("Whole trace (listening is shaded)", fontsize=10)
+    panels[1].set(xlim=(close_up[0], close_up[-1]))
+    panels[1].set_title("Close-up, slot by slot", fontsize=10)
+    for axes in panels[-2:]:
+        axes.set_xlabel("slot")
+    return picture
+
+
+def kept_over_time(trace: Trace, line: Timeline, channel: int, listen: int, keep: float | None) -> Figure:
+    acked = ((trace.outcomes[:, channel] == ACK) & ~trace.sent[:, channel])[listen:]
+    edges = np.unique(np.linspace(0, len(acked), _BINS + 1).astype(int))
+    alone, kept = (
+        np.add.reduceat(v, edges[:-1], dtype=float) for v in (acked, acked & (line.granted[listen:] != channel))
+    )
+    span = max(len(alone) // 20, 1)
+    picture, (axes,) = figure(size=(_WIDE, 2.8))
+    with np.errstate(invalid="ignore"):
+        recent = [np.convolve(counts, np.ones(span))[: len(counts)] for counts in (kept, alone)]
+        label = f"over the last {span * len(acked) // len(alone):,} slots"
+        axes.plot(listen + edges[1:], recent[0] / recent[1], color=BLUE, alpha=0.35, linewidth=1, label=label)
+        axes.plot(
+            listen + edges[1:], kept.cumsum() / alone.cumsum(), color=BLUE, linewidth=2, label="since listening ended"
+        )
+    if keep is not None:
+        axes.axhline(keep, color=RED, linestyle="--", linewidth=1, label=f"promised: {keep:g}")
+    axes.set(xlabel="slot", ylabel="share that the primary keeps", xlim=(0, trace.slots), ylim=(0, 1.03))
+    axes.legend(loc="lower left", fontsize=9)
+    return picture
+
+
+def burst_curves(bursts: Bursts) -> Figure:
+    picture, (axes,) = figure(size=_HALF)
+    shown = bursts.measured > 0
+    axes.plot(bursts.lengths[shown], bursts.measured[shown], "o", color=GREEN, markersize=4, label="measured")
+    axes.plot(bursts.lengths, bursts.modelled, color=BLUE, label="fitted model")
+    axes.set(xscale="log", yscale="log", ylim=(0.2 / max(bursts.count, 2), 1.3))
+    axes.set(xlabel="losses in a row", ylabel="share of bursts at least this long")
+    axes.legend()
+    return picture
+
+
+def rate_region(points: dict[str, Rates], corners: list[tuple[float, float]]) -> Figure:
+    picture, (axes,) = figure(size=(6.4, 4.2))
+    alone = points["crmac"].primary_alone
+    axes.plot([alone, 0], [0, 1], "--", color=GREY, linewidth=1, label="transmitting at random")
+    if corners:
+        axes.plot(*zip(*corners, strict=True), color=GREEN, linewidth=1, label="fixed bursts, chosen in hindsight")
+    for (name, rates), colour, marker in zip(points.items(), (BLUE, ORANGE, GREY, RED), "osDv", strict=False):
+        _mark(axes, name, rates, colour, marker)
+    axes.set(xlabel="primary ACKs a slot", ylabel="secondary packets a slot")
+    axes.legend(fontsize=9)
+    return picture
+
+
+def _mark(axes: Axes, name: str, rates: Rates, colour: str, marker: str) -> None:
+    size = 11 if name == "crmac" else 7
+    axes.plot(rates.primary, rates.secondary, marker, color=colour, markersize=size, label=name)
+
+
+def fixed_burst_rates(outcomes: np.ndarray, burst: int) -> tuple[float, float]:
+    """What sending `burst` packets after each NACK would have given."""
+    data, slot, sent, lost = outcomes.tobytes(), 0, 0, 0
+    while (slot := data.find(NACK, slot) + 1) > 0:
+        sent, lost = sent + min(burst, len(data) - slot), lost + data.count(ACK, slot, slot + burst)
+        slot += burst
+    return (data.count(ACK) - lost) / len(data), sent / len(data)

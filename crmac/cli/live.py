@@ -1,0 +1,89 @@
+"""Commands that talk over sockets: the daemon, the loopback radio, and a running daemon's status."""
+
+import logging
+import signal
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from crmac.cli import output
+from crmac.cli.options import Json, PolicyName, ScenarioName, Seed, Slots, scenario_of, signalled
+from crmac.daemon.address import DEFAULT_ADDRESS, fetch_status
+from crmac.daemon.logs import Formatter
+
+
+class LogFormat(StrEnum):
+    text = "text"
+    json = "json"
+
+
+def start_logging(format: LogFormat = LogFormat.text, level: int = logging.INFO) -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(Formatter(format is LogFormat.json))
+    logging.getLogger("crmac").addHandler(handler)
+    logging.getLogger("crmac").setLevel(level)
+
+
+def run(
+    scenario: ScenarioName,
+    slots: Slots = None,
+    policy: PolicyName = "optimal",
+    journal: Annotated[Path | None, Option(help="Record every slot here; an existing file is left alone.")] = None,
+    rotate_mb: Annotated[float, Option(help="Begin the journal's next file after this many megabytes.", max=1e6)] = 64,
+    state: Annotated[Path | None, Option(help="Save the model and the guard's debt here, and resume from it.")] = None,
+    metrics: Annotated[
+        str, Option(help=f"HOST:PORT for metrics and status, off, or auto for {DEFAULT_ADDRESS} if free.")
+    ] = "auto",
+    log_format: Annotated[LogFormat, Option(help="How logs are written to standard error.")] = LogFormat.text,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Run the daemon against a radio. SIGINT or SIGTERM stops it; SIGHUP reloads the objective."""
+    stop, reload = signalled(signal.SIGINT, signal.SIGTERM), signalled(signal.SIGHUP)
+    start_logging(log_format)
+    from crmac.daemon.service import Daemon, Settings
+
+    settings = Settings(seed=seed, policy=policy, journal=journal, rotate_mb=rotate_mb, state=state, metrics=metrics)
+    output.print_run(Daemon(scenario_of(scenario), settings, stop, reload).run(slots), as_json)
+
+
+def radio(
+    scenario: ScenarioName,
+    slots: Slots = None,
+    slot_ms: Annotated[float | None, Option(help="Pace slots in real time. The default is lock-step.")] = None,
+    wait: Annotated[
+        float, Option(min=0, help="Seconds to wait for a daemon before going on, silent, without one.")
+    ] = 30,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Run the loopback radio: simulated channels behind the real wire protocol."""
+    stop = signalled(signal.SIGINT, signal.SIGTERM)
+    start_logging()
+    from crmac.radio.loopback import LoopbackRadio
+
+    loaded = scenario_of(scenario)
+    listen = loaded.learning.listen if loaded.learning else 0
+    skip = listen if slots is None or slots > listen else 0
+    loopback = LoopbackRadio(loaded, seed, None if slot_ms is None else slot_ms / 1000, wait, skip)
+    output.print_run(loopback.run(slots, stop) | {"listened": skip}, as_json)
+
+
+def status(
+    address: Annotated[str, Argument(help="The daemon's --metrics address.")] = DEFAULT_ADDRESS,
+    as_json: Json = False,
+) -> None:
+    """Show a running daemon. The exit status is 1 if it is unhealthy or does not answer."""
+    found = fetch_status(address)
+    if as_json:
+        output.print_json(found)
+    else:
+        objective = ", ".join(
+            f"{key} {found['objective'][key]}" for key in ("weight", "keep", "floor") if key in found["objective"]
+        )
+        head = {"health": "; ".join(found["problems"]) or "ok", "objective": objective, "policy": found["policy"]}
+        recent = {f"channel {index} recent slots": marks[-60:] for index, marks in enumerate(found["recent"])}
+        output.print_pairs(head | output.run_pairs(found) | recent)
+    raise Exit(1 if found["problems"] else 0)

@@ -1,0 +1,26 @@
+"""A daemon's status, drawn on a terminal."""
+
+from typing import Any
+
+from rich.console import RenderableType
+from rich.panel import Panel
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+_MARKS = {"A": ("A", "green"), "N": ("n", "red"), "T": ("T", "bold blue"), "?": ("?", "dim"), "-": ("-", "dim")}
+_WIDTH = 56
+
+
+def render(status: dict[str, Any], slots: int) -> RenderableType:
+    grid = Table.grid(padding=(0, 2))
+    starting = "starting" in status["problems"]
+    grid.add_row("phase", Text("starting (the first run compiles)" if starting else status["phase"], "bold"))
+    grid.add_row(f"slot {status['slots']:>7,}", ProgressBar(slots, status["slots"], width=_WIDTH))
+    for channel, marks in enumerate(status["recent"][:4]):
+        if status["belief"]:
+            worst = status["belief"][channel][0]
+            grid.add_row(f"P(bad) {worst:5.2f}", ProgressBar(1, worst, width=_WIDTH, complete_style="yellow"))
+        grid.add_row("recent", Text.assemble(*(_MARKS[mark] for mark in marks[-_WIDTH:])))
+    grid.add_row("rates", f"primary {status['primary']:.3f}   secondary {status['secondary']:.3f}")
+    return Panel(grid, title="crmac", subtitle="A ACK   n NACK   T secondary transmits", expand=False)

@@ -1,0 +1,55 @@
+"""The `crmac` command."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from crmac import __version__
+from crmac.cli import demo, live, planning, recordings, workplace
+from crmac.model.errors import CrmacError, InputError
+
+app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False, no_args_is_help=True)
+for command in (
+    demo.demo,
+    live.run,
+    live.radio,
+    live.status,
+    planning.simulate,
+    recordings.replay,
+    recordings.learn,
+    recordings.trace,
+    planning.solve,
+    planning.sweep,
+    planning.figures,
+    planning.bank,
+    planning.export,
+    workplace.init,
+    workplace.doctor,
+):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"crmac {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def crmac(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
+) -> None:
+    """Learn a primary link from its ACKs and NACKs, and gate a secondary transmitter slot by slot."""
+
+
+def main() -> None:
+    # Our matrices are small, and BLAS threads that spin for them take a core from the radio.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    try:
+        app(prog_name="crmac")
+    except CrmacError as error:
+        print(f"crmac: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

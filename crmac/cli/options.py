@@ -1,0 +1,63 @@
+"""Arguments and options that several commands share."""
+
+import signal
+from dataclasses import replace
+from pathlib import Path
+from threading import Event
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from crmac.model.errors import InputError
+
+if TYPE_CHECKING:
+    from crmac.model.scenario import Scenario
+
+ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A scenario file, or the name of a shipped one.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else, on standard output.")]
+Seed = Annotated[int, Option(min=0, max=2**63 - 1, help="The seed of all random numbers.")]
+Slots = Annotated[int | None, Option(min=1, help="Stop after this many slots.")]
+Jobs = Annotated[int | None, Option(min=1, max=256, help="Processes to use. The default is one a core.")]
+PolicyName = Annotated[
+    str, Option("--policy", help="optimal, greedy, genie, silent, always, random, or a policy file.")
+]
+Weight = Annotated[float | None, Option(help="Use this weight on the primary as the objective.")]
+Keep = Annotated[float | None, Option(help="Leave the primary this share of its packets.")]
+Floor = Annotated[float | None, Option(help="Leave the primary this many ACKs a slot.")]
+
+
+def scenario_of(
+    name: str, weight: float | None = None, keep: float | None = None, floor: float | None = None
+) -> "Scenario":
+    from crmac.files.scenario_file import load_scenario
+
+    return with_objective(load_scenario(name), weight, keep, floor)
+
+
+def with_objective(scenario: "Scenario", weight: float | None, keep: float | None, floor: float | None) -> "Scenario":
+    if weight is None and keep is None and floor is None:
+        return scenario
+    try:
+        return replace(scenario, objective=replace(scenario.objective, weight=weight, keep=keep, floor=floor))
+    except InputError as error:
+        raise InputError(f"--{error}") from None
+
+
+def check_output(path: Path | None, *inputs: str | None) -> None:
+    """Refuse, before any work is done, an output that cannot be written or that is one of the inputs."""
+    if path is None:
+        return
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(
+            f"{path}: is {'a folder' if path.is_dir() else 'in no folder that exists'}; name a file to write"
+        )
+    if path.exists() and any(name and Path(name).exists() and path.samefile(name) for name in inputs):
+        raise InputError(f"{path}: is also the input, which would be lost; write to another file")
+
+
+def signalled(*numbers: int) -> Event:
+    """An event that these signals set."""
+    event = Event()
+    for number in numbers:
+        signal.signal(number, lambda *_: event.set())
+    return event

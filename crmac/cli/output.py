@@ -1,0 +1,102 @@
+"""Printing: one JSON object for programs, or tables for people. Nobody's text is ever read as markup."""
+
+import json
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from rich.console import Console
+    from rich.table import Table
+
+RATE_KEYS = ("primary", "secondary", "weighted", "kept")
+_LABELS = {
+    "primary": "primary ACKs a slot",
+    "secondary": "secondary packets a slot",
+    "weighted": "objective a slot",
+    "primary_alone": "primary alone",
+    "kept": "share that the primary keeps",
+}
+
+
+def console(stderr: bool = False) -> "Console":
+    from rich.console import Console
+
+    stream = sys.stderr if stderr else sys.stdout
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, width=None if stream.isatty() else 200)
+
+
+def print_json(result: Mapping[str, Any]) -> None:
+    print(json.dumps(result))
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(f"crmac: warning: {warning}", file=sys.stderr)
+
+
+def cell(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(cell, value)) + "]"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:.4f}" if isinstance(value, float) else f"{value:,}" if isinstance(value, int) else str(value)
+
+
+def table(heads: Sequence[str], rows: Iterable[Sequence[Any]]) -> "Table":
+    from rich import box
+    from rich.table import Table
+
+    made = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for index, head in enumerate(heads):
+        made.add_column(head, justify="right" if index else "left")
+    for row in rows:
+        made.add_row(*map(cell, row))
+    return made
+
+
+def print_pairs(pairs: Mapping[str, Any]) -> None:
+    width = max(map(len, pairs), default=0)
+    for label, value in pairs.items():
+        print(f"{label:<{width}}  {cell(value)}")
+
+
+def print_comparison(rows: Mapping[str, Mapping[str, Any]]) -> None:
+    print()
+    console().print(
+        table(("policy", *RATE_KEYS), ([name, *(row[key] for key in RATE_KEYS)] for name, row in rows.items()))
+    )
+
+
+def run_pairs(result: Mapping[str, Any], skip: Sequence[str] = ()) -> dict[str, Any]:
+    """What a person wants of a run's result, whichever driver it came from."""
+    counts = ("slots", "listened", "phase", *_LABELS, "kept_by_channel", "late", "unanswered", "rejected")
+    shown = [key for key in (*counts, "decisions", "mismatches", "journal", "journal_lost") if key not in skip]
+    pairs = {_LABELS.get(key, key.replace("_", " ")): result[key] for key in shown if result.get(key) is not None}
+    if not result.get("journal"):
+        pairs.pop("journal lost", None)
+    for index, channel in enumerate(result.get("learned", ())):
+        for key in ("transition", "ack_silent", "ack_transmit"):
+            pairs[f"channel {index} learned {key}"] = channel[key]
+    for index, report in enumerate(result.get("guard", ())):
+        pairs[f"channel {index} guard's estimate"] = f"kept {report['kept']:.3f} +/- {report['error']:.3f}"
+    if result.get("unreachable"):
+        pairs["floor out of reach"] = f"on channel(s) {cell(result['unreachable'])}, which stay silent"
+    if faults := {kind: count for kind, count in result.get("faults", {}).items() if count}:
+        pairs["faults"] = ", ".join(f"{kind} {count:,}" for kind, count in faults.items())
+    return pairs
+
+
+def print_run(result: Mapping[str, Any], as_json: bool) -> None:
+    if as_json:
+        print_json(result)
+    else:
+        print_pairs(run_pairs(result))
+
+
+def print_written(paths: Iterable[object], as_json: bool) -> None:
+    if as_json:
+        print_json({"files": list(map(str, paths))})
+        return
+    for path in paths:
+        print(f"wrote {path}")

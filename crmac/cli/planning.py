@@ -1,0 +1,197 @@
+"""Commands that work from a scenario's known channels."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from crmac.cli import output
+from crmac.cli.options import Floor, Jobs, Json, Keep, PolicyName, ScenarioName, Seed, Weight, check_output, scenario_of
+from crmac.model.errors import InputError
+
+TimeLimit = Annotated[float, Option(help="Stop a solve after about this many seconds.")]
+
+
+def simulate(
+    scenario: ScenarioName,
+    slots: Annotated[int, Option(min=1, help="How many slots, listening included.")] = 100_000,
+    policy: PolicyName = "optimal",
+    weight: Weight = None,
+    keep: Keep = None,
+    floor: Floor = None,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Run the controller against simulated channels, in process."""
+    from crmac.analysis import simulation
+
+    run = simulation.simulate(scenario_of(scenario, weight, keep, floor), slots, seed=seed, policy=policy)
+    output.print_run(run.to_dict(), as_json)
+
+
+def solve(
+    scenario: ScenarioName,
+    out: Annotated[Path | None, Option("-o", "--output", help="Write the policy file here.")] = None,
+    policy: Annotated[str, Option(help="optimal, index, greedy, genie, silent, always or random.")] = "optimal",
+    tolerance: Annotated[float, Option(help="Stop at this gap a slot.")] = 1e-5,
+    time_limit: TimeLimit = 10.0,
+    weight: Weight = None,
+    keep: Keep = None,
+    floor: Floor = None,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Plan, and prove how near the plan is to the best."""
+    from crmac.analysis import solve as solver
+    from crmac.planning.policy_file import save_plan
+    from crmac.planning.shape import policy_shape
+
+    check_output(out, scenario)
+    loaded = scenario_of(scenario, weight, keep, floor)
+    with _progress() as progress:
+        plan = solver.solve(
+            loaded, policy=policy, tolerance=tolerance, time_limit=time_limit, seed=seed, progress=progress
+        )
+    if out:
+        save_plan(plan, out)
+    keys = ("value", "bound", "gap", "error", "primary", "secondary", "seconds", "method", "weight", "unreachable")
+    result = {key: getattr(plan, key) for key in keys} | {"converged": plan.gap <= tolerance} | policy_shape(plan)
+    if plan.unreachable:
+        output.warn(
+            [f"the floor is out of reach on channel(s) {list(plan.unreachable)} even in silence, so they stay silent"]
+        )
+    if policy == "optimal" and not result["converged"]:
+        mend = "an index policy's bound is not tight" if "index" in plan.method else "a longer --time-limit narrows it"
+        output.warn([f"the gap is still open: {plan.gap:.1e} a slot against a tolerance of {tolerance:g}; {mend}"])
+    if as_json:
+        output.print_json(result)
+        return
+    pairs: dict[str, Any] = {
+        "objective": str(loaded.objective),
+        "method": plan.method,
+        "value": f"{plan.value:.6f}" + (f" +/- {plan.error:.1e} (simulated)" if plan.error else ""),
+        "bound on any policy": f"{plan.bound:.6f}",
+        "gap a slot": f"{plan.gap:.1e}",
+    }
+    pairs |= output.run_pairs(result, skip=("weighted",))
+    for part in result.get("mix", [result]):
+        if words := _shape_in_words(part):
+            pairs[f"{part['share']:.1%} of the time" if "share" in part else "policy"] = words
+    output.print_pairs(pairs | {"seconds": f"{plan.seconds:.2f}"} | ({"wrote": out} if out else {}))
+
+
+def _shape_in_words(shape: dict[str, Any]) -> str:
+    words = []
+    if "burst" in shape:
+        words.append(
+            "transmit without end after a NACK" if shape["burst"] is None else f"send M = {shape['burst']} after a NACK"
+        )
+    if "threshold" in shape:
+        words.append(f"transmit while P(bad) > {shape['threshold']:.4f}")
+    return "; ".join(words)
+
+
+@contextmanager
+def _progress() -> Iterator[Callable[[float, float], None]]:
+    """A line that updates on a terminal; elsewhere, a line on standard error every two seconds."""
+    import time
+
+    due = time.monotonic() + 2
+    with output.console(stderr=True).status("solving") as status:
+
+        def report(value: float, bound: float) -> None:
+            nonlocal due
+            status.update(text := f"solving: {value:.6f} to {bound:.6f} a slot, gap {bound - value:.1e}")
+            if not sys.stderr.isatty() and time.monotonic() > due:
+                print(text, file=sys.stderr)
+                due = time.monotonic() + 2
+
+        yield report
+
+
+def sweep(
+    scenario: ScenarioName,
+    weights: Annotated[str | None, Option(help="A list such as 0.5,0.6,0.7. The default is 0 to 1 by 0.05.")] = None,
+    csv: Annotated[Path | None, Option("--csv", "-o", help="Write the table here.")] = None,
+    plot: Annotated[Path | None, Option(help="Write the picture here: .png, .svg or .pdf.")] = None,
+    time_limit: TimeLimit = 3.0,
+    jobs: Jobs = None,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Throughput against the weight, and the rate region."""
+    from crmac.analysis import plots
+    from crmac.analysis import sweep as sweeping
+    from crmac.files.stored import write_text
+
+    check_output(csv, scenario)
+    check_output(plot, scenario)
+    if plot:
+        plots.picture_format(plot)
+    try:
+        chosen = sorted(map(float, weights.split(","))) if weights is not None else sweeping.DEFAULT_WEIGHTS
+    except ValueError:
+        raise InputError(f"--weights: {weights!r} is no list of numbers; write it as 0.5,0.6,0.7") from None
+    problem = scenario_of(scenario).problem
+    rows = sweeping.sweep(problem, chosen, time_limit, seed, jobs or -1)
+    corners = sweeping.rate_region(problem, rows)
+    if csv:
+        write_text(csv, sweeping.csv_text(rows))
+    if plot:
+        plots.plot_sweep(rows, corners, Path(scenario).stem, plot)
+    if as_json:
+        output.print_json({"rows": rows, "region": [{"primary": p, "secondary": s} for p, s in corners]})
+        return
+    heads = list(dict.fromkeys(key for row in rows for key in row))
+    output.console().print(output.table(heads, ([row.get(key, "") for key in heads] for row in rows)))
+    print("\nCorners of the rate region; time-sharing reaches the lines between them:")
+    output.console().print(output.table(("primary", "secondary"), corners))
+    output.print_written(filter(None, (csv, plot)), False)
+
+
+def figures(
+    out: Annotated[Path, Option("-o", "--output", help="The folder to write to.")] = Path("figures"),
+    runs: Annotated[int, Option(min=2, help="Seeds behind each point of the learning figures.")] = 30,
+    jobs: Jobs = None,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Draw the paper's figures from crmac's own computation."""
+    from crmac.analysis.figures import write_figures
+
+    output.print_written(write_figures(out, runs, seed, jobs or -1), as_json)
+
+
+def bank(
+    out: Annotated[Path | None, Option("-o", "--output", help="The folder. The default is the shipped bank's.")] = None,
+    jobs: Jobs = None,
+    as_json: Json = False,
+) -> None:
+    """Rebuild the bank of precomputed policies."""
+    from crmac.files.shipped import shipped
+    from crmac.planning.bank import build_bank
+
+    output.print_written(build_bank(out or shipped("policies"), jobs or -1), as_json)
+
+
+def export(
+    scenario: ScenarioName,
+    out: Annotated[Path, Option("-o", "--output", help="The .pomdp file to write.")],
+    weight: Weight = None,
+    as_json: Json = False,
+) -> None:
+    """Write a scenario in Cassandra's .pomdp format."""
+    from crmac.files.stored import write_text
+    from crmac.planning.pomdp_file import pomdp_text
+
+    check_output(out, scenario)
+    problem = scenario_of(scenario, weight).problem
+    try:
+        text = pomdp_text(problem)
+    except InputError as error:
+        raise InputError(f"{scenario}: {error}") from None
+    write_text(out, text)
+    output.print_written([out], as_json)

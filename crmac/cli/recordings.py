@@ -1,0 +1,189 @@
+"""Commands that work from a recording."""
+
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Exit, Option
+
+from crmac.cli import output
+from crmac.cli.options import Floor, Json, Keep, PolicyName, Seed, Weight, check_output, scenario_of, with_objective
+from crmac.model.errors import InputError
+
+if TYPE_CHECKING:
+    from crmac.traces.trace import Trace
+
+_MODELS = "erasure, gilbert-elliott, three-state, a number of states, or auto."
+TraceName = Annotated[str, Argument(metavar="TRACE", help="A recording, gzipped or not, or - for standard input.")]
+Invert = Annotated[bool, Option("--invert", help="Read 1 or true as lost, and 0 or false as ACK.")]
+Columns = Annotated[
+    str | None, Option(help="Name columns, as in ack=crc,slot=2. Roles: ack, lost, slot, time, channel, tx, seq.")
+]
+Link = Annotated[str | None, Option(help="In a capture: SENDER or 'SENDER>RECEIVER'. The default is the busiest.")]
+Rnti = Annotated[str | None, Option(help="In a gNB log: the UE, such as 0x4601. The default is the busiest.")]
+Direction = Annotated[str, Option(help="In a gNB log: uplink or downlink.")]
+Wrap = Annotated[int | None, Option(help="In a log of sequence numbers: where they start over, such as 4096.")]
+
+
+def _read(
+    name: str, invert: bool, columns: str | None, link: str | None, rnti: str | None, direction: str, wrap: int | None
+) -> "Trace":
+    from crmac.traces.reader import read_trace
+
+    pairs = [pair.partition("=") for pair in columns.split(",")] if columns else []
+    if not all(equals for _, equals, _ in pairs):
+        raise InputError(f"--columns: {columns!r} is not a list of ROLE=COLUMN; write it as ack=crc,slot=2")
+    named = {role.strip().lower(): column for role, _, column in pairs}
+    read = read_trace(name, invert=invert, columns=named, link=link, rnti=rnti, direction=direction.lower(), wrap=wrap)
+    output.warn(f"{read.name}: {warning}" for warning in read.warnings)
+    return read
+
+
+def trace(
+    name: TraceName,
+    out: Annotated[Path | None, Option("-o", "--output", help="Write it as CSV: slot, channel, ack, tx.")] = None,
+    invert: Invert = False,
+    columns: Columns = None,
+    link: Link = None,
+    rnti: Rnti = None,
+    direction: Direction = "uplink",
+    wrap: Wrap = None,
+    as_json: Json = False,
+) -> None:
+    """Inspect a recording, or convert it to CSV."""
+    from crmac.traces.table import write_csv
+
+    check_output(out, name)
+    read = _read(name, invert, columns, link, rnti, direction, wrap)
+    if out:
+        write_csv(read, out)
+    summary = read.summary()
+    if as_json:
+        output.print_json(summary)
+        return
+    pairs = {"read as": read.reading} | {
+        key: summary[key] for key in ("slots", "channels", "acks", "nacks", "unheard", "transmitted")
+    }
+    for kind in ("link", "rnti"):
+        pairs |= {f"{kind} {label}": count for label, count in summary.get(f"{kind}s", {}).items()}
+    output.print_pairs(pairs | ({"wrote": out} if out else {}))
+
+
+def learn(
+    name: TraceName,
+    model: Annotated[str, Option(help=_MODELS)] = "auto",
+    out: Annotated[Path | None, Option("-o", "--output", help="Write a scenario with the fitted channels.")] = None,
+    invert: Invert = False,
+    columns: Columns = None,
+    link: Link = None,
+    rnti: Rnti = None,
+    direction: Direction = "uplink",
+    wrap: Wrap = None,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Fit a channel to a recording."""
+    from crmac.analysis import learn as learning
+    from crmac.files.scenario_file import scenario_text
+    from crmac.files.stored import write_text
+    from crmac.model.scenario import Scenario
+
+    check_output(out, name)
+    read = _read(name, invert, columns, link, rnti, direction, wrap)
+    fits = learning.learn(read, model, seed=seed)
+    if out:
+        spelled = Scenario(channels=tuple(fit.channel for fit in fits)).to_dict()
+        comments = [f"Fitted by `crmac learn` to {read.slots} slots of {Path(read.name).name}."]
+        comments += dict.fromkeys(note for fit in fits for note in fit.notes)
+        write_text(out, scenario_text({"channels": spelled["channels"], "objective": {"keep": 0.9}}, comments))
+    if as_json:
+        channels = [fit.to_dict() for fit in fits]
+        output.print_json(channels[0] | {"slots": read.slots, "channels": channels} | read.provenance())
+        return
+    output.print_pairs({"read as": read.reading, "slots": read.slots})
+    for index, fit in enumerate(fits):
+        states = f"{fit.model} state(s)" if isinstance(fit.model, int) else fit.model
+        settled = "converged" if fit.converged else "NOT converged"
+        print(f"\nchannel {index}: {states}, log-likelihood {fit.log_likelihood:.2f}, {settled}")
+        output.console().print(output.table(("", "estimate", "95% interval"), _estimates(fit.to_dict())))
+        for note in fit.notes:
+            print(f"note: {note}")
+    output.print_written([out] if out else [], False)
+
+
+def _estimates(fit: dict[str, Any]) -> list[tuple[str, float, Any]]:
+    import numpy as np
+
+    rows = []
+    for key in ("transition", "ack_silent", "ack_transmit"):
+        for place, value in np.ndenumerate(fit[key]):
+            interval = np.array(fit["intervals"][key])[place].tolist() if key in fit["intervals"] else "assumed"
+            rows.append((key + "".join(f"[{index}]" for index in place), float(value), interval))
+    return rows
+
+
+def replay(
+    name: TraceName,
+    weight: Weight = None,
+    keep: Keep = None,
+    floor: Floor = None,
+    listen: Annotated[
+        int | None, Option(min=1, help="Slots of listening. The default is 1000, or a quarter if fewer.")
+    ] = None,
+    model: Annotated[str | None, Option(help=f"{_MODELS} The default is erasure.")] = None,
+    config: Annotated[str | None, Option(metavar="SCENARIO", help="Take the settings from a scenario.")] = None,
+    policy: PolicyName = "optimal",
+    report: Annotated[Path | None, Option(metavar="FILE.html", help="Write a self-contained report.")] = None,
+    invert: Invert = False,
+    columns: Columns = None,
+    link: Link = None,
+    rnti: Rnti = None,
+    direction: Direction = "uplink",
+    wrap: Wrap = None,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Run the controller on a recording. A journal, given no settings, has its own decisions reproduced."""
+    from crmac.analysis import replay as replaying
+    from crmac.traces.journal import JournalTrace
+
+    check_output(report, name, config)
+    read = _read(name, invert, columns, link, rnti, direction, wrap)
+    settings = (weight, keep, floor, listen, model, config, report)
+    if isinstance(read, JournalTrace) and policy == "optimal" and all(setting is None for setting in settings):
+        result = replaying.reproduce(read).to_dict()
+        _print_replay(result, as_json)
+        raise Exit(1 if result["mismatches"] else 0)
+
+    scenario = scenario_of(config) if config else replaying.learning_scenario(read)
+    changes: dict[str, Any] = {key: value for key, value in (("listen", listen), ("model", model)) if value is not None}
+    if changes:
+        learning = scenario.learning or replaying.learning_scenario(read).learning
+        assert learning
+        scenario = replace(scenario, learning=replace(learning, **changes))
+    scenario = with_objective(scenario, weight, keep, floor)
+    run, timeline = replaying.play(read, scenario, seed, policy, record=report is not None)
+    baselines = replaying.baselines(read, scenario, seed)
+    if report:
+        from crmac.analysis.report import write_report
+
+        write_report(report, read, scenario, run, timeline, baselines, seed)
+    others = {name: asdict(rates) for name, rates in baselines.items()}
+    _print_replay(run.to_dict() | {"objective": scenario.objective.to_dict(), "baselines": others}, as_json)
+    if report and not as_json:
+        output.print_written([report], False)
+
+
+def _print_replay(result: dict[str, Any], as_json: bool) -> None:
+    if as_json:
+        output.print_json(result)
+        return
+    compared = "baselines" in result
+    output.print_pairs(
+        {"read as": result["reading"]} | output.run_pairs(result, ("phase", *output.RATE_KEYS * compared))
+    )
+    if compared:
+        output.print_comparison({"crmac": result, **result["baselines"]})
+    print()
+    for note in result["notes"]:
+        print(f"note: {note}")

@@ -1,0 +1,63 @@
+"""Commands that set up a place to work, and check it."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from crmac.cli import output
+from crmac.cli.options import Json, scenario_of
+from crmac.model.errors import InputError
+
+
+def init(folder: Annotated[Path, Argument(metavar="DIR", help="Where to write.")], as_json: Json = False) -> None:
+    """Write a scenario, the flowgraphs and a systemd unit to a folder."""
+    from crmac.files.shipped import shipped
+    from crmac.files.stored import make_folder, replacing
+
+    config, flowgraphs = shipped("config"), shipped("flowgraphs")
+    files = {folder / "scenario.yaml": config / "sdr.yaml", folder / "crmac.service": config / "crmac.service"}
+    for source in sorted(flowgraphs.rglob("*")):
+        if source.is_file() and "__pycache__" not in source.parts:
+            files[folder / "flowgraphs" / source.relative_to(flowgraphs)] = source
+    for target, source in files.items():
+        if target.exists() and not (target.is_file() and target.read_bytes() == source.read_bytes()):
+            raise InputError(f"{target}: exists with other content, so nothing was written; choose an empty folder")
+    for target, source in files.items():
+        make_folder(target.parent)
+        with replacing(target) as file:
+            file.write(source.read_bytes())
+    if as_json:
+        output.print_written(files, True)
+    else:
+        print(f"wrote scenario.yaml, crmac.service and flowgraphs/ to {folder}")
+        print(f"next: crmac doctor {folder / 'scenario.yaml'}")
+
+
+def doctor(
+    scenario: Annotated[str, Argument(metavar="[SCENARIO]", help="Whose endpoints to check.")] = "sdr",
+    seconds: Annotated[float, Option(min=0.1, max=600, help="How long to watch the feedback.")] = 3,
+    as_json: Json = False,
+) -> None:
+    """Check GNU Radio, the endpoints and the feedback, and recommend a lead. The exit status is 1 on a problem."""
+    from crmac.radio.diagnosis import examine
+    from crmac.radio.gnuradio_python import OVERRIDE, find_gnuradio
+    from crmac.radio.link import check_local
+
+    loaded = scenario_of(scenario)
+    check_local(loaded.radio, loaded.source)
+    found, diagnosis = find_gnuradio(), examine(loaded.radio, loaded.hearing.lead, seconds)
+    if found:
+        first = "ok", f"GNU Radio {found.version}: run flowgraphs with {found.python}"
+    else:
+        first = "note", f"no Python with GNU Radio was found; install GNU Radio 3.10, or name its Python in {OVERRIDE}"
+    findings = [first, *diagnosis.findings]
+    healthy = all(level != "problem" for level, _ in findings)
+    if as_json:
+        listed = [{"level": level, "text": text} for level, text in findings]
+        output.print_json(
+            {"ok": healthy, "gnuradio": found and found._asdict(), **diagnosis.measured, "findings": listed}
+        )
+    else:
+        print("\n".join(f"{level:<8}{text}" for level, text in findings))
+    raise Exit(0 if healthy else 1)
