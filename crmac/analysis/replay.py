@@ -45,10 +45,10 @@ def replay(
     return play(trace, scenario or learning_scenario(trace), seed, policy)[0]
 
 
-def learning_scenario(trace: Trace, **learning: Any) -> Scenario:
+def learning_scenario(trace: Trace) -> Scenario:
     """Listen for 1,000 slots, or a quarter of a shorter trace."""
     listen = min(Learning().listen, max(trace.slots // 4, 1))
-    return Scenario(learning=Learning(**{"listen": listen, "channels": trace.channels} | learning), source=trace.name)
+    return Scenario(learning=Learning(listen=listen, channels=trace.channels), source=trace.name)
 
 
 def play(
@@ -81,7 +81,7 @@ def play(
 
     details = {"listened": listen, **tally.by_channel(), **controller.summary(), "notes": [COLLISION_NOTE]}
     if tally.unknown.any():
-        details |= _about_unknown(tally, unknown, *repeats.tolist(), details["notes"])
+        details |= _about_unknown(tally, unknown, int(repeats[0]), int(repeats[1]))
     granted, forecasts = (
         (np.concatenate(column) for column in zip(*parts, strict=True)) if parts else (np.empty(0),) * 2
     )
@@ -106,7 +106,7 @@ def _fitted_to(trace: Trace, scenario: Scenario) -> Scenario:
     return replace(scenario, learning=learning and replace(learning, probe=0))
 
 
-def _about_unknown(tally: Tally, unknown: int, survived: int, repeated: int, notes: list[str]) -> dict[str, Any]:
+def _about_unknown(tally: Tally, unknown: int, survived: int, repeated: int) -> dict[str, Any]:
     """`repeated` slots had the secondary active in both the recording and the replay, and `survived` of them an ACK."""
     acks, alone, touched = float(tally.acks.sum()) + survived, float(tally.acks_alone.sum()), int(tally.unknown.sum())
     worst, best = acks / max(alone + repeated, 1), (acks + unknown) / max(alone + survived + unknown, 1)
@@ -115,7 +115,7 @@ def _about_unknown(tally: Tally, unknown: int, survived: int, repeated: int, not
         f"unknown: they are left out of primary, primary_alone and kept. In {unknown} of them the policy is silent, "
         f"and the controller was given no feedback. Over all slots, kept lies between {worst:.3f} and {best:.3f}"
     )
-    return {"touched": touched, "kept_range": [worst, best], "notes": [*notes, note]}
+    return {"touched": touched, "kept_range": [worst, best], "notes": [COLLISION_NOTE, note]}
 
 
 def reproduce(trace: JournalTrace) -> Run:

@@ -7,7 +7,7 @@ import numpy as np
 from crmac.control import guard
 from crmac.control.state import UNGUARDED
 from crmac.model.belief import expect, observe
-from crmac.model.compiled import kernel
+from crmac.model.compiled import as_int64, kernel
 from crmac.model.hearing import ABSENT, ACK, AS_DECIDED, MAX_LEAD, NACK, SILENT, UNHEARD
 from crmac.planning.lookup import TIE, position, score
 from crmac.planning.policy import BY_RULES, BY_TABLES
@@ -26,7 +26,7 @@ def _uniform(core: Any) -> float:
     bits = core["random"]
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) / 2.0**53
+    return as_int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) / 2.0**53
 
 
 @kernel
@@ -107,7 +107,7 @@ def run_slots(
             sent = channel == grant
             if len(reported) and reported[slot, channel] != AS_DECIDED:
                 sent = reported[slot, channel] != 0
-            outcome = np.int64(heard[np.int64(sent), slot, channel])
+            outcome = as_int64(heard[as_int64(sent), slot, channel])
             absent = outcome == ABSENT
             if outcome >= UNHEARD:
                 outcome = NACK if core["acks_only"] and not absent else UNHEARD
@@ -167,7 +167,7 @@ def run_slots(
         elif core["kind"] == BY_TABLES:
             rows = tables.shape[3]
             row = rows - 1 if in_use == SILENT else min(core["age"], rows - 2)
-            choice = np.int64(tables[core["table"], core["stage"], max(in_use, 0), row, core["outcomes"]])
+            choice = as_int64(tables[core["table"], core["stage"], max(in_use, 0), row, core["outcomes"]])
         elif core["duty"] > 0 and _uniform(core) < core["duty"]:
             choice = int(_uniform(core) * count)
             if core["probing"] and links[choice]["probes_left"] <= 0:
@@ -181,5 +181,5 @@ def run_slots(
         if core["probing"] and probes_left == 0:
             core["probing"], core["duty"], core["wake"] = False, 0.0, 0
         if core["reported"] >= core["wake"]:
-            return np.int64(slot) + 1, True
+            return as_int64(slot) + 1, True
     return heard.shape[1], False

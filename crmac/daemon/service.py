@@ -175,13 +175,14 @@ class Daemon:
 
     def _announce_program(self) -> None:
         controller = self._controller
-        fields = {"origin": controller.program.origin, "objective": str(controller.program.objective)}
+        program, slots = controller.program, self._path.slots if self._path else 0
         event(
             "policy",
             "a policy is in force",
-            slots=self._path.slots if self._path else 0,
+            slots=slots,
             phase=controller.phase,
-            **fields,
+            origin=program.origin,
+            objective=str(program.objective),
         )
         if unreachable := controller.summary().get("unreachable"):
             event(

@@ -2,6 +2,7 @@
 
 import time
 from collections import deque
+from typing import Any
 
 import zmq
 
@@ -29,7 +30,8 @@ class SlotPath:
         scenario = controller.scenario
         self._controller, self._faults, self._journal = controller, faults, journal
         self._channels, self._lead = scenario.channel_count, scenario.hearing.lead
-        self._incoming, self._send = link.incoming, link.outgoing.send
+        self._incoming: Any = link.incoming
+        self._send = link.outgoing.send
         self._incoming.rcvtimeo = WAIT_MS
         self._sequencer = Sequencer(self._channels, faults)
         self._encode = DecisionEncoder(scenario.radio.encoding, self._channels).encode
@@ -37,8 +39,8 @@ class SlotPath:
         # One block serves every slot, written through views that cost less than NumPy's indexing.
         gap = Block.gap(1, self._channels)
         self._block = Block.of(gap.heard, gap.heard[0].copy(), gap.allowed)
-        self._heard, self._reported = (memoryview(array).cast("B") for array in self._block[:2])
-        self._allowed, self._decision = memoryview(self._block.allowed), memoryview(self._block.decisions)
+        self._heard, self._reported = (array.data.cast("B") for array in self._block[:2])
+        self._allowed, self._decision = self._block.allowed.data, self._block.decisions.data
         controller.advance(self._block, first=1)  # hears nothing, but compiles
 
         self.slots = 0

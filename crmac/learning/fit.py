@@ -71,7 +71,7 @@ class Evidence:
     def _result(self, model: str | int, hmm: ArqHMM) -> Fit:
         # States that the silent ACK chance cannot tell apart are ordered by how they stand interference.
         order = np.lexsort((hmm.acks_[1], hmm.acks_[0] + 0.1 * hmm.acks_[1]))
-        channel = Channel(hmm.transmat_[np.ix_(order, order)], *hmm.acks_[:, order], reward=self.reward)
+        channel = Channel(hmm.transmat_[np.ix_(order, order)], hmm.acks_[0, order], hmm.acks_[1, order], self.reward)
         probed = self.probed and model != "erasure"
         return Fit(channel, model, self.log_likelihood(channel), hmm.monitor_.converged, probed)
 

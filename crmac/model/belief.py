@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from crmac.model.channel import Channel
-from crmac.model.compiled import kernel
+from crmac.model.compiled import as_int64, kernel
 from crmac.model.hearing import UNHEARD, Hearing
 
 _IMPOSSIBLE = 1e-200
@@ -93,7 +93,7 @@ def observe_all(posteriors: np.ndarray, matrices: np.ndarray, symbols: np.ndarra
     """Run every channel's posterior through `symbols`, indexed by [slot, channel]."""
     for slot in range(len(symbols)):
         for channel in range(symbols.shape[1]):
-            observe(posteriors, matrices, channel, np.int64(symbols[slot, channel]))
+            observe(posteriors, matrices, channel, as_int64(symbols[slot, channel]))
 
 
 def stationary_posteriors(channels: Sequence[Channel]) -> np.ndarray:

@@ -4,8 +4,12 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# In a kernel, `int` leaves a small integer small, and every width that reaches a callee is compiled anew.
+as_int64 = cast(Callable[[Any], int], np.int64)
 
 
 def kernel(function: Function) -> Function:

@@ -69,7 +69,7 @@ def cheapest_mixtures(
                 entering, saving = -1, -1e-12
                 if warm:
                     for index in range(states):
-                        point = np.int64(scratch[last_basis, index])
+                        point = int(scratch[last_basis, index])
                         cost = values[point]
                         for state in range(states):
                             cost -= scratch[prices, state] * points[point, state]

@@ -4,6 +4,8 @@ With `v = gain / (1 - discount) + bias` and `bias[reference] = 0`, the equation 
 `(I - discount * P) bias + gain = r`, which stays well scaled as the discount nears 1.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lu_factor, lu_solve
@@ -25,7 +27,8 @@ class Chain:
         columns = np.column_stack([targets, rows, np.full(size, reference)])
         entries = np.column_stack([-discount * weights, np.ones((size, 2))])
         entries[:, :-1][columns[:, :-1] == reference] = 0
-        self._dense = self._factors = None
+        self._dense: Any = None
+        self._factors: Any = None
         if size <= _DENSE_SIZE:
             cells = np.bincount((rows[:, None] * size + columns).ravel(), entries.ravel(), size * size)
             self._dense = lu_factor(cells.reshape(size, size), check_finite=False)

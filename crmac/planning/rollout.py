@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from crmac.model.belief import observe, padded, stationary_posteriors, update_matrices
-from crmac.model.compiled import kernel
+from crmac.model.compiled import as_int64, kernel
 from crmac.model.hearing import NACK, SILENT, UNHEARD
 from crmac.model.scenario import Problem
 from crmac.model.world import World
@@ -114,7 +114,7 @@ def _play(
             queues[channel] = pending >> 1
             if pending & 1:
                 granted[slot] = channel
-            outcome = np.int64(heard[pending & 1, slot, channel])
+            outcome = as_int64(heard[pending & 1, slot, channel])
             if acks_only and outcome == UNHEARD:
                 outcome = NACK
             observe(posteriors, matrices, channel, 3 * (pending & 1) + outcome)

@@ -20,7 +20,8 @@ def is_json_lines(lines: list[str]) -> bool:
 def read_json_lines(source: Source, options: ReadOptions) -> Trace:
     rows, keys, broken = None, {}, None
     for first, lines in source.batches():
-        records, numbers = [], []
+        records: list[dict[str, Any]] = []
+        numbers = []
         for number, line in enumerate(lines, first):
             text = line.strip().lstrip("\ufeff").rstrip(",\x1a")
             if text in ("", "[", "]") or tokens.is_comment(text) or not (rows or records or text.startswith("{")):

@@ -33,7 +33,8 @@ class _Layout:
 
 def read_table(source: Source, options: ReadOptions) -> Trace:
     batches = source.batches()
-    ahead, sample = [], []
+    ahead = []
+    sample: list[tuple[int, str]] = []
     for first, lines in batches:
         ahead.append((first, lines))
         sample += itertools.islice(((n, line) for n, line in enumerate(lines, first) if _has_content(line)), _SAMPLE)
