@@ -1,7 +1,9 @@
 """The controller: it takes feedback and returns decisions, and asks its driver for fits and plans."""
 
 import math
+from collections.abc import Callable
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from crmac.control.state import CORE, FLOOR, KEEP, LINK, UNGUARDED
 from crmac.learning.fitted import Track
 from crmac.model.belief import observe_all
 from crmac.model.channel import Channel
+from crmac.model.compiled import compiled_for
 from crmac.model.hearing import NACK, SILENT
 from crmac.model.objective import Objective
 from crmac.model.scenario import Problem, Scenario
@@ -79,6 +82,11 @@ class Controller:
     def advance(self, block: Block, first: int = 0) -> tuple[int, bool]:
         """Hear the block's slots from `first` on; return where that stopped, and whether it was for a job."""
         return run_slots(*self._arrays, *block, first)
+
+    def stepper(self, block: Block) -> Callable[[], tuple[int, bool]]:
+        """`advance` on this block, without the look-up of its compiled form. It serves until the next `install`."""
+        arguments = (*self._arrays, *block, 0)
+        return partial(compiled_for(run_slots, arguments), *arguments)
 
     def run(self, block: Block, planner: Planner = plan_directly) -> None:
         """Hear a whole block, doing each job at once."""

@@ -14,7 +14,7 @@ from crmac.control.snapshot import Snapshot
 from crmac.daemon.logs import Faults, event
 from crmac.files.stored import compact
 from crmac.model.errors import InputError
-from crmac.traces.journal import VERSION, numbered
+from crmac.traces.journal import VERSION, SlotRecord, numbered, slot_line
 
 _FLUSH_SECONDS = 0.2
 _SYNC_SECONDS = 1.0
@@ -35,7 +35,7 @@ class JournalWriter:
 
     def __init__(self, path: Path, rotate_bytes: int, controller: Controller, faults: Faults) -> None:
         self._base, self._rotate_bytes, self._controller, self._faults = path, rotate_bytes, controller, faults
-        self._queue: deque[bytes | Snapshot | _Header] = deque()
+        self._queue: deque[SlotRecord | bytes | Snapshot | _Header] = deque()
         self.write = self._queue.append
         self._run, self._number = uuid.uuid4().hex, 0
         self._is_device = path.exists() and not path.is_file()
@@ -89,7 +89,9 @@ class JournalWriter:
         with suppress(IndexError):  # the slot loop may empty the queue meanwhile
             for _ in range(len(self._queue)):
                 item = self._queue.popleft()
-                if isinstance(item, bytes):
+                if isinstance(item, tuple):
+                    lines.append(slot_line(*item))
+                elif isinstance(item, bytes):
                     lines.append(item)
                 elif isinstance(item, Snapshot):
                     lines.append(compact(item.to_dict()).encode() + b"\n")

@@ -37,11 +37,20 @@ class Sequencer:
         self._absences = [0] * channels
         self._waiting_for = self._expected = channels
         self._gap, self._trusted, self._answered_up_to = 0, True, -1
+        self._steady = False
         self._seen = [-1] * _MEMORY
         self._old_run: list[Feedback] = []
 
+    def pass_through(self, slot: int | None) -> bool:
+        """The usual case, at the least cost: the only channel's next slot. If True, the caller deals with it."""
+        if slot != self.newest + 1 or not self._steady:
+            return False
+        self.newest = self._seen[slot % _MEMORY] = slot
+        return True
+
     def add(self, feedback: Feedback) -> None:
         slot, outcome, channel, tx = feedback
+        self._steady = False
         if slot is None:
             fits = self.is_open and self._outcomes[channel] == ABSENT
             returning = self._absences[channel] >= _ABSENCES and self._outcomes[channel] == ABSENT and channel > 0
@@ -67,11 +76,11 @@ class Sequencer:
         self.ready.append(
             Slot(self.newest, bytes(self._outcomes), bytes(self._sends), self._gap, self._trusted, answered)
         )
-        self._trusted = True
+        self._trusted, self._steady = True, self._channels == 1 and not answered
 
     def distrust(self) -> None:
         """Let the next slot earn no grant."""
-        self._trusted = False
+        self._trusted = self._steady = False
 
     def _open(self, slot: int) -> None:
         self.close()

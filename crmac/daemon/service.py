@@ -24,7 +24,7 @@ from crmac.model.scenario import Scenario
 from crmac.planning.policy import Plan
 from crmac.radio.link import Link
 
-_CHORE_SECONDS = 0.005
+_CHORE_SECONDS = 0.1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,11 +48,11 @@ class Daemon:
         self._scenario, self._settings, self._stop, self._reload = scenario, settings, stop, reload or Event()
         self._controller = make_controller(scenario, settings.seed, settings.policy)
         self._faults = Faults()
-        self._worker = Worker(self._controller, self._faults)
+        self._worker = Worker(self._controller, self._faults, self._call_for_chores)
         self._path: SlotPath | None = None
         self._journal: JournalWriter | None = None
         self._keeper: StateKeeper | None = None
-        self._serving = False
+        self._serving, self._next_chores = False, 0.0
         self._started = time.monotonic()
 
     def run(self, slots: int | None = None) -> dict[str, Any]:
@@ -61,13 +61,14 @@ class Daemon:
             path = self._open(stack)
             path.limit = slots
             self._get_ready()
+            path.follow_program()
             gc.freeze()  # a full collection over the imported libraries would cost tens of slots
             stack.callback(gc.unfreeze)
-            next_chores, is_stopped = 0.0, self._stop.is_set
+            serve, now, is_stopped = path.serve, time.monotonic, self._stop.is_set
             while path.slots != slots and not is_stopped():
-                if path.serve() or time.monotonic() >= next_chores:
-                    self._do_chores()
-                    next_chores = time.monotonic() + _CHORE_SECONDS
+                if serve() or now() >= self._next_chores:
+                    self._next_chores = now() + _CHORE_SECONDS
+                    self._do_chores(path)
             self._count_impossible()
         return self.summary()
 
@@ -98,10 +99,13 @@ class Daemon:
         beliefs = [
             (row[: c.states] @ c.transition).tolist() for row, c in zip(posteriors, channels, strict=False) if fits
         ]
-        recent, lead = list(path.recent) if path else [], self._scenario.hearing.lead
+        recent = list(path.recent) if path else []
+        grants = [SILENT] * self._scenario.hearing.lead + [decision for *_, decision in recent]
         marks = [
-            "".join("T" if earlier == channel else "NA?-"[slot.outcomes[channel]] for (slot, _), earlier in pairs)
-            for pairs in [list(zip(recent, [SILENT] * lead + [decision for _, decision in recent], strict=False))]
+            "".join(
+                "T" if grant == channel else "NA?-"[slot[1][channel]]
+                for slot, grant in zip(recent, grants, strict=False)
+            )
             for channel in range(len(channels))
         ]
         problems = {
@@ -160,9 +164,13 @@ class Daemon:
         if self._controller.plans:
             self._announce_program()
 
-    def _do_chores(self) -> None:
+    def _call_for_chores(self) -> None:
+        self._next_chores = 0.0
+
+    def _do_chores(self, path: SlotPath) -> None:
         for update in self._worker.tend():
             if update.program:
+                path.follow_program()
                 self._announce_program()
                 if self._journal:
                     self._journal.note_program()

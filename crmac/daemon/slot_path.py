@@ -2,27 +2,28 @@
 
 import time
 from collections import deque
-from typing import Any
+from functools import partial
 
 import zmq
+from zmq.backend import zmq_poll
 
 from crmac.control.block import Block
 from crmac.control.controller import Controller
 from crmac.daemon.journal_writer import JournalWriter
 from crmac.daemon.logs import Faults
-from crmac.daemon.sequencer import Sequencer, Slot
+from crmac.daemon.sequencer import Sequencer
 from crmac.model.errors import InputError
 from crmac.model.hearing import SILENT
 from crmac.radio.link import Link
-from crmac.radio.messages import DecisionEncoder, decode_feedback
-from crmac.traces.journal import gap_line, slot_line
+from crmac.radio.messages import DecisionEncoder, Feedback, FeedbackDecoder
+from crmac.traces.journal import SlotRecord, gap_line
 
 WAIT_MS = 20  # for a message, before the daemon turns to its chores
 _CHANNEL_PATIENCE = 0.05  # seconds that a slot waits for its other channels
 _MIN_STALL = 1.0
 _MAX_BATCH = 4096
 _LARGE_BATCH = 16
-_EVENTS, _POLLIN, _RCVMORE = int(zmq.EVENTS), int(zmq.POLLIN), int(zmq.RCVMORE)
+_BYTES = tuple(bytes([value]) for value in range(256))
 
 
 class SlotPath:
@@ -30,8 +31,9 @@ class SlotPath:
         scenario = controller.scenario
         self._controller, self._faults, self._journal = controller, faults, journal
         self._channels, self._lead = scenario.channel_count, scenario.hearing.lead
-        self._incoming: Any = link.incoming
-        self._send = link.outgoing.send
+        self._incoming, self._watched = link.incoming, [(link.incoming, int(zmq.POLLIN))]
+        self._receive, self._send = link.incoming.recv, partial(zmq.backend.Socket.send, link.outgoing)
+        self._decoder = FeedbackDecoder()
         self._incoming.rcvtimeo = WAIT_MS
         self._sequencer = Sequencer(self._channels, faults)
         self._encode = DecisionEncoder(scenario.radio.encoding, self._channels).encode
@@ -41,41 +43,45 @@ class SlotPath:
         self._block = Block.of(gap.heard, gap.heard[0].copy(), gap.allowed)
         self._heard, self._reported = (array.data.cast("B") for array in self._block[:2])
         self._allowed, self._decision = self._block.allowed.data, self._block.decisions.data
-        controller.advance(self._block, first=1)  # hears nothing, but compiles
+        self.follow_program()
 
         self.slots = 0
         self.limit: int | None = None
-        self.recent: deque[tuple[Slot, int]] = deque(maxlen=80)
+        self.recent: deque[SlotRecord] = deque(maxlen=80)
         self.stalled = False
-        self._last_message = time.monotonic()
-        self._usual_wait = 0.0
+        self._quiet_since: float | None = None
+        self._usual_wait, self._slots_at_silence = 0.0, 0
+
+    def follow_program(self) -> None:
+        """To be called whenever the controller has a new program."""
+        self._step = self._controller.stepper(self._block)
 
     def serve(self) -> bool:
         """Wait a moment for feedback, and answer all that has come; return whether the controller has a job due."""
-        sequencer, incoming = self._sequencer, self._incoming
-        caught_up = True
+        sequencer, caught_up = self._sequencer, True
         try:
-            message = incoming.recv()
+            message = self._receive()
         except zmq.Again:
             self._notice_silence()
         else:
-            now = time.monotonic()
-            waited, self._last_message = now - self._last_message, now
-            if waited > _MIN_STALL:
-                self._notice_silence(waited)
-                self.stalled = False
-            self._usual_wait = max(waited * (self.slots > 0), 0.9 * self._usual_wait)
-            if incoming.get(_EVENTS) & _POLLIN:
+            if self._quiet_since is not None:
+                self._end_silence()
+            if zmq_poll(self._watched, 0):
                 caught_up = self._take_backlog(message)
-            else:
-                self._take(message)
+            elif feedback := self._decode(message):
+                number, outcome, _, tx = feedback
+                if sequencer.pass_through(number):
+                    return self._decide(sequencer.newest, _BYTES[outcome], _BYTES[tx], True)
+                sequencer.add(Feedback(*feedback))
 
         due = False
         for slot in sequencer.ready:
             if self.slots == self.limit:
                 break
             in_time = caught_up and 0 <= sequencer.newest - slot.number < self._lead
-            due |= self._decide(slot, slot.trusted and in_time)
+            if slot.gap:
+                due |= self._pass_gap(slot.gap)
+            due |= self._decide(slot.number, slot.outcomes, slot.sends, slot.trusted and in_time, slot.answered)
             if not in_time:
                 self._faults.note("backlog", f"slot {slot.number}")
         sequencer.ready.clear()
@@ -83,48 +89,49 @@ class SlotPath:
             self._answer_stale()
         return due
 
-    def _decide(self, slot: Slot, allowed: bool) -> bool:
-        number, outcomes, sends, gap, _, answered = slot
-        controller, due = self._controller, False
-        if gap:
-            block, done = Block.gap(gap, self._channels), 0
-            while done < gap:
-                done, due = controller.advance(block, done)
+    def _decide(self, number: int, outcomes: bytes, sends: bytes, allowed: bool, answered: bool = False) -> bool:
         self._heard[:], self._reported[:], self._allowed[0] = outcomes + outcomes, sends, allowed
-        due |= controller.advance(self._block)[1]
+        due = self._step()[1]
         decision = self._decision[0]
         if not answered:
             self._send(self._encode(number + self._lead, decision))
         self.slots += 1
-        self.recent.append((slot, decision))
+        self.recent.append(record := (number, outcomes, sends, allowed, decision))
         if self._journal:
-            if gap:
-                self._journal.write(gap_line(gap))
-            self._journal.write(slot_line(number, outcomes, sends, allowed, decision))
+            self._journal.write(record)
         return due
 
-    def _take(self, message: bytes) -> None:
+    def _pass_gap(self, slots: int) -> bool:
+        block, done, due = Block.gap(slots, self._channels), 0, False
+        while done < slots:
+            done, due = self._controller.advance(block, done)
+        if self._journal:
+            self._journal.write(gap_line(slots))
+        return due
+
+    def _decode(self, message: bytes) -> tuple[int | None, int, int, int] | None:
         try:
-            feedback = decode_feedback(message)
-            if feedback.channel >= self._channels:
-                raise InputError(f"channel {feedback.channel} is not in the scenario")
+            feedback = self._decoder.decode(message)
+            if feedback[2] >= self._channels:
+                raise InputError(f"channel {feedback[2]} is not in the scenario")
         except InputError as error:
             self._faults.note("rejected", error)
-        else:
-            self._sequencer.add(feedback)
+            return None
+        return feedback
 
     def _take_backlog(self, message: bytes) -> bool:
         """Read what is waiting, so that no slot is granted when a later one has been reported; True if that was all."""
         incoming = self._incoming
         for taken in range(_MAX_BATCH):
-            if incoming.get(_RCVMORE):
+            if incoming.get(zmq.RCVMORE):
                 self._faults.note("topic_frame")
-                while incoming.get(_RCVMORE):
+                while incoming.get(zmq.RCVMORE):
                     message = incoming.recv()
-            self._take(message)
+            if feedback := self._decode(message):
+                self._sequencer.add(Feedback(*feedback))
             # The end of a long backlog may still be on its way out of the kernel's buffers.
             more_likely = taken > _LARGE_BATCH * self._channels
-            if not incoming.get(_EVENTS) & _POLLIN and not (more_likely and incoming.poll(2)):
+            if not zmq_poll(self._watched, 2 if more_likely else 0):
                 return True
             if taken < _MAX_BATCH - 1:
                 message = incoming.recv()
@@ -134,16 +141,25 @@ class SlotPath:
         """A radio repeats its newest slot when the answer was lost, and gets the same one. Older slots get silence."""
         sequencer = self._sequencer
         for number in dict.fromkeys(sequencer.stale):
-            again = self.recent and number == sequencer.newest == self.recent[-1][0].number
-            self._send(self._encode(number + self._lead, self.recent[-1][1] if again else SILENT))
+            again = self.recent and number == sequencer.newest == self.recent[-1][0]
+            self._send(self._encode(number + self._lead, self.recent[-1][-1] if again else SILENT))
         sequencer.stale.clear()
 
-    def _notice_silence(self, waited: float | None = None) -> None:
+    def _notice_silence(self) -> None:
         """Slots may last seconds, so a stall is judged against the usual wait."""
-        waited = time.monotonic() - self._last_message if waited is None else waited
+        if self._quiet_since is None:
+            self._quiet_since = time.monotonic() - WAIT_MS / 1000
+            self._usual_wait *= 0.9 ** (self.slots - self._slots_at_silence)
+            self._slots_at_silence = self.slots
+        waited = time.monotonic() - self._quiet_since
         if waited > _CHANNEL_PATIENCE:
             self._sequencer.close()
         if self.slots and not self.stalled and waited > max(_MIN_STALL, 5 * self._usual_wait):
             self.stalled = True
             self._sequencer.distrust()  # what comes after a stall may have been held up on the way
             self._faults.note("stall", f"after slot {self._sequencer.newest}")
+
+    def _end_silence(self) -> None:
+        assert self._quiet_since is not None
+        self._usual_wait = max((time.monotonic() - self._quiet_since) * (self.slots > 0), self._usual_wait)
+        self._quiet_since, self.stalled = None, False

@@ -10,7 +10,7 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from queue import SimpleQueue
@@ -33,7 +33,8 @@ class Failure:
 class _Child:
     """Threads do the reading and writing, so that a full pipe never holds up a slot."""
 
-    def __init__(self, rehearsal: Job | None) -> None:
+    def __init__(self, rehearsal: Job | None, on_result: Callable[[], None]) -> None:
+        self._on_result = on_result
         self.results: deque[str | Update | Failure] = deque()
         self.jobs: SimpleQueue[Job | None] = SimpleQueue()
         self.process = subprocess.Popen(
@@ -64,14 +65,16 @@ class _Child:
         with suppress(OSError, EOFError, pickle.UnpicklingError), self.process.stdout as pipe:
             while True:
                 self.results.append(pickle.load(pipe))
+                self._on_result()
         self.results.append(Failure(f"it ended with status {self.process.wait()}"))
 
 
 class Worker:
     """A controller that is told its channels may never need one, so the process starts on demand."""
 
-    def __init__(self, controller: Controller, faults: Faults) -> None:
-        self._controller, self._faults = controller, faults
+    def __init__(self, controller: Controller, faults: Faults, on_result: Callable[[], None]) -> None:
+        """`on_result` is called, from another thread, when `tend` has something to do."""
+        self._controller, self._faults, self._on_result = controller, faults, on_result
         self._child: _Child | None = None
         self._deadline: float | None = None
         self._not_before, self._pause = 0.0, 0.25
@@ -105,7 +108,7 @@ class Worker:
         learning = controller.learning is not None and (controller.learning.track or controller.phase != "operate")
         if self._child is None and (learning or controller.due) and now >= self._not_before:
             try:
-                self._child = _Child(controller.job() if learning else None)
+                self._child = _Child(controller.job() if learning else None, self._on_result)
             except OSError as error:
                 self._fail(Failure(str(error)))
         if self._child and self.ready and controller.due and (job := controller.take_job()):

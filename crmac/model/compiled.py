@@ -7,6 +7,7 @@ import numba
 import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_MACHINE_CODE: dict[tuple[Any, ...], Callable[..., Any]] = {}
 
 # In a kernel, `int` leaves a small integer small, and every width that reaches a callee is compiled anew.
 as_int64 = cast(Callable[[Any], int], np.int64)
@@ -21,3 +22,11 @@ def kernel(function: Function) -> Function:
     """
     options = {"fastmath": {"contract", "reassoc"}, "error_model": "numpy", "no_cfunc_wrapper": True}
     return cast(Function, numba.njit(cache=True, _nrt=False, **options)(function))
+
+
+def compiled_for(function: Any, arguments: tuple[Any, ...]) -> Callable[..., Any]:
+    """A kernel's machine code for arguments of these types, which it then takes on trust."""
+    kinds = ((a.dtype, a.ndim, a.flags.c_contiguous) if isinstance(a, np.ndarray) else type(a) for a in arguments)
+    if (key := (function, *kinds)) not in _MACHINE_CODE:  # asking Numba takes over a millisecond
+        _MACHINE_CODE[key] = function.compile(tuple(map(numba.typeof, arguments)))
+    return _MACHINE_CODE[key]

@@ -12,12 +12,8 @@ from crmac.radio import pmt
 MAX_MESSAGE_BYTES = 65_536
 MAX_SLOT = 2**64 - 1 - MAX_LEAD
 
-# A dict of nothing but known keys with plain values, which is nearly every message, skips the general decoder.
-_PLAIN_ENTRY = re.compile(
-    rb"\x09\x07\x02\x00(?:\x04(slot)|\x03(ack)|\x07(channel)|\x02(tx))([\x00\x01\x06]|\x03[^\x80-\xff]...|\x0b.{8})",
-    re.S,
-)
-_PLAIN_VALUES = {b"\x00": True, b"\x01": False, b"\x06": None}
+_MAX_SHAPES = 1024
+_SLOT_NUMBER = re.compile(rb"\x07\x02\x00\x04slot(?:\x03(....)|\x0b(.{8}))", re.S)
 
 
 class Feedback(NamedTuple):
@@ -33,7 +29,7 @@ class Decision(NamedTuple):
 
 
 def decode_feedback(data: bytes) -> Feedback:
-    fields = _plain_fields(data) or message_fields(data)
+    fields = message_fields(data)
     if "ack" not in fields:
         raise InputError("the message has no `ack` key")
     slot, ack, channel, tx = fields.get("slot"), fields["ack"], fields.get("channel"), fields.get("tx")
@@ -43,6 +39,34 @@ def decode_feedback(data: bytes) -> Feedback:
         0 if channel is None else _count("channel", channel, MAX_SLOT),
         AS_DECIDED if tx is None else int(_flag("tx", tx)),
     )
+
+
+class FeedbackDecoder:
+    """A radio sends the same few PMTs over and over, but for the slot number. This decodes each shape only once."""
+
+    def __init__(self) -> None:
+        self._start = self._end = self._most = 0  # where the slot number is, and its largest value
+        self._shapes: dict[bytes, tuple[int, int, int]] = {}
+
+    def decode(self, data: bytes) -> tuple[int | None, int, int, int]:
+        """The fields of a Feedback."""
+        start, end = self._start, self._end
+        known = self._shapes.get(data[:start] + data[end:])
+        if known and (slot := int.from_bytes(data[start:end])) <= self._most:
+            return (slot, *known)
+        feedback = decode_feedback(data)
+        if len(data) < 256 and (found := _SLOT_NUMBER.search(data)):
+            self._remember(data, *found.span(found.lastindex or 0), feedback)
+        return feedback
+
+    def _remember(self, data: bytes, start: int, end: int, feedback: Feedback) -> None:
+        # Where the word comes twice, the pattern may have matched a nested dict or a payload.
+        if data.count(b"slot") > 1 or feedback.slot != int.from_bytes(data[start:end]):
+            return
+        if (start, end) != (self._start, self._end) or len(self._shapes) >= _MAX_SHAPES:
+            self._start, self._end, self._shapes = start, end, {}
+            self._most = 2**31 - 1 if end - start == 4 else MAX_SLOT
+        self._shapes[data[:start] + data[end:]] = feedback[1:]
 
 
 def encode_feedback(feedback: Feedback, encoding: str) -> bytes:
@@ -79,17 +103,6 @@ class DecisionEncoder:
             return b"%b%d}" % (self._heads[channel], slot)
         number = struct.pack(">Bi", 3, slot) if slot < 2**31 else pmt.encode(slot)
         return self._heads[channel] + number + b"\x06"
-
-
-def _plain_fields(data: bytes) -> dict[str, Any] | None:
-    fields: dict[str, Any] = {}
-    at = 0
-    while entry := _PLAIN_ENTRY.match(data, at):
-        key, value, at = (entry[1] or entry[2] or entry[3] or entry[4]).decode(), entry[5], entry.end()
-        if key in fields:
-            return None
-        fields[key] = _PLAIN_VALUES[value] if len(value) == 1 else int.from_bytes(value[1:])
-    return fields if data[at:] == b"\x06" else None
 
 
 def message_fields(data: bytes) -> dict[str, Any]:

@@ -27,6 +27,8 @@ _SPELL_OUTCOMES = bytes.maketrans(bytes(range(4)), _OUTCOMES)
 _SPELL_SENDS = bytes.maketrans(bytes([0, 1, AS_DECIDED & 0xFF]), _SENDS)
 _SLOT = re.compile(r'\{"slot":\d+,"heard":"([NA?-]+)","tx":"([01-]+)","open":([01]),"grant":(-1|\d\d?)\}')
 
+SlotRecord = tuple[int, bytes, bytes, bool, int]  # the arguments of `slot_line`
+
 
 def slot_line(slot: int, outcomes: bytes, sends: bytes, allowed: bool, decision: int) -> bytes:
     heard, tx = outcomes.translate(_SPELL_OUTCOMES), sends.translate(_SPELL_SENDS)
