@@ -1,0 +1,80 @@
+"""What the scripts share: flags, running until stopped, and the summary."""
+
+import argparse
+import ipaddress
+import json
+import math
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, NoReturn
+
+
+def positive(text: str) -> float:
+    if not 0 < (number := float(text)) < math.inf:
+        raise argparse.ArgumentTypeError(f"{text} is not a number above 0")
+    return number
+
+
+def whole(text: str) -> int:
+    if (number := int(text)) < 0:
+        raise argparse.ArgumentTypeError(f"{text} is negative")
+    return number
+
+
+def make_parser(description: str | None, slot_ms: float) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description, allow_abbrev=False)
+    parser.add_argument("--rate", type=positive, default=250e3, help="samples a second (%(default)g)")
+    parser.add_argument("--slot-ms", type=positive, default=slot_ms, help="the slot length (%(default)g)")
+    parser.add_argument("--seconds", type=positive, default=math.inf, help="stop after this long")
+    parser.add_argument("--json", action="store_true", help="print the summary as one JSON object")
+    return parser
+
+
+def add_daemon_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--feedback", default="tcp://127.0.0.1:5555", help="bound here (%(default)s)")
+    parser.add_argument("--decisions", default="tcp://127.0.0.1:5556", help="bound by the daemon (%(default)s)")
+    parser.add_argument("--allow-remote", action="store_true", help="allow endpoints that are not on loopback")
+    parser.add_argument("--record", default="", metavar="FILE.csv", help="write the feedback as a trace")
+    parser.add_argument("--max-duty", type=float, default=0.9, help="the gate's cap, a share of slots (%(default)g)")
+
+
+def check_endpoints(options: argparse.Namespace) -> None:
+    for endpoint in (options.feedback, options.decisions):
+        host = endpoint.removeprefix("tcp://").rpartition(":")[0].strip("[]")
+        local = endpoint.startswith("ipc://") or host == "localhost"
+        with suppress(ValueError):
+            local |= ipaddress.ip_address(host).is_loopback
+        if not local and not options.allow_remote:
+            raise ValueError(
+                f"{endpoint} is not on loopback, and whoever reaches it can key the transmitter; "
+                "tunnel it, or pass --allow-remote"
+            )
+
+
+def run(top: Any, seconds: float, finished: threading.Event | None = None) -> None:
+    """Until SIGINT or SIGTERM, the time is up, or `finished`."""
+    stopped, end = threading.Event(), time.monotonic() + seconds
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stopped.set())
+    top.start()
+    while not stopped.wait(0.05) and time.monotonic() < end and not (finished and finished.is_set()):
+        pass
+    top.stop()
+    top.wait()
+
+
+def main(parser: argparse.ArgumentParser, job: Callable[[argparse.Namespace], dict[str, Any]]) -> NoReturn:
+    options = parser.parse_args()
+    try:
+        summary = job(options)
+    except (ValueError, RuntimeError) as error:  # the latter is how a device or a socket says that it will not open
+        parser.exit(2, f"{parser.prog}: {error}\n")
+    if options.json:
+        print(json.dumps(summary))
+    for key, value in () if options.json else summary.items():
+        print(f"{key:<20}{value:.4f}" if isinstance(value, float) else f"{key:<20}{value}")
+    sys.exit(0)

@@ -1,0 +1,124 @@
+"""The bench waveform: differential BPSK bursts with a sync word, a length byte, a payload and a CRC-32.
+
+Differential detection needs no loop to settle, so a burst decodes from its first symbol at an unknown frequency offset.
+"""
+
+import zlib
+from typing import NamedTuple
+
+import numpy as np
+
+SAMPLES_PER_SYMBOL = 4
+BANDWIDTH = 0.34  # as a share of the sample rate
+AMPLITUDE = 0.5
+FEEDBACK_AT = 0.6  # where in a slot the ACK or NACK begins
+MIN_SLOT_SAMPLES = 2500
+
+_ROLL_OFF, _HALF_PULSE = 0.35, 16
+_SYNC_BITS = 32
+_SYNC_SPAN = (_SYNC_BITS - 1) * SAMPLES_PER_SYMBOL
+_THRESHOLD = 0.65  # of the normalised sync correlation; the CRC has the last word
+_LEAKAGE = 10 ** (-35 / 10)  # a burst this far under the rest of the band is a neighbour's, through the filter
+_WHITENING = np.random.RandomState(1).randint(0, 2, 8 * 260).astype(np.uint8)
+
+
+class Kind(NamedTuple):
+    sync: bytes
+    longest: int  # payload, in bytes
+
+
+DATA = Kind(bytes.fromhex("1acffc1d"), 16)
+FEEDBACK = Kind(bytes.fromhex("e15ae893"), 1)
+SECONDARY = Kind(bytes.fromhex("8d3b42e7"), 255)
+
+
+class Frame(NamedTuple):
+    start: int  # the sample at which the burst began
+    payload: bytes
+
+
+def modulate(kind: Kind, payload: bytes, delay: float = 0.0) -> np.ndarray:
+    """A burst, late by `delay` of a sample."""
+    if len(payload) > kind.longest:
+        raise ValueError(f"a payload of {len(payload)} bytes is over the limit of {kind.longest}")
+    body = bytes([len(payload)]) + payload
+    body_bits = _bits(body + zlib.crc32(kind.sync + body).to_bytes(4, "big"))
+    bits = np.concatenate([[0], _bits(kind.sync), body_bits ^ _WHITENING[: len(body_bits)]])
+    impulses = np.zeros(len(bits) * SAMPLES_PER_SYMBOL)
+    impulses[::SAMPLES_PER_SYMBOL] = np.cumprod(1.0 - 2.0 * bits)
+    return np.convolve(impulses, AMPLITUDE * (_pulse(delay) if delay else _PULSE)).astype(np.complex64)
+
+
+class Mixer:
+    """Shifts a stream by `cycles` a sample."""
+
+    def __init__(self, cycles: float) -> None:
+        self._cycles, self._tone = cycles, np.empty(0, np.complex64)
+
+    def shift(self, samples: np.ndarray, position: int) -> np.ndarray:
+        if len(samples) > len(self._tone):
+            self._tone = np.exp(2j * np.pi * self._cycles * np.arange(2 * len(samples))).astype(np.complex64)
+        return samples * self._tone[: len(samples)] * np.complex64(np.exp(2j * np.pi * (self._cycles * position % 1)))
+
+
+class Demodulator:
+    """Finds one kind of burst in a stream. Every burst that began before sample `horizon` has been returned."""
+
+    def __init__(self, kind: Kind, offset_cycles: float = 0.0) -> None:
+        self._kind, self._mixer = kind, Mixer(-offset_cycles)
+        self._sync = np.zeros(_SYNC_SPAN + 1, np.complex64)
+        self._sync[::SAMPLES_PER_SYMBOL] = 1.0 - 2.0 * _bits(kind.sync)
+        self._filter, self._held = _PULSE.astype(np.complex64), np.empty(0, np.complex64)
+        self.horizon = 0
+
+    def feed(self, samples: np.ndarray) -> list[Frame]:
+        held = self._held = np.concatenate([self._held, self._mixer.shift(samples, self.horizon + len(self._held))])
+        if len(held) < len(_PULSE) + _SYNC_SPAN + 4 * SAMPLES_PER_SYMBOL:
+            return []
+        symbols = np.convolve(held, self._filter, "valid")  # index n is the first symbol of a burst that began at n
+        turns = symbols[SAMPLES_PER_SYMBOL:] * symbols[:-SAMPLES_PER_SYMBOL].conj()
+        matches = np.correlate(turns, self._sync, "valid")
+        frames: list[Frame] = []
+        done = len(matches) - 2
+        for start in self._candidates(turns, matches):
+            if frames and self.horizon + start < frames[-1].start + _SYNC_SPAN:
+                continue
+            body = turns[start + _SYNC_BITS * SAMPLES_PER_SYMBOL :: SAMPLES_PER_SYMBOL][: len(_WHITENING)]
+            bits = ((body * matches[start].conjugate()).real < 0) ^ _WHITENING[: len(body)]
+            data = np.packbits(bits[: len(bits) // 8 * 8]).tobytes()
+            if data and data[0] > self._kind.longest:
+                continue
+            if not data or len(data) < data[0] + 5:
+                done = start - 1  # wait for the rest of it
+                break
+            end = data[0] + 1
+            band_power = np.mean(np.abs(held[start : start + _SYNC_SPAN]) ** 2)
+            own_power = abs(matches[start]) / (_SYNC_BITS * SAMPLES_PER_SYMBOL**2)
+            intact = zlib.crc32(self._kind.sync + data[:end]).to_bytes(4, "big") == data[end : end + 4]
+            if intact and own_power > _LEAKAGE * band_power:
+                frames.append(Frame(self.horizon + start, data[1:end]))
+        self._held, self.horizon = held[done:], self.horizon + done
+        return frames
+
+    @staticmethod
+    def _candidates(turns: np.ndarray, matches: np.ndarray) -> list[int]:
+        """Peaks of the correlation that stand out against the energy under the sync word."""
+        energy = np.cumsum(np.abs(turns) ** 2, dtype=float)
+        under_sync = (energy[_SYNC_SPAN:] - energy[:-_SYNC_SPAN]) * (_SYNC_BITS**2 / _SYNC_SPAN)
+        power = np.abs(matches) ** 2
+        strong = np.flatnonzero(power[1:-1] > _THRESHOLD**2 * under_sync[1:-1]) + 1
+        return strong[(power[strong] > power[strong - 1]) & (power[strong] >= power[strong + 1])].tolist()
+
+
+def _bits(data: bytes) -> np.ndarray:
+    return np.unpackbits(np.frombuffer(data, np.uint8))
+
+
+def _pulse(delay: float) -> np.ndarray:
+    """A root raised cosine, with one symbol's energy at unit power."""
+    t = (np.arange(-_HALF_PULSE, _HALF_PULSE + 1) - delay + 1e-7) / SAMPLES_PER_SYMBOL  # nudged off 0 / 0
+    swing = np.sin(np.pi * t * (1 - _ROLL_OFF)) + 4 * _ROLL_OFF * t * np.cos(np.pi * t * (1 + _ROLL_OFF))
+    return swing / (np.pi * t * (1 - (4 * _ROLL_OFF * t) ** 2))
+
+
+_PULSE = _pulse(0.0)

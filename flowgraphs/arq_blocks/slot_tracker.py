@@ -1,0 +1,90 @@
+"""Locking to a grid of slots from the times of bursts. It knows nothing of GNU Radio."""
+
+from collections.abc import Iterator
+from typing import Any
+
+BURSTS_TO_LOCK = 4
+_STRAYS_TO_UNLOCK = 3  # bursts in a row off the grid, as after samples were dropped
+_CLOCK_ERROR = 2e-4  # what is expected of the period before it is measured
+_WANDER = 1e-7  # of the period, from slot to slot
+
+
+class SlotTracker:
+    """A Kalman filter on the time of a slot's burst and on the period, which carries both through silence.
+
+    A burst belongs to a slot if it begins within `window` slots of when it is due. Lock is lost after `holdover`
+    slots without one. Slot numbers go on rising across a loss of lock.
+    """
+
+    def __init__(self, period: float, channels: int = 1, window: float = 0.1, holdover: int = 500) -> None:
+        if not (period > 0 and channels >= 1 and 0 < window < 0.5 and holdover >= 1):
+            raise ValueError("give a slot length above 0, a channel, a window of 0 to 0.5 slots, and a holdover")
+        self._nominal, self._channels, self._window, self._holdover = period, channels, window, holdover
+        self.period, self.locked, self.next_slot = period, False, 0
+        self._anchor_slot, self._anchor_time = -1, 0.0
+        self._strays: list[float] = []
+        self._heard: dict[int, dict[int, Any]] = {}
+
+    def time_of(self, slot: int) -> float:
+        """When that slot's burst is due."""
+        return self._anchor_time + (slot - self._anchor_slot) * self.period
+
+    def hear(self, time: float, channel: int, value: Any) -> None:
+        slots = (time - self._anchor_time) / self.period
+        slot = self._anchor_slot + round(slots)
+        if self.locked and abs(slots - round(slots)) <= self._window and abs(slots) <= self._holdover:
+            self._strays.clear()
+            if slot > self._anchor_slot:
+                self._correct(slot, time)
+        else:
+            self._hear_stray(time)
+            if not self.locked and len(self._strays) >= BURSTS_TO_LOCK:
+                slot = self._lock(time, max(slot, self.next_slot) if self._anchor_slot >= 0 else 0)
+            else:
+                return
+        if slot >= self.next_slot:
+            self._heard.setdefault(slot, {}).setdefault(channel, value)
+
+    def finished(self, horizon: float) -> Iterator[tuple[int, list[Any]]]:
+        """Slots in order, with each channel's value or None, given every burst that began before `horizon`."""
+        while self.locked:
+            slot = self.next_slot
+            complete = len(self._heard.get(slot, ())) == self._channels
+            if not complete and horizon <= self.time_of(slot) + self._window * self.period:
+                return
+            if slot - self._anchor_slot > self._holdover:
+                self.locked = False
+                return
+            heard = self._heard.pop(slot, {})
+            self.next_slot += 1
+            yield slot, [heard.get(channel) for channel in range(self._channels)]
+
+    def _hear_stray(self, time: float) -> None:
+        """Gather bursts that agree with each other."""
+        if self._strays:
+            slots = (time - self._strays[-1]) / self._nominal
+            if slots < self._window:  # the same slot, or an earlier one, on another channel
+                return
+            if not self.locked and (abs(slots - round(slots)) > self._window or slots > self._holdover):
+                self._strays.clear()
+        self._strays.append(time)
+        if self.locked and len(self._strays) >= _STRAYS_TO_UNLOCK:
+            self.locked, self._strays = False, [time]
+
+    def _lock(self, time: float, slot: int) -> int:
+        self.locked, self.period, self.next_slot = True, self._nominal, slot
+        self._anchor_slot, self._anchor_time, self._strays, self._heard = slot, time, [], {}
+        self._jitter = (0.1 * self._window * self.period) ** 2
+        self._variances = self._jitter, 0.0, (_CLOCK_ERROR * self.period) ** 2  # time, covariance, period
+        return slot
+
+    def _correct(self, slot: int, time: float) -> None:
+        steps, error = slot - self._anchor_slot, time - self.time_of(slot)
+        of_time, both, of_period = self._variances
+        of_period += steps * (_WANDER * self._nominal) ** 2
+        of_time, both = of_time + 2 * steps * both + steps**2 * of_period, both + steps * of_period
+        self._jitter = max(0.95 * self._jitter + 0.05 * error**2, (1e-5 * self._nominal) ** 2)
+        total = of_time + self._jitter
+        self._anchor_slot, self._anchor_time = slot, self.time_of(slot) + error * of_time / total
+        self.period += error * both / total
+        self._variances = of_time * self._jitter / total, both * self._jitter / total, of_period - both**2 / total

@@ -1,0 +1,76 @@
+#!/usr/bin/python3
+"""The sample-level loopback: primary links, the air and the gated secondary. Start `crmac run` beside it."""
+
+import argparse
+from dataclasses import fields
+from typing import Any
+
+from arq_blocks import NumberedTraffic, SimulatedRadio, TransmitGate, command_line
+from arq_blocks.air import Conditions
+from arq_blocks.wiring import Secondary, connect_bursts, receiver_centre
+from gnuradio import gr
+
+_FREQUENCY = 1e9  # of the first channel; only the distance between channels matters here
+_LEVELS = {
+    "snr_db": "the clear primary signal over the noise in the whole band",
+    "fade_db": "the faded signal over the clear",
+    "interference_db": "the secondary over the clear signal, at the primary receiver",
+    "miss": "the chance that feedback is faded at the sniffer",
+    "offset_hz": "the primary's frequency error",
+    "clock_ppm": "the error of the primary's slot length",
+}
+
+
+def chain(text: str) -> tuple[float, float]:
+    p_ee, p_ne = map(float, text.split(","))
+    return p_ee, p_ne
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = command_line.make_parser(__doc__, slot_ms=10)
+    command_line.add_daemon_flags(parser)
+    parser.set_defaults(max_duty=1.0)
+    parser.add_argument(
+        "--chain",
+        type=chain,
+        action="append",
+        metavar="P_EE,P_NE",
+        help="the fading (0.99,0.01); twice for two channels",
+    )
+    for field in fields(Conditions)[1:]:
+        flag = "--" + field.name.replace("_", "-")
+        parser.add_argument(flag, type=float, default=field.default, help=f"{_LEVELS[field.name]} (%(default)g)")
+    parser.add_argument("--slots", type=command_line.whole, default=0, help="stop after this many")
+    parser.add_argument("--skip", type=command_line.whole, default=0, help="leave this many out of the rates")
+    parser.add_argument("--wait", type=float, default=30, help="seconds to wait for a daemon (%(default)g)")
+    parser.add_argument("--seed", type=command_line.whole, default=0)
+    return parser
+
+
+def run(options: argparse.Namespace) -> dict[str, Any]:
+    command_line.check_endpoints(options)
+    top, rate, slot_seconds = gr.top_block("crmac loopback"), options.rate, options.slot_ms / 1e3
+    chains = options.chain or Conditions.chains
+    frequencies = [_FREQUENCY + channel * rate / 2 for channel in range(len(chains))]
+    settings = {key: getattr(options, key) for key in ("seed", "slots", "skip", "wait", *_LEVELS)}
+    radio = SimulatedRadio(
+        rate, slot_seconds, frequencies, receiver_centre(frequencies, rate), chains=chains, **settings
+    )
+    gate = TransmitGate(rate, frequencies, armed=True, margin=0, max_duty=options.max_duty, realtime=False)
+    secondary = Secondary(
+        top, radio, gate, rate, slot_seconds, frequencies, options.feedback, options.decisions, options.record
+    )
+    traffic = NumberedTraffic()
+    connect_bursts(top, gate, radio)
+    top.msg_connect(gate, "settled", radio, "settled")
+    top.msg_connect(radio, "async_msgs", gate, "async_msgs")
+    top.msg_connect(traffic, "payloads", secondary.modulator, "payloads")
+    top.msg_connect(gate, "bursts", traffic, "sent")
+    top.msg_connect(radio, "delivered", traffic, "delivered")
+    command_line.run(top, options.seconds, radio.finished)
+    payloads = {key: traffic.counts[key] for key in ("intact", "corrupt")}
+    return radio.rates() | {"sent": 0, "late": 0, **gate.counts, **payloads}
+
+
+if __name__ == "__main__":
+    command_line.main(make_parser(), run)

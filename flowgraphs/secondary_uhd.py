@@ -1,0 +1,11 @@
+#!/usr/bin/python3
+"""The secondary on a USRP, with timed bursts. Without --transmit it only listens, and can --record a trace."""
+
+from functools import partial
+
+from arq_blocks import command_line, devices
+from arq_blocks.on_hardware import run_secondary, secondary_parser
+
+if __name__ == "__main__":
+    job = partial(run_secondary, open_source=devices.uhd_source, open_sink=devices.uhd_sink, timed=True)
+    command_line.main(secondary_parser(__doc__, "type=b200", margin_ms=2), job)
