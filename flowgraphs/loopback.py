@@ -2,6 +2,7 @@
 """The sample-level loopback: primary links, the air and the gated secondary. Start `crmac run` beside it."""
 
 import argparse
+import os
 from dataclasses import fields
 from typing import Any
 
@@ -44,6 +45,7 @@ def make_parser() -> argparse.ArgumentParser:
     parser.add_argument("--skip", type=command_line.whole, default=0, help="leave this many out of the rates")
     parser.add_argument("--wait", type=float, default=30, help="seconds to wait for a daemon (%(default)g)")
     parser.add_argument("--seed", type=command_line.whole, default=0)
+    parser.add_argument("--fades", action="store_true", help="with --slots, also print which slots were faded")
     return parser
 
 
@@ -67,9 +69,14 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
     top.msg_connect(traffic, "payloads", secondary.modulator, "payloads")
     top.msg_connect(gate, "bursts", traffic, "sent")
     top.msg_connect(radio, "delivered", traffic, "delivered")
+    # In lock-step one thread runs at a time, and handing over is cheaper within a core.
+    if hasattr(os, "sched_setaffinity"):
+        cores = sorted(os.sched_getaffinity(0))
+        os.sched_setaffinity(0, {cores[os.getpid() % len(cores)]})
     command_line.run(top, options.seconds, radio.finished)
     payloads = {key: traffic.counts[key] for key in ("intact", "corrupt")}
-    return radio.rates() | {"sent": 0, "late": 0, **gate.counts, **payloads}
+    fades = {"fades": [marks.decode() for marks in radio.fades]} if options.fades else {}
+    return radio.rates() | {"sent": 0, "late": 0, **gate.counts, **payloads, **fades}
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ from crmac.control.setup import make_controller
 from crmac.model.errors import InputError
 from crmac.model.rates import Rates, Tally
 from crmac.model.scenario import Scenario
-from crmac.model.world import World
+from crmac.model.world import KnownErasures, World
 from crmac.planning.policy import Plan
 
 
@@ -49,7 +49,7 @@ def listening_slots(scenario: Scenario, slots: int) -> int:
     return listen
 
 
-def drive(controller: Controller, world: World, slots: int, listen: int) -> Run:
+def drive(controller: Controller, world: World | KnownErasures, slots: int, listen: int) -> Run:
     tally = Tally(controller.objective, controller.scenario.rewards)
     for first in range(0, slots, world.block):
         drawn = world.draw(min(world.block, slots - first))

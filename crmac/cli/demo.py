@@ -22,7 +22,7 @@ from crmac.model.errors import CrmacError, InputError
 if TYPE_CHECKING:
     from crmac.model.scenario import Scenario
 
-_SLOTS, _SAMPLE_LEVEL_SLOTS = 30_000, 6000
+_SLOTS, _SAMPLE_LEVEL_SLOTS = 15_000, 5000
 
 
 def demo(
@@ -62,16 +62,16 @@ def demo(
         acks = zip(radio["primary_by_channel"], loaded.rewards, strict=True)
         radio["weighted"] = sum(rate * loaded.objective.ack_reward(reward) for rate, reward in acks)
         radio["weighted"] += loaded.objective.send_reward * radio["secondary"]
+    fades = radio.pop("fades", None)
     result = radio | {key: daemon[key] for key in ("learned", "guard") if key in daemon}
-    result["baselines"] = _baselines(loaded, slots, listen, seed, long_run=gnuradio)
+    result["baselines"] = _baselines(loaded, slots, listen, seed, fades)
     if as_json:
         output.print_json(result)
         return
     truth = {f"channel {index} true transition": c.transition.tolist() for index, c in enumerate(loaded.channels)}
     output.print_pairs({"objective": str(loaded.objective)} | output.run_pairs(result, output.RATE_KEYS) | truth)
     output.print_comparison({"crmac": result, **result["baselines"]})
-    basis = "their long-run rates on the true chain" if gnuradio else "run on the same channel states"
-    print(f"\nRates are per slot, after listening. The others are told the channel; {'shown are ' * gnuradio}{basis}.")
+    print("\nRates are per slot, after listening. The others are told the channel, and run on the same states.")
 
 
 def _flowgraph_command(scenario: "Scenario", listen: int) -> list[str]:
@@ -87,7 +87,7 @@ def _flowgraph_command(scenario: "Scenario", listen: int) -> list[str]:
         raise InputError(
             f"no Python with GNU Radio was found; install GNU Radio 3.10, or name its Python in {OVERRIDE}"
         )
-    command = [found.python, str(shipped("flowgraphs") / "loopback.py"), "--skip", str(listen)]
+    command = [found.python, str(shipped("flowgraphs") / "loopback.py"), "--skip", str(listen), "--fades"]
     for channel in channels:
         command += ["--chain", ",".join(map(str, channel.transition[:, 0]))]
     return [*command, "--feedback", scenario.radio.feedback, "--decisions", scenario.radio.decisions]
@@ -125,17 +125,14 @@ def _run_both(scenario: "Scenario", command: list[str], slots: int, seed: int, l
     return json.loads(printed[-1]), summary
 
 
-def _baselines(scenario: "Scenario", slots: int, listen: int, seed: int, long_run: bool) -> dict[str, dict[str, Any]]:
+def _baselines(scenario: "Scenario", slots: int, listen: int, seed: int, fades: list[str] | None) -> dict[str, Any]:
     from crmac.analysis.simulation import drive
     from crmac.control.setup import make_controller
-    from crmac.model.world import World
+    from crmac.model.world import KnownErasures, World
 
     known = replace(scenario, learning=None, objective=replace(scenario.objective, guard=False))
     rates = {}
     for name in ("greedy", "optimal", "genie"):
-        controller, world = (
-            make_controller(known, seed, name, simulated=True),
-            World(known.channels, known.hearing, seed),
-        )
-        rates[name] = asdict(drive(controller, world, 4_000_000 if long_run else slots, listen).rates)
+        world = KnownErasures(fades) if fades else World(known.channels, known.hearing, seed)
+        rates[name] = asdict(drive(make_controller(known, seed, name, simulated=True), world, slots, listen).rates)
     return rates

@@ -44,6 +44,20 @@ class World:
         return slots
 
 
+class KnownErasures:
+    """Stands in for a World whose erasure channels have already been played: "1" for each erased slot, else "0"."""
+
+    block = 32768
+
+    def __init__(self, channels: Sequence[str]) -> None:
+        self._clear = np.array([[mark == "0" for mark in marks] for marks in channels], np.int8).T.copy()
+
+    def draw(self, count: int) -> Slots:
+        clear, self._clear = self._clear[:count], self._clear[count:]
+        outcomes = np.stack([clear * ACK, np.full_like(clear, NACK)])
+        return Slots(clear, outcomes, outcomes)
+
+
 @kernel
 def _draw(
     cumulative: np.ndarray,

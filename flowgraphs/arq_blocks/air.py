@@ -20,7 +20,8 @@ _CROSS_GAIN = 0.1  # from the primary transmitter to the secondary's antennas
 _EARLY = 0.03  # slots before its start at which a slot's fading sets in, and a controller is waited for
 _PATIENCE, _PAUSE = 2.0, 0.01  # seconds for a controller that has been answering, and for one that has not
 _SLOTS_TO_LOCK = 10  # for the primary receiver, and then the sniffer
-_RUN_OUT = 8  # slots after the last, in which the receivers' buffers drain
+_CHUNK = 4096  # samples
+_RUN_OUT = 5 * _CHUNK  # after the last slot, so that it has left every buffer
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class Conditions:
             raise ValueError("the clock error must be within 1000 ppm")
 
 
-class Air(gr.sync_block):
+class Air(gr.basic_block):
     """In: each primary transmitter's stream. Out: the four sites.
 
     The undisturbed site is the primary receiver's, with the same fading and noise but no secondary.
@@ -69,7 +70,9 @@ class Air(gr.sync_block):
         wait: float,
         on_start: Callable[[float], None],
     ) -> None:
-        gr.sync_block.__init__(self, "Air", [np.complex64] * len(frequencies), [np.complex64] * 4)
+        gr.basic_block.__init__(self, "Air", [np.complex64] * len(frequencies), [np.complex64] * 4)
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+        self._unsent = [np.empty(0, np.complex64)] * 4
         self._rate, self._period, self._phase = samp_rate, period * samp_rate, (phase - _EARLY * period) * samp_rate
         self._centre, self._conditions, self._slots, self._on_start = centre, conditions, slots, on_start
         self._chain_random, self._noise_random = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(2))
@@ -82,6 +85,7 @@ class Air(gr.sync_block):
         self._tuners: dict[float, Mixer] = {}
         self._position = self._unwaited_until = 0
         self._slot, self._first_slot, self._faded = -1, math.inf, [False] * len(frequencies)
+        self.fades = [bytearray() for _ in frequencies]  # of a run with an end: "1" for each faded slot, else "0"
         self._missed = [False] * len(frequencies)
         self._attached, self._start_by, self._waiting_since = False, time.monotonic() + wait, math.inf
         for sink in self.answerers:
@@ -92,15 +96,34 @@ class Air(gr.sync_block):
         """Whole slots since the start."""
         return int(min(max(self._slot - self._first_slot, 0), self._slots or math.inf))
 
-    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        if self._slots and self._slot >= self._first_slot + self._slots + _RUN_OUT:
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [1] * ninputs
+
+    def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        """A call into a Python block costs more than a slot's samples do, so a site is fed only when awaited."""
+        if self._slots and self._slot - self._first_slot > self._slots + _RUN_OUT / self._period:
             self.finished.set()
             return -1
+        if max(map(len, self._unsent)) < _CHUNK:
+            self._render(input_items)
         with self._changed:
-            count = min(len(output_items[0]), self._free_until() - self._position)
-            if count <= 0:
-                self._changed.wait(_PAUSE)  # not for longer, or the flowgraph could not be stopped
-                return 0
+            awaited = {
+                PRIMARY_SITE: self._position >= self._answered_until(),
+                SNIFFER_SITE: self._position >= self._decided_until(),
+            }
+        for site, samples in enumerate(self._unsent):
+            if len(samples) >= _CHUNK or awaited.get(site):
+                count = min(len(samples), len(output_items[site]))
+                output_items[site][:count], self._unsent[site] = samples[:count], samples[count:]
+                self.produce(site, count)
+        return gr.WORK_CALLED_PRODUCE
+
+    def _render(self, packets: list[np.ndarray]) -> None:
+        with self._changed:
+            # Not for longer, or the flowgraph could not be stopped.
+            self._changed.wait_for(lambda: self._free_samples() > 0, _PAUSE)
+            if (count := min(self._free_samples(), *map(len, packets), _CHUNK)) <= 0:
+                return
             if self._position >= self._slot_start(self._slot + 1):
                 self._next_slot()
             count = min(count, self._slot_start(self._slot + 1) - self._position)
@@ -108,25 +131,23 @@ class Air(gr.sync_block):
         if not self._position:
             for site in range(4):
                 self.add_item_tag(site, 0, pmt.intern("rx_time"), pmt.make_tuple(*time_parts(EPOCH)))
-        self._mix([samples[:count] for samples in input_items], secondary, answers, [o[:count] for o in output_items])
+        sites = self._mix([samples[:count] for samples in packets], secondary, answers)
+        self._unsent = [np.concatenate(parts) for parts in zip(self._unsent, sites, strict=True)]
         self._position += count
-        return count
+        self.consume_each(count)
 
-    def _mix(
-        self, packets: list[np.ndarray], secondary: np.ndarray, answers: list[np.ndarray], sites: list[np.ndarray]
-    ) -> None:
+    def _mix(self, packets: list[np.ndarray], secondary: np.ndarray, answers: list[np.ndarray]) -> list[np.ndarray]:
         conditions, fade = self._conditions, 10 ** (self._conditions.fade_db / 20)
-        noise = self._noise_random.standard_normal((3, 2 * len(secondary)), np.float32).view(np.complex64)
-        noise *= AMPLITUDE * 10 ** (-conditions.snr_db / 20) / math.sqrt(2)
-        sites[UNDISTURBED_SITE][:], sites[SNIFFER_SITE][:], sites[SECONDARY_SITE][:] = noise
+        noise = self._noise_random.standard_normal((2, 2 * len(secondary)), np.float32).view(np.complex64)
+        undisturbed, near = noise * (AMPLITUDE * 10 ** (-conditions.snr_db / 20) / math.sqrt(2))
+        near += secondary
+        overheard = 0
         for channel, mixer in enumerate(self._mixers):
             packet = mixer.shift(packets[channel], self._position)
-            sites[UNDISTURBED_SITE] += packet * (fade if self._faded[channel] else 1)
-            sites[SNIFFER_SITE] += packet * _CROSS_GAIN + answers[channel] * (fade if self._missed[channel] else 1)
-            sites[SECONDARY_SITE] += (packet + answers[channel]) * _CROSS_GAIN
-        sites[PRIMARY_SITE][:] = sites[UNDISTURBED_SITE] + secondary * 10 ** (conditions.interference_db / 20)
-        sites[SNIFFER_SITE] += secondary
-        sites[SECONDARY_SITE] += secondary
+            undisturbed += packet * fade if self._faded[channel] else packet
+            near += packet * _CROSS_GAIN
+            overheard += answers[channel] * fade if self._missed[channel] else answers[channel]
+        return [undisturbed + secondary * 10 ** (conditions.interference_db / 20), undisturbed, near + overheard, near]
 
     def _on_air(self, sink: SimulatedSink, count: int) -> np.ndarray:
         """What a transmitter puts out over the next samples."""
@@ -143,19 +164,28 @@ class Air(gr.sync_block):
                 sink.bursts.remove(burst)
         return samples
 
-    def _free_until(self) -> int:
-        """The sample up to which every transmitter has had its say. A controller that is silent is not waited for."""
-        settled, now = self._sample_at(max(self.secondary.until, EPOCH)), time.monotonic()
-        next_start = self._slot_start(self._slot + 1)
-        settled = self._slot_start(math.floor((settled - self._phase) / self._period))  # a whole slot saves a step
-        if settled > self._position:
+    def _free_samples(self) -> int:
+        """How many can be made before some transmitter has to be heard. A silent controller is not waited for."""
+        now = time.monotonic()
+        if self._settled_until() > self._position:
             self._attached, self._waiting_since = True, math.inf
         elif self._position >= self._unwaited_until:
             self._waiting_since = min(self._waiting_since, now)
             if now - self._waiting_since >= (_PATIENCE if self._attached else _PAUSE):
-                following = next_start if next_start > self._position else self._slot_start(self._slot + 2)
-                self._attached, self._waiting_since, self._unwaited_until = False, math.inf, following
-        return min(max(settled, self._unwaited_until), *(self._sample_at(sink.until) for sink in self.answerers))
+                following = self._slot + 1 + (self._slot_start(self._slot + 1) <= self._position)
+                self._attached, self._waiting_since, self._unwaited_until = False, math.inf, self._slot_start(following)
+        return min(self._decided_until(), self._answered_until()) - self._position
+
+    def _settled_until(self) -> int:
+        """Cut to a whole slot, which saves a step."""
+        settled = self._sample_at(max(self.secondary.until, EPOCH))
+        return self._slot_start(math.floor((settled - self._phase) / self._period))
+
+    def _decided_until(self) -> int:
+        return max(self._settled_until(), self._unwaited_until)
+
+    def _answered_until(self) -> int:
+        return min(self._sample_at(sink.until) for sink in self.answerers)
 
     def _next_slot(self) -> None:
         self._slot += 1
@@ -166,6 +196,8 @@ class Air(gr.sync_block):
         for channel, (p_ee, p_ne) in enumerate(self._conditions.chains if self._slot >= self._first_slot else ()):
             chance = p_ne / (1 - p_ee + p_ne + 1e-12) if is_first else p_ee if self._faded[channel] else p_ne
             self._faded[channel], self._missed[channel] = self._chain_random.random(2) < (chance, self._conditions.miss)
+            if len(self.fades[channel]) < self._slots:
+                self.fades[channel] += b"1" if self._faded[channel] else b"0"
 
     def _has_waited_enough(self) -> bool:
         return self._slot >= _SLOTS_TO_LOCK and time.monotonic() > self._start_by

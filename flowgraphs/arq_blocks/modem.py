@@ -3,7 +3,9 @@
 Differential detection needs no loop to settle, so a burst decodes from its first symbol at an unknown frequency offset.
 """
 
+import cmath
 import zlib
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +20,7 @@ _ROLL_OFF, _HALF_PULSE = 0.35, 16
 _SYNC_BITS = 32
 _SYNC_SPAN = (_SYNC_BITS - 1) * SAMPLES_PER_SYMBOL
 _THRESHOLD = 0.65  # of the normalised sync correlation; the CRC has the last word
+_ROUND_OFF = 1e-14
 _LEAKAGE = 10 ** (-35 / 10)  # a burst this far under the rest of the band is a neighbour's, through the filter
 _WHITENING = np.random.RandomState(1).randint(0, 2, 8 * 260).astype(np.uint8)
 
@@ -58,7 +61,19 @@ class Mixer:
     def shift(self, samples: np.ndarray, position: int) -> np.ndarray:
         if len(samples) > len(self._tone):
             self._tone = np.exp(2j * np.pi * self._cycles * np.arange(2 * len(samples))).astype(np.complex64)
-        return samples * self._tone[: len(samples)] * np.complex64(np.exp(2j * np.pi * (self._cycles * position % 1)))
+        return samples * self._tone[: len(samples)] * cmath.exp(2j * np.pi * (self._cycles * position % 1))
+
+
+class _Correlator:
+    """`np.correlate` in its valid mode, through the FFT, which is three times as fast."""
+
+    def __init__(self, pattern: np.ndarray) -> None:
+        self._overlap = len(pattern) - 1
+        self._spectrum = lru_cache(64)(lambda size: np.fft.fft(pattern, size).conj())
+
+    def __call__(self, samples: np.ndarray) -> np.ndarray:
+        size = -(-len(samples) // 256) * 256
+        return np.fft.ifft(np.fft.fft(samples, size) * self._spectrum(size))[: len(samples) - self._overlap]
 
 
 class Demodulator:
@@ -66,18 +81,19 @@ class Demodulator:
 
     def __init__(self, kind: Kind, offset_cycles: float = 0.0) -> None:
         self._kind, self._mixer = kind, Mixer(-offset_cycles)
-        self._sync = np.zeros(_SYNC_SPAN + 1, np.complex64)
-        self._sync[::SAMPLES_PER_SYMBOL] = 1.0 - 2.0 * _bits(kind.sync)
-        self._filter, self._held = _PULSE.astype(np.complex64), np.empty(0, np.complex64)
+        sync = np.zeros(_SYNC_SPAN + 1)
+        sync[::SAMPLES_PER_SYMBOL] = 1.0 - 2.0 * _bits(kind.sync)
+        self._match_pulse, self._match_sync = _Correlator(_PULSE), _Correlator(sync)
+        self._held = np.empty(0, np.complex64)
         self.horizon = 0
 
     def feed(self, samples: np.ndarray) -> list[Frame]:
         held = self._held = np.concatenate([self._held, self._mixer.shift(samples, self.horizon + len(self._held))])
         if len(held) < len(_PULSE) + _SYNC_SPAN + 4 * SAMPLES_PER_SYMBOL:
             return []
-        symbols = np.convolve(held, self._filter, "valid")  # index n is the first symbol of a burst that began at n
+        symbols = self._match_pulse(held)  # index n is the first symbol of a burst that began at n
         turns = symbols[SAMPLES_PER_SYMBOL:] * symbols[:-SAMPLES_PER_SYMBOL].conj()
-        matches = np.correlate(turns, self._sync, "valid")
+        matches = self._match_sync(turns)
         frames: list[Frame] = []
         done = len(matches) - 2
         for start in self._candidates(turns, matches):
@@ -92,7 +108,8 @@ class Demodulator:
                 done = start - 1  # wait for the rest of it
                 break
             end = data[0] + 1
-            band_power = np.mean(np.abs(held[start : start + _SYNC_SPAN]) ** 2)
+            under_sync = held[start : start + _SYNC_SPAN]
+            band_power = np.vdot(under_sync, under_sync).real / _SYNC_SPAN
             own_power = abs(matches[start]) / (_SYNC_BITS * SAMPLES_PER_SYMBOL**2)
             intact = zlib.crc32(self._kind.sync + data[:end]).to_bytes(4, "big") == data[end : end + 4]
             if intact and own_power > _LEAKAGE * band_power:
@@ -103,10 +120,12 @@ class Demodulator:
     @staticmethod
     def _candidates(turns: np.ndarray, matches: np.ndarray) -> list[int]:
         """Peaks of the correlation that stand out against the energy under the sync word."""
-        energy = np.cumsum(np.abs(turns) ** 2, dtype=float)
-        under_sync = (energy[_SYNC_SPAN:] - energy[:-_SYNC_SPAN]) * (_SYNC_BITS**2 / _SYNC_SPAN)
-        power = np.abs(matches) ** 2
-        strong = np.flatnonzero(power[1:-1] > _THRESHOLD**2 * under_sync[1:-1]) + 1
+        energy = (turns.real**2 + turns.imag**2).cumsum()
+        under_sync = (energy[_SYNC_SPAN:] - energy[:-_SYNC_SPAN] + _ROUND_OFF * energy[-1]) * (
+            _SYNC_BITS**2 / _SYNC_SPAN
+        )
+        power = matches.real**2 + matches.imag**2
+        strong = (power[1:-1] > _THRESHOLD**2 * under_sync[1:-1]).nonzero()[0] + 1
         return strong[(power[strong] > power[strong - 1]) & (power[strong] >= power[strong + 1])].tolist()
 
 

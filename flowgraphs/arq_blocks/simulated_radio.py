@@ -40,7 +40,7 @@ class SimulatedRadio(gr.hier_block2):
         self._period, self._slots, self._skip = slot_seconds * (1 + given.clock_ppm / 1e6), slots, skip
         phase = self._period * np.random.default_rng(seed).uniform(0.1, 1)
         air = Air(samp_rate, self._period, phase, frequencies, centre, given, seed, slots, wait, self._count_from)
-        self._air, self.finished = air, air.finished
+        self._air, self.finished, self.fades = air, air.finished, air.fades
 
         offsets = [frequency - centre for frequency in frequencies]
         self._transmitters = [PrimaryTransmitter(samp_rate, self._period, True, phase) for _ in offsets]
@@ -48,6 +48,8 @@ class SimulatedRadio(gr.hier_block2):
         self._undisturbed = [PrimaryReceiver(samp_rate, slot_seconds, offset) for offset in offsets]
         self._secondaries = [SecondaryReceiver(samp_rate, offset) for offset in offsets]
         self._count_from(math.inf)
+        for transmitter in self._transmitters:
+            transmitter.set_output_multiple(4096)  # fewer calls
 
         self.message_port_register_hier_in("settled")
         self.message_port_register_hier_out("async_msgs")
