@@ -45,9 +45,9 @@ def unwrap(numbers: np.ndarray, wrap: int | None, reordering: int = _REORDERING)
         raise InputError(f"has sequence numbers outside 0 to {(wrap or 2**62) - 1}; check the column and --wrap")
     top = int(numbers.max())
     modulus = wrap or next((1 << bits for bits in _USUAL_WIDTHS if top < 1 << bits), 2**62)
-    near = modulus // 2 if wrap else min(modulus // 8, 4096)
     events: Counter[str] = Counter()
     steps = np.diff(numbers, prepend=numbers[0])
+    near = modulus // 2 if wrap else _believable_step(steps, modulus)
     arrivals = np.flatnonzero((steps < 0) | (steps > min(modulus - near, 1000)))
     lowest = min(int(numbers[0]), 1)
     for index in arrivals.tolist():
@@ -70,6 +70,12 @@ def unwrap(numbers: np.ndarray, wrap: int | None, reordering: int = _REORDERING)
             events["reordered"] += 1
     check_size(int(np.abs(steps, dtype=float).max()))
     return Unwrapped(np.cumsum(steps, out=steps), events)
+
+
+def _believable_step(steps: np.ndarray, modulus: int) -> int:
+    """Taking a restart for a wrap would invent losses, so the gap must be short, or like the log's other gaps."""
+    longest = int(steps.max(initial=0, where=steps < modulus // 2))
+    return min(max(min(modulus // 64, 256) + 1, 2 * longest), modulus // 4)
 
 
 def _is_restart(numbers: np.ndarray, index: int, reordering: int) -> bool:

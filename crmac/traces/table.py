@@ -175,6 +175,10 @@ def _is_data(row: list[str]) -> bool:
 def _may_be_header(rows: list[list[str]]) -> bool:
     if len(rows) < 2 or any(map(_is_number, rows[0])):
         return False
+    if len(rows[0]) > 1 and any(
+        name.strip() and all(map(_is_number, below)) for name, *below in zip(*rows[:6], strict=False)
+    ):
+        return True
     columns = tokens.roles_of(rows[0])
     index = columns.get("ack", columns.get("lost"))
     if index is None or len(rows[0]) > 1:

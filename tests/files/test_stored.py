@@ -1,0 +1,56 @@
+"""What was stored in each released format must open in every later release. Never regenerate these files."""
+
+import json
+import shutil
+
+import pytest
+
+import crmac
+from crmac.analysis.replay import reproduce
+from crmac.control.controller import Controller
+from crmac.daemon.logs import Faults
+from crmac.daemon.saved_state import StateKeeper
+from crmac.files.stored import replacing
+from tests.support import DATA, scenario
+
+VERSION_1 = DATA / "version1"
+
+
+@pytest.mark.parametrize(
+    ("name", "model", "objective", "secondary"),
+    [
+        ("rules", "erasure", {"weight": 0.6}, 0.522),
+        ("ladder", "erasure", {"keep": 0.9, "guard": False}, 0.525),
+        ("tables", "two_channels", {"weight": 0.7}, 0.742),
+    ],
+)
+def test_version_1_policies(name, model, objective, secondary):
+    run = crmac.simulate(scenario(model, **objective), 2_000_000, policy=VERSION_1 / f"{name}.policy.json")
+    assert run.secondary == pytest.approx(secondary, abs=0.01)
+
+
+def test_version_1_journal():
+    details = reproduce(crmac.read_trace(VERSION_1 / "journal.jsonl")).details
+    assert (details["decisions"], details["mismatches"]) == (600, 0)
+
+
+def test_version_1_state(tmp_path):
+    controller = Controller(scenario("erasure", learning={"listen": 200}))
+    StateKeeper(shutil.copy(VERSION_1 / "state.json", tmp_path / "state.json"), controller, Faults()).close()
+    stored = json.loads((VERSION_1 / "state.json").read_text())
+    assert controller.channels[0].to_dict() == stored["tracks"][0]["channel"]
+    assert controller.links["debt"].tolist() == stored["links"]["debt"] and controller.due
+
+
+def test_a_later_version_is_refused_by_name(tmp_path):
+    (tmp_path / "p").write_text((VERSION_1 / "rules.policy.json").read_text().replace('"version":1', '"version":99'))
+    with pytest.raises(crmac.InputError, match=r"version 99.*upgrade crmac"):
+        crmac.load_plan(tmp_path / "p")
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path):
+    (tmp_path / "file").write_text("old")
+    with pytest.raises(crmac.InputError, match="No space"), replacing(tmp_path / "file") as file:
+        file.write(b"new")
+        raise OSError(28, "No space left on device")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]

@@ -1,0 +1,78 @@
+"""Feeds a running transmit gate a script of messages, one at a time."""
+
+import json
+import sys
+import time
+
+import numpy as np
+import pmt
+from arq_blocks import TransmitGate
+from arq_blocks.messages import make_dict, samples_vector
+from bench import RATE, Tap, post, settle
+from gnuradio import gr
+
+JUNK = [
+    pmt.PMT_NIL,
+    pmt.intern("go"),
+    pmt.from_uint64(7),
+    pmt.cons(pmt.PMT_T, pmt.PMT_F),
+    pmt.list2(pmt.from_long(1), pmt.from_long(2)),
+    pmt.cons(pmt.PMT_NIL, pmt.make_u8vector(3, 1)),
+    pmt.to_pmt({"slot": "next", "transmit": True}),
+    pmt.to_pmt({"slot": -1, "transmit": True}),
+    pmt.to_pmt({"slot": 1, "transmit": "false"}),
+    pmt.to_pmt({"slot": 1, "transmit": True, "channel": 0.5}),
+    make_dict(slot=pmt.from_uint64(2**64 - 1), transmit=True),
+]
+
+
+def messages(port, value):
+    if value == "junk":
+        return JUNK
+    if port == "pdus":
+        return [pmt.cons(make_dict(tx_freq=1e6), samples_vector(np.ones(value, np.complex64)))]
+    if port == "async_msgs":
+        when = pmt.cons(pmt.from_long(int(value)), pmt.from_double(value % 1))
+        report = make_dict(event_code=pmt.list1(pmt.intern("time_error")), time_spec=when)
+        return [pmt.cons(pmt.intern("uhd_async_msg"), report)]
+    return [make_dict(**value | ({"slot": pmt.from_uint64(value["slot"])} if value.get("slot", 0) % 2 else {}))]
+
+
+class Watched(TransmitGate):
+    """Counts the messages that it has finished with, so that ports can be fed in a known order."""
+
+    handled = 0
+
+    def _guarded(self, port, handler):
+        def counted(message):
+            try:
+                handler(message)
+            finally:
+                self.handled += 1
+
+        return super()._guarded(port, counted)
+
+
+def main(settings, script):
+    top, gate = gr.top_block(), Watched(RATE, **settings)
+    taps = {port: Tap(top, gate, port) for port in ("bursts", "feedback", "tune")}
+    top.start()
+    posted, seen = 0, []
+    for port, value in script:
+        if port == "sleep":
+            time.sleep(value)
+            seen.append(taps["bursts"].store.num_messages())
+            continue
+        for message in messages(port, value):
+            post(gate, port, message)
+            posted += 1
+            while gate.handled < posted:
+                time.sleep(0.0002)
+    settle(lambda: [tap.store.num_messages() for tap in taps.values()], 0.2)
+    top.stop()
+    top.wait()
+    print(json.dumps({port: tap.values() for port, tap in taps.items()} | {"counts": gate.counts, "seen": seen}))
+
+
+with open(sys.argv[1]) as file:
+    main(**json.load(file))

@@ -1,0 +1,115 @@
+"""Runs a hardware script with sample sources and sinks in the place of gr-uhd and gr-soapy, which are never imported.
+
+The source plays an ACK in every slot of 40 ms, in real time, and a primary packet in all but every fifth.
+"""
+
+import json
+import runpy
+import sys
+import time
+import types
+
+import gnuradio
+import numpy as np
+import pmt
+from arq_blocks import modem
+from bench import RATE, feedback_stream, plain
+from gnuradio import blocks, gr
+
+PERIOD, PHASE, START = 10_000, 3210, 5000.5
+opened = {}
+
+
+class Device:
+    """Notes every setting that it is given."""
+
+    def open(self, kind, arguments):
+        self.calls = [["open", *(each for each in arguments if isinstance(each, str))]]
+        opened[kind] = self
+
+    def __getattr__(self, name):
+        if name in ("get_samp_rate", "get_sample_rate"):
+            return lambda *_: RATE
+        if name == "list_antennas" or name.startswith("has_"):
+            return lambda *_: []
+        if name.startswith("set_") and name != "set_msg_handler":
+            return lambda *arguments: self.calls.append([name, *arguments])
+        return super().__getattr__(name)
+
+
+class Source(Device, gr.hier_block2):
+    def __init__(self, *arguments):
+        gr.hier_block2.__init__(self, "Source", gr.io_signature(0, 0, 0), gr.io_signature(1, 1, gr.sizeof_gr_complex))
+        self.open("source", arguments)
+        samples = feedback_stream([[True]] * 50, PERIOD, 0)
+        packet = modem.modulate(modem.DATA, bytes(16))
+        for slot in (slot for slot in range(50) if slot % 5):
+            samples[slot * PERIOD : slot * PERIOD + len(packet)] += packet * 1j ** np.arange(len(packet))
+        tag = gr.python_to_tag(
+            [0, pmt.intern("rx_time"), pmt.make_tuple(pmt.from_uint64(5000), pmt.from_double(0.5)), pmt.PMT_F]
+        )
+        played = blocks.vector_source_c(np.tile(np.roll(samples, PHASE), 12), False, 1, [tag])
+        throttle = blocks.throttle(gr.sizeof_gr_complex, RATE)
+        throttle.set_max_noutput_items(1000)
+        self.connect(played, throttle, self)
+
+
+class Sink(Device, gr.sync_block):
+    def __init__(self, *arguments):
+        gr.sync_block.__init__(self, "Sink", [np.complex64], None)
+        self.open("sink", arguments)
+        self.started, self.parts, self.tags, self.commands = False, [], [], []
+        self.message_port_register_out(pmt.intern("async_msgs"))
+        self.message_port_register_in(pmt.intern("cmd"))
+        self.set_msg_handler(pmt.intern("cmd"), self.on_command)
+
+    def start(self):
+        self.started = True
+        return True
+
+    def on_command(self, message):
+        self.commands.append(plain(message))
+
+    def work(self, input_items, output_items):
+        self.parts.append(input_items[0].copy())
+        for tag in self.get_tags_in_window(0, 0, len(input_items[0])):
+            self.tags.append([tag.offset, pmt.symbol_to_string(tag.key), plain(tag.value)])
+        time.sleep(len(input_items[0]) / RATE)
+        return len(input_items[0])
+
+
+def report():
+    found = {kind: {"calls": device.calls} for kind, device in opened.items()}
+    if sink := opened.get("sink"):
+        found["sink"] |= {key: getattr(sink, key) for key in ("started", "tags", "commands")}
+        found["sink"]["samples"] = sum(map(len, sink.parts))
+        samples = np.concatenate([np.zeros(1000), *sink.parts, np.zeros(1000)])
+        for name, kind in {"data": modem.DATA, "feedback": modem.FEEDBACK, "secondary": modem.SECONDARY}.items():
+            found["sink"][name] = [[start - 1000, data.hex()] for start, data in modem.Demodulator(kind).feed(samples)]
+    return found | {"first_slot": START + PHASE / RATE}
+
+
+for name, members in {
+    "uhd": {"usrp_source": Source, "usrp_sink": Sink, "stream_args": dict},
+    "soapy": {"source": Source, "sink": Sink},
+}.items():
+    module = sys.modules[f"gnuradio.{name}"] = types.ModuleType(name)
+    vars(module).update(members)
+    setattr(gnuradio, name, module)
+
+start = gr.top_block.start
+
+
+def announced_start(top, *arguments):
+    start(top, *arguments)
+    print("started", file=sys.stderr, flush=True)
+
+
+gr.top_block.start = announced_start
+sys.argv = sys.argv[1:]
+try:
+    runpy.run_path(sys.argv[0], run_name="__main__")
+except SystemExit as stop:
+    if stop.code:
+        raise
+print("\n" + json.dumps(report()))

@@ -1,0 +1,161 @@
+"""The hardware flowgraphs, with sample sources and sinks for devices.
+
+The tags are checked against what GNU Radio 3.10.5 reads: `tag_work` in gr-uhd/lib/usrp_sink_impl.cc,
+`msg_handler_command` in usrp_block_impl.cc, `general_work` in gr-soapy/lib/sink_impl.cc, and `msg_handler_cmd` in its
+block_impl.cc.
+"""
+
+import ast
+import re
+import signal
+import socket
+import time
+
+import numpy as np
+import pytest
+import yaml
+
+from benchmarks.rig import wait_for
+from crmac import read_trace
+from crmac.radio.link import free_ports
+from tests.processes import Daemon
+from tests.support import ROOT, spelled
+
+FLOWGRAPHS = ROOT / "flowgraphs"
+SLOT = 0.04
+
+
+def slots_in(record):
+    return len(record.read_text().splitlines()) - 1 if record.exists() else 0
+
+
+def tag_values(sink, key):
+    return [value for _, name, value in sink["tags"] if name == key]
+
+
+def slots_of_bursts(seen):
+    times = [value["tuple"][0]["uint64"] + value["tuple"][1] for value in tag_values(seen["sink"], "tx_time")]
+    return (np.array(times) - seen["first_slot"]) / SLOT
+
+
+@pytest.fixture
+def secondary(launch, result_of, compiled, tmp_path):
+    """Run a secondary against a daemon that grants every slot, while five datagrams are offered."""
+
+    def secondary(device, grc, transmit):
+        daemon = Daemon(tmp_path, spelled("erasure", weight=0.5, radio={"lead": 4}))
+        (port,), record = free_ports(1), tmp_path / "trace.csv"
+        if grc:
+            command = compiled / f"secondary_{device}_grc.py", "--transmit", int(transmit), "--udp-port", port
+        else:
+            command = FLOWGRAPHS / f"secondary_{device}.py", "--udp-in", port, *["--transmit"] * transmit
+        with daemon.running("--policy", "always"), socket.socket(type=socket.SOCK_DGRAM) as udp:
+            process = launch("without_devices.py", *command, "--freq", 915e6, "--record", record, *daemon.flags)
+            wait_for(lambda: slots_in(record) > 10 or process.poll() is not None)
+            for number in range(5):
+                udp.sendto(b"datagram %d" % number, ("127.0.0.1", port))
+            wait_for(lambda: slots_in(record) > 70 or process.poll() is not None)
+            process.send_signal(signal.SIGINT)
+            return result_of(process), read_trace(record)
+
+    return secondary
+
+
+@pytest.mark.parametrize("grc", [False, True])
+@pytest.mark.parametrize("device", ["uhd", "soapy"])
+def test_datagrams_leave_as_bursts_with_the_tags_that_the_driver_reads(secondary, device, grc):
+    seen, trace = secondary(device, grc, transmit=True)
+    sink = seen["sink"]
+    assert [bytes.fromhex(data) for _, data in sink["secondary"]] == [b"datagram %d" % number for number in range(5)]
+    assert trace.sent.sum() == 5
+    length = sink["samples"] // 5
+    assert [tag for tag in sink["tags"] if tag[1] == "packet_len"] == [
+        [n * length, "packet_len", length] for n in range(5)
+    ]
+    assert all(offset % length == 0 for offset, *_ in sink["tags"])
+    assert any("packet_len" in call for call in sink["calls"]) and any(915e6 in call for call in sink["calls"])
+    assert any(915e6 - 62_500 in call for call in seen["source"]["calls"])
+    if device == "uhd":
+        slots = slots_of_bursts(seen)
+        assert len(set(slots.round())) == 5 and slots == pytest.approx(slots.round(), abs=1e-3)
+        (command,) = tag_values(sink, "tx_command")
+        assert command["freq"] == 915e6 and "uint64" in command["time"]["pair"][0]
+    else:
+        assert {name for _, name, _ in sink["tags"]} == {"packet_len"} and sink["commands"] == [{"freq": 915e6}]
+
+
+@pytest.mark.parametrize("grc", [False, True])
+@pytest.mark.parametrize("device", ["uhd", "soapy"])
+def test_without_the_flag_it_only_records(secondary, device, grc):
+    seen, trace = secondary(device, grc, transmit=False)
+    assert not seen["sink"]["started"] if grc else "sink" not in seen
+    assert trace.summary()["acks"] == trace.slots > 70 and not trace.sent.any()
+
+
+@pytest.mark.parametrize("grc", [False, True])
+@pytest.mark.parametrize("role", ["transmitter", "receiver"])
+def test_the_primary_pair(launch, result_of, compiled, role, grc):
+    command = (
+        (compiled / f"primary_{role}_grc.py", "--transmit", 1)
+        if grc
+        else (FLOWGRAPHS / "primary_pair.py", role, "--transmit")
+    )
+    process = launch("without_devices.py", *command, "--freq", 915e6)
+    assert "started\n" in iter(process.stderr.readline, "")
+    time.sleep(3)
+    process.send_signal(signal.SIGINT)
+    seen = result_of(process)
+    if role == "transmitter":
+        packets = seen["sink"]["data"][:20]
+        assert packets == [[slot * 10_000, slot.to_bytes(16).hex()] for slot in range(20)]
+    else:
+        slots = slots_of_bursts(seen)
+        assert len(slots) > 10 and slots == pytest.approx(int(slots[0]) + 0.6 + np.arange(len(slots)), abs=1e-3)
+        assert [data for _, data in seen["sink"]["feedback"]] == ["01" if int(slot) % 5 else "00" for slot in slots]
+
+
+@pytest.mark.parametrize(
+    ("command", "complaint"),
+    [
+        (["secondary_uhd.py", "--transmit"], "--freq"),
+        (["secondary_soapy.py", "--transmit", "--freq", 0], "above 0"),
+        (["secondary_uhd.py", "--freq", 1e9, 1.1e9], "apart"),
+        (["secondary_uhd.py", "--freq", 1e9, "--rate", 1e6], "the device runs at"),
+        (["secondary_uhd.py", "--freq", 1e9, "--feedback", "tcp://*:5555"], "not on loopback"),
+        (["primary_pair.py", "transmitter", "--freq", 1e9], "not armed"),
+        (["secondary_uhd_grc.py", "--transmit", 1], "without a frequency"),
+        (["primary_transmitter_grc.py", "--freq", 1e9], "not armed"),
+    ],
+)
+def test_refusals(launch, compiled, command, complaint):
+    script, *flags = command
+    if "_grc" in script and "secondary" in script:
+        flags += ["--feedback", "inproc://feedback", "--decisions", "inproc://decisions", "--udp-port", *free_ports(1)]
+    process = launch("without_devices.py", (compiled if "_grc" in script else FLOWGRAPHS) / script, *flags)
+    assert complaint in process.communicate(timeout=60)[1] and process.returncode
+
+
+def test_every_grc_compiles(compiled):
+    files = list(FLOWGRAPHS.glob("*.grc"))
+    assert {f"{file.stem}_grc.py" for file in files} == {file.name for file in compiled.glob("*.py")}
+
+
+def test_each_block_description_calls_its_class_with_arguments_that_it_takes():
+    trees = [ast.parse(file.read_text()) for file in (FLOWGRAPHS / "arq_blocks").glob("*.py")]
+    classes = {node.name: node for tree in trees for node in tree.body if isinstance(node, ast.ClassDef)}
+    conditions = {node.target.id for node in classes["Conditions"].body if isinstance(node, ast.AnnAssign)}
+    for file in (FLOWGRAPHS / "grc_blocks").iterdir():
+        block = yaml.safe_load(file.read_text())
+        call = ast.parse(re.sub(r"\$\{(\w+)\}", r"\1", block["templates"]["make"])).body[0].value
+        (signature,) = (node.args for node in classes[call.func.attr].body if getattr(node, "name", "") == "__init__")
+        taken = {argument.arg for argument in signature.args} | (conditions if signature.kwarg else set())
+        assert {word.arg for word in call.keywords} == {each["id"] for each in block.get("parameters", ())} <= taken
+        assert block["documentation"]
+
+
+def test_flowgraphs_never_import_crmac():
+    trees = [ast.parse(file.read_text()) for file in FLOWGRAPHS.rglob("*.py")]
+    imports = [
+        ast.unparse(node) for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Import | ast.ImportFrom)
+    ]
+    assert imports and not [line for line in imports if re.search(r"\bcrmac\b", line)]

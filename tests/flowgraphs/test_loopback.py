@@ -1,0 +1,81 @@
+"""The daemon, in its own environment, against real GNU Radio."""
+
+import csv
+import signal
+
+import pytest
+
+from benchmarks.rig import wait_for
+from tests.processes import Daemon
+from tests.support import ROOT, crmac_json, spelled
+
+LOOPBACK = ROOT / "flowgraphs" / "loopback.py"
+
+
+def recorded(path):
+    rows = csv.DictReader(path.read_text().splitlines()) if path.exists() else ()
+    return [row for row in rows if row["tx"]]
+
+
+def test_stock_zeromq_blocks_and_the_daemon_understand_each_other(probe, tmp_path):
+    daemon = Daemon(tmp_path, spelled("erasure", weight=0.9))
+    with daemon.running():
+        decisions = probe("stock_zeromq.py", *daemon.endpoints, "AAANNNNNAA?A")
+    assert [each["slot"] for each in decisions] == list(range(2**31 - 4, 2**31 + 8))
+    assert "".join("T" if each["transmit"] else "." for each in decisions) == "...TTTT....."
+
+
+@pytest.mark.usefixtures("gnuradio")
+def test_the_daemon_learns_the_sample_level_channel_and_beats_greedy():
+    result = crmac_json("demo", "--gnuradio")
+    assert result["weighted"] >= 1.1 * result["baselines"]["greedy"]["weighted"]
+    assert result["learned"][0]["transition"][0][0] == pytest.approx(0.99, abs=0.008)
+    assert result["corrupt"] == 0 and result["intact"] >= result["sent"] - 20 > 1000
+
+
+@pytest.mark.usefixtures("gnuradio")
+def test_the_primary_receivers_own_count_confirms_keep():
+    result = crmac_json("demo", "--gnuradio", "--keep", 0.9, "--slots", 8000, "--seed", 1)
+    assert 0.87 <= result["kept"] < 0.99 and result["secondary"] > 0.3
+
+
+@pytest.mark.usefixtures("gnuradio")
+def test_two_channels_deliver_exactly_what_the_model_does_on_the_same_fades():
+    result = crmac_json("demo", "two_channels", "--gnuradio", "--slots", 800)
+    assert result["primary_alone"] == pytest.approx(result["baselines"]["optimal"]["primary_alone"], abs=1e-9)
+    for key in ("primary", "secondary"):
+        assert result[key] == pytest.approx(result["baselines"]["optimal"][key], abs=0.03)
+
+
+@pytest.mark.parametrize(("flags", "low", "high"), [((), 0, 0.03), (("--interference-db", -25), 1, 1)])
+def test_outcomes_come_from_the_waveforms(probe, tmp_path, flags, low, high):
+    daemon = Daemon(tmp_path, spelled("gilbert_elliott", weight=0.5))
+    with daemon.running("--policy", "always"):
+        result = probe(LOOPBACK, *daemon.flags, "--chain", "0,0", "--slots", 200, "--json", *flags)
+    assert result["primary_alone"] == 1 and result["secondary"] > 0.97 and low <= result["kept"] <= high
+
+
+def test_a_killed_daemon_means_silence_and_a_new_one_resumes(launch, result_of, tmp_path):
+    daemon, record = Daemon(tmp_path, spelled("erasure", weight=0.5)), tmp_path / "trace.csv"
+    with daemon.running("--policy", "always"):
+        radio = launch(LOOPBACK, *daemon.flags, "--record", record, "--json")
+        wait_for(lambda: sum(row["tx"] == "1" for row in recorded(record)) > 100)
+    killed = len(recorded(record))  # the daemon can have heard no later slot than these
+    wait_for(lambda: len(recorded(record)) > killed + 100)
+    silent_until = len(recorded(record))
+    with daemon.running("--policy", "always"):
+        wait_for(lambda: sum(row["tx"] == "1" for row in recorded(record)[silent_until:]) > 100)
+        radio.send_signal(signal.SIGINT)
+        result = result_of(radio)
+    sent = [row["tx"] == "1" for row in recorded(record)]
+    assert not any(sent[killed + 2 : silent_until])
+    assert abs(result["intact"] - sum(sent)) <= 5  # the last few are still in buffers
+
+
+def test_the_grc_loopback_runs(launch, compiled, tmp_path):
+    daemon, record = Daemon(tmp_path, spelled("erasure", weight=0.6)), tmp_path / "trace.csv"
+    with daemon.running():
+        radio = launch(compiled / "loopback_grc.py", *daemon.flags, "--record", record)
+        wait_for(lambda: {(row["ack"], row["tx"]) for row in recorded(record)} >= {("ACK", "0"), ("NACK", "1")})
+    radio.kill()
+    assert ("ACK", "1") not in {(row["ack"], row["tx"]) for row in recorded(record)}

@@ -1,0 +1,41 @@
+"""Other people's recordings, whose counts were taken with tshark, awk and jq."""
+
+import gzip
+
+import pytest
+
+from crmac import read_trace
+from tests.support import crmac_json, marks
+
+
+@pytest.mark.parametrize(
+    ("file", "options", "counts"),
+    [
+        ("lorawan_arq.txt", {}, (28137, 8970, 19167)),
+        ("lorawan_uplinks.jsonl.gz", {}, (28137, 8970, 19167)),
+        ("satellite_ping.txt.gz", {}, (10337, 10000, 337)),
+        ("satellite_loss_flags.txt", {"invert": True}, (10000, 9967, 33)),
+        ("nr_gnb.log.gz", {"rnti": "0x4601"}, (585, 530, 55)),
+        ("nr_gnb.log.gz", {"direction": "downlink"}, (432, 432, 0)),
+        ("wifi_radiotap.pcap.gz", {}, (126, 114, 12)),
+        ("wifi_bare.pcap", {}, (149, 144, 5)),
+    ],
+)
+def test_counts(traces, file, options, counts):
+    summary = read_trace(traces / file, **options).summary()
+    assert (summary["slots"], summary["acks"], summary["nacks"]) == counts and not summary["warnings"]
+
+
+def test_the_sequence_log_gives_the_same_slots_as_the_text_derived_from_it(traces):
+    assert marks(read_trace(traces / "lorawan_uplinks.jsonl.gz")) == marks(read_trace(traces / "lorawan_arq.txt"))
+
+
+def test_a_capture_on_standard_input(traces):
+    packed = (traces / "wifi_radiotap.pcap.gz").read_bytes()
+    for data in (packed, gzip.decompress(packed)):
+        assert crmac_json("trace", "-", input=data)["link"] == "00:0d:93:82:36:3a>00:0c:41:82:b2:55"
+
+
+def test_replay_beside_the_baselines(traces):
+    result = crmac_json("replay", traces / "lorawan_arq.txt", "--weight", 0.7)
+    assert result["weighted"] > max(result["baselines"][name]["weighted"] for name in ("greedy", "silent"))
