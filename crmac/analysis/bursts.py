@@ -9,6 +9,7 @@ from crmac.model.channel import Channel
 from crmac.model.hearing import ACK, NACK
 
 MIN_BURSTS = 8
+_MIN_AT_RISK = 5  # bursts still going on, below which the measured curve is noise
 
 
 @dataclass(frozen=True)
@@ -54,12 +55,13 @@ def compare_bursts(outcomes: np.ndarray, channel: Channel) -> Bursts:
         verdict = f"The trace has only {count} loss burst(s): too few to check the model against."
         return Bursts(count, lengths, measured, modelled, False, verdict)
 
-    distance = float(np.abs(measured - modelled)[at_risk[lengths] > 0].max())
+    errors = (measured - modelled)[at_risk[lengths] >= _MIN_AT_RISK]
     chance_of_longest = count * float(model_survival(channel, np.array([longest]))[0])
-    if distance > max(1.63 / math.sqrt(count), 0.05):  # Kolmogorov and Smirnov's test at 1%
-        reason = f"the share of bursts that reach a given length is off by up to {distance:.0%}"
+    # Kuiper's test at 1%. A fit matches the mean length, so a wrong one errs both ways, and this adds the two.
+    if np.ptp(errors) > max(2 / math.sqrt(max(ended.sum(), 1)), 0.07):
+        reason = f"the share of bursts that reach a given length is off by up to {abs(errors).max():.0%}"
     elif chance_of_longest < 1e-3:
         reason = f"the longest burst, of {longest:,} slots, is one that the model all but rules out"
     else:
-        return Bursts(count, lengths, measured, modelled, False, f"The model reproduces the {count:,} measured bursts.")
+        return Bursts(count, lengths, measured, modelled, False, f"The {count:,} measured bursts agree with the model.")
     return Bursts(count, lengths, measured, modelled, True, f"The model fits this link poorly: {reason}.")

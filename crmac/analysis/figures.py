@@ -14,6 +14,7 @@ from crmac.files.scenario_file import load_scenario
 from crmac.files.shipped import shipped_scenarios
 from crmac.files.stored import make_folder
 from crmac.model.scenario import Problem
+from crmac.planning.effort import Effort
 from crmac.planning.erasure import best_burst, burst_rates
 
 _THROUGHPUT = {
@@ -41,7 +42,7 @@ def _throughput_figures(problems: dict[str, Problem], seed: int, jobs: int) -> I
     for name, titles in _THROUGHPUT.items():
         picture, panels = figure(len(titles))
         for axes, (scenario, title) in zip(panels, titles.items(), strict=True):
-            plot_throughput(axes, sweep(problems[scenario], weights, 2, seed, jobs), title)
+            plot_throughput(axes, sweep(problems[scenario], weights, Effort(1e-4, 0.5, seed=seed), jobs), title)
         yield name, picture
 
     channel = problems["erasure"].channels[0]

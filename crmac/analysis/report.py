@@ -85,7 +85,7 @@ def verdict(run: Run, keep: float | None, channels: int = 1) -> tuple[str, str, 
         return "poor", "Not worth sharing", f"{gain} That is too little air time for a second transmitter."
     against = f"For the same loss, transmitting at random would get {blind:.1%}."
     if run.secondary < MIN_LEVERAGE * blind:
-        return "fair", "Hardly worth sharing", f"{gain} {against} Nearly every packet sent costs the primary as much."
+        return "fair", "Hardly worth sharing", f"{gain} {against} Listening gains little over that."
     return "good", "Worth sharing", f"{gain} {against}"
 
 

@@ -17,13 +17,10 @@ _WIDE, _HALF = 10.0, (5.0, 3.6)
 
 
 def timeline(trace: Trace, line: Timeline, channel: int, listen: int) -> Figure:
-    """The whole run in bins, beside its busiest stretch slot by slot."""
+    """The whole run in bins, beside a stretch slot by slot."""
     outcomes, sending = trace.outcomes[:, channel], line.granted == channel
     edges = np.unique(np.linspace(0, trace.slots, _BINS + 1).astype(int))
-    changes = np.add.reduceat(np.append(sending[1:] != sending[:-1], False), edges[:-1], dtype=int)
-    begin = max(
-        min(int(edges[np.argsort(changes, kind="stable")[-len(changes) // 10 - 1]]), trace.slots - _CLOSE_UP), 0
-    )
+    begin = listen + _most_varied(outcomes[listen:] == ACK, sending[listen:])
     close_up = np.arange(begin, min(begin + _CLOSE_UP, trace.slots) + 1)
     picture, panels = figure(2, 3, (_WIDE / 2, 1.5), sharex="col", sharey="row", width_ratios=(5, 3))
     series = (
@@ -39,10 +36,19 @@ def timeline(trace: Trace, line: Timeline, channel: int, listen: int) -> Figure:
         panels[2 * row].axvspan(0, listen, color=ORANGE, alpha=0.2)
     panels[0].set_title("Whole trace (listening is shaded)", fontsize=10)
     panels[1].set(xlim=(close_up[0], close_up[-1]))
+    panels[1].locator_params(axis="x", nbins=3, integer=True)
+    panels[1].ticklabel_format(axis="x", style="plain", useOffset=False)
     panels[1].set_title("Close-up, slot by slot", fontsize=10)
     for axes in panels[-2:]:
         axes.set_xlabel("slot")
     return picture
+
+
+def _most_varied(*series: np.ndarray) -> int:
+    """The start of the stretch in which every series is nearest to half true."""
+    stretches = max(len(series[0]) // _CLOSE_UP, 1)
+    means = np.array([each[: stretches * _CLOSE_UP].reshape(stretches, -1).mean(axis=1) for each in series])
+    return int((means * (1 - means)).sum(axis=0).argmax()) * _CLOSE_UP
 
 
 def kept_over_time(trace: Trace, line: Timeline, channel: int, listen: int, keep: float | None) -> Figure:

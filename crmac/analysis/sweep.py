@@ -2,6 +2,7 @@
 
 import csv
 import io
+import time
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -19,16 +20,16 @@ Row = dict[str, Any]
 DEFAULT_WEIGHTS = tuple(round(step / 20, 2) for step in range(21))
 
 
-def sweep(problem: Problem, weights: Sequence[float], seconds: float, seed: int = 0, jobs: int = -1) -> list[Row]:
-    """A row for each weight, with every figure per slot. `burst` is there where the policy has one."""
+def sweep(problem: Problem, weights: Sequence[float], effort: Effort, jobs: int = -1) -> list[Row]:
+    """A row for each weight, solved with the whole effort. Figures are per slot, and `burst` may be missing."""
     objectives = [replace(problem.objective, weight=weight, keep=None, floor=None) for weight in weights]
-    return Parallel(jobs)(delayed(_row)(replace(problem, objective=each), seconds, seed) for each in objectives)
+    return Parallel(jobs)(delayed(_row)(replace(problem, objective=each), effort) for each in objectives)
 
 
-def _row(problem: Problem, seconds: float, seed: int) -> Row:
-    plan, span = optimal_plan(problem, Effort(seconds=seconds, seed=seed)), problem.objective.span
+def _row(problem: Problem, effort: Effort) -> Row:
+    plan, span = optimal_plan(problem, replace(effort, started=time.perf_counter())), problem.objective.span
     row = {"weight": plan.weight, "optimal": plan.value / span, "bound": plan.bound / span}
-    row |= {name: baseline_plan(name, plan, seed, 2_000_000).value / span for name in ("greedy", "genie")}
+    row |= {name: baseline_plan(name, plan, effort.seed, 2_000_000).value / span for name in ("greedy", "genie")}
     shape = {key: "inf" if value is None else value for key, value in policy_shape(plan).items()}
     return row | {"primary": plan.primary, "secondary": plan.secondary} | shape
 

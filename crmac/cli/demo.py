@@ -70,7 +70,7 @@ def demo(
         return
     truth = {f"channel {index} true transition": c.transition.tolist() for index, c in enumerate(loaded.channels)}
     output.print_pairs({"objective": str(loaded.objective)} | output.run_pairs(result, output.RATE_KEYS) | truth)
-    output.print_comparison({"crmac": result, **result["baselines"]})
+    output.print_comparison({"crmac": result, **result["baselines"]}, not loaded.objective.constrained)
     print("\nRates are per slot, after listening. The others are told the channel, and run on the same states.")
 
 

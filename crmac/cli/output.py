@@ -61,11 +61,11 @@ def print_pairs(pairs: Mapping[str, Any]) -> None:
         print(f"{label:<{width}}  {cell(value)}")
 
 
-def print_comparison(rows: Mapping[str, Mapping[str, Any]]) -> None:
+def print_comparison(rows: Mapping[str, Mapping[str, Any]], weighted: bool) -> None:
+    """Under keep or floor the objective's value would flatter a policy that breaks the promise, so it is left out."""
+    keys = [key for key in RATE_KEYS if weighted or key != "weighted"]
     print()
-    console().print(
-        table(("policy", *RATE_KEYS), ([name, *(row[key] for key in RATE_KEYS)] for name, row in rows.items()))
-    )
+    console().print(table(("policy", *keys), ([name, *(row[key] for key in keys)] for name, row in rows.items())))
 
 
 def run_pairs(result: Mapping[str, Any], skip: Sequence[str] = ()) -> dict[str, Any]:

@@ -126,6 +126,7 @@ def sweep(
     from crmac.analysis import plots
     from crmac.analysis import sweep as sweeping
     from crmac.files.stored import write_text
+    from crmac.planning.effort import Effort
 
     check_output(csv, scenario)
     check_output(plot, scenario)
@@ -136,7 +137,7 @@ def sweep(
     except ValueError:
         raise InputError(f"--weights: {weights!r} is no list of numbers; write it as 0.5,0.6,0.7") from None
     problem = scenario_of(scenario).problem
-    rows = sweeping.sweep(problem, chosen, time_limit, seed, jobs or -1)
+    rows = sweeping.sweep(problem, chosen, Effort(seconds=time_limit, seed=seed), jobs or -1)
     corners = sweeping.rate_region(problem, rows)
     if csv:
         write_text(csv, sweeping.csv_text(rows))
@@ -154,7 +155,7 @@ def sweep(
 
 def figures(
     out: Annotated[Path, Option("-o", "--output", help="The folder to write to.")] = Path("figures"),
-    runs: Annotated[int, Option(min=2, help="Seeds behind each point of the learning figures.")] = 30,
+    runs: Annotated[int, Option(min=2, help="Seeds behind each point of the learning figures.")] = 20,
     jobs: Jobs = None,
     seed: Seed = 0,
     as_json: Json = False,

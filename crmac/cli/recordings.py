@@ -183,7 +183,7 @@ def _print_replay(result: dict[str, Any], as_json: bool) -> None:
         {"read as": result["reading"]} | output.run_pairs(result, ("phase", *output.RATE_KEYS * compared))
     )
     if compared:
-        output.print_comparison({"crmac": result, **result["baselines"]})
+        output.print_comparison({"crmac": result, **result["baselines"]}, "weight" in result["objective"])
     print()
     for note in result["notes"]:
         print(f"note: {note}")

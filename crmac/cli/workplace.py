@@ -11,12 +11,13 @@ from crmac.model.errors import InputError
 
 
 def init(folder: Annotated[Path, Argument(metavar="DIR", help="Where to write.")], as_json: Json = False) -> None:
-    """Write a scenario, the flowgraphs and a systemd unit to a folder."""
+    """Write a scenario, the flowgraphs, a sample trace and a systemd unit to a folder."""
     from crmac.files.shipped import shipped
     from crmac.files.stored import make_folder, replacing
 
     config, flowgraphs = shipped("config"), shipped("flowgraphs")
-    files = {folder / "scenario.yaml": config / "sdr.yaml", folder / "crmac.service": config / "crmac.service"}
+    files = {folder / name: config / name for name in ("crmac.service", "sample_trace.csv")}
+    files[folder / "scenario.yaml"] = config / "sdr.yaml"
     for source in sorted(flowgraphs.rglob("*")):
         if source.is_file() and "__pycache__" not in source.parts:
             files[folder / "flowgraphs" / source.relative_to(flowgraphs)] = source
@@ -27,10 +28,12 @@ def init(folder: Annotated[Path, Argument(metavar="DIR", help="Where to write.")
         make_folder(target.parent)
         with replacing(target) as file:
             file.write(source.read_bytes())
+        if source.read_bytes().startswith(b"#!"):
+            target.chmod(target.stat().st_mode | 0o111)
     if as_json:
         output.print_written(files, True)
     else:
-        print(f"wrote scenario.yaml, crmac.service and flowgraphs/ to {folder}")
+        print(f"wrote scenario.yaml, sample_trace.csv, crmac.service and flowgraphs/ to {folder}")
         print(f"next: crmac doctor {folder / 'scenario.yaml'}")
 
 
