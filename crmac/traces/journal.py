@@ -14,7 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from crmac.files.stored import MAX_DOCUMENT_BYTES, check_version, damage_reported
+from crmac.files.stored import MAX_DOCUMENT_BYTES, check_version, compact, damage_reported
+from crmac.files.text import detect_encoding
 from crmac.model.errors import InputError
 from crmac.model.hearing import ABSENT, AS_DECIDED, MAX_LEAD, SILENT
 from crmac.traces.source import Source, opened
@@ -44,7 +45,7 @@ def numbered(path: Path, number: int) -> Path:
 
 
 def is_journal(head: bytes) -> bool:
-    return b'"crmac-journal"' in head[:100]
+    return '"crmac-journal"' in head.decode(detect_encoding(head), errors="replace").partition("\n")[0]
 
 
 @dataclass
@@ -129,6 +130,12 @@ def _stretches(source: Source) -> Iterator[Stretch]:
             if not line.strip():
                 continue
             record = json.loads(line)
+            if stretch and "heard" in record:  # a slot that another program has spaced or ordered anew
+                slot = _SLOT.fullmatch(compact({key: record[key] for key in ("slot", "heard", "tx", "open", "grant")}))
+                if not slot:
+                    raise ValueError("a slot is malformed")
+                stretch.add(slot[1], slot[2], int(slot[3]), int(slot[4]))
+                continue
             if stretch and "gap" in record:
                 gap = min(int(record["gap"]), LONGEST_GAP)
                 check_size(slots := slots + gap, stretch.channels)

@@ -29,10 +29,13 @@ _NAMES = {
 }
 _ROLES = {name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())}
 ROLES = tuple(_NAMES)
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|(DIV/0|VALUE|REF|NUM|NULL)!)")
 
 
 def clean(cell: str) -> str:
     """A cell without its case, quotes, padding or invisible characters."""
+    if "\x1b" in cell:  # a terminal's colours
+        cell = re.sub(r"\x1b\[[\d;]*m", "", cell)
     if not cell.isascii():
         cell = "".join(c for c in unicodedata.normalize("NFKC", cell) if unicodedata.category(c) != "Cf")
     return cell.strip().strip("\"'").strip().lower()
@@ -53,4 +56,5 @@ def roles_of(names: list[str]) -> dict[str, int]:
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip(' \t"\ufeff').startswith(("#", "//", "%"))
+    text = line.lstrip(' \t"\ufeff')
+    return text.startswith(("#", "//", "%", "```")) and not _SPREADSHEET_ERROR.match(text)

@@ -34,6 +34,12 @@ def test_version_1_journal():
     assert (details["decisions"], details["mismatches"]) == (600, 0)
 
 
+def test_a_journal_that_was_saved_anew(read):
+    lines = (VERSION_1 / "journal.jsonl").read_text().splitlines()
+    content = "\r\n".join(json.dumps(json.loads(line), sort_keys=True) for line in lines).encode("utf-16")
+    assert reproduce(read(content)).details["decisions"] == 600
+
+
 def test_version_1_state(tmp_path):
     controller = Controller(scenario("erasure", learning={"listen": 200}))
     StateKeeper(shutil.copy(VERSION_1 / "state.json", tmp_path / "state.json"), controller, Faults()).close()

@@ -35,6 +35,9 @@ def test_every_spelling(read, words):
         table("slot ack", " ").replace("\n", "\r"),
         table("slot,lost", ",", "0", "1"),
         table(""),
+        table("slot,ack\n[1],-"),
+        table("slot,ack", ",", "1", "0") + "Total,7\n",
+        table("slot,ack", ",", "\x1b[32mACK\x1b[0m"),
         table("n,ack", ",", "1", "0"),
         "Bench run 4\n" + "\n".join(column("ACK", "NACK")),
         "".join(f'{{"slot": {index}, "ack": {word}}}\n' for index, word in enumerate(column("true", "false"))),
@@ -80,9 +83,10 @@ def test_rows_are_put_in_order_of_time(read):
         ("ACK\nNACK\n\nAKC\nACK\n", 4),
         ("ACK\n" * 100_000 + "maybe\n", 100_001),
         ("slot,ack\n1,ACK\nx,ACK\n3,ACK\n", 3),
+        ("slot,ack\n1,ACK\n#REF!,ACK\n3,ACK\n", 3),
         ('{"ack": true}\n{"ack": tru\n{"ack": true}\n', 2),
     ],
-    ids=["text", "far down", "slot", "json"],
+    ids=["text", "far down", "slot", "spreadsheet", "json"],
 )
 def test_an_unknown_token_names_its_line(read, content, line):
     with pytest.raises(InputError, match=f"trace: line {line}: "):
