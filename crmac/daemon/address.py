@@ -1,6 +1,5 @@
 """Where a daemon serves its status, and asking it."""
 
-import http.client
 import json
 from typing import Any
 
@@ -18,6 +17,8 @@ def parse_address(address: str) -> tuple[str, int]:
 
 
 def fetch_status(address: str) -> dict[str, Any]:
+    import http.client  # every command imports this module, and only one needs this
+
     connection = http.client.HTTPConnection(*parse_address(address), timeout=3)
     try:
         connection.request("GET", "/status")
