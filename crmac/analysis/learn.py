@@ -28,12 +28,11 @@ class Learned:
         return fitted | {key: value for key, value in vars(self).items() if key != "channel"}
 
 
-def learn(trace: Trace, model: str | int = "auto", *, seed: int = 0, hearing: Hearing | None = None) -> list[Learned]:
+def learn(trace: Trace, model: str | int = "auto", *, seed: int = 0) -> list[Learned]:
     """Fit each channel: "erasure", "gilbert-elliott", "three-state", a number of states, or "auto"."""
-    model, hearing, learned = model_name(model), hearing or Hearing(), []
+    model, learned = model_name(model), []
     for index in range(trace.channels):
-        symbols = hearing.symbols(trace.outcomes[:, index], trace.sent[:, index])
-        evidence = Evidence(symbols, visibility=hearing.ack_visibility)
+        evidence = Evidence(Hearing().symbols(trace.outcomes[:, index], trace.sent[:, index]))
         if not evidence.heard:
             raise InputError(f"{trace.name}: channel {index} has no ACK or NACK; give a trace with some")
         fit = evidence.fit(model, seed)
