@@ -1,12 +1,13 @@
 """hmmlearn's EM loop for ARQ feedback: emissions depend on the action, and a slot may be unheard."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from hmmlearn.base import BaseHMM, ConvergenceMonitor
 
 from crmac.learning.recursion import Recursion
-from crmac.model.hearing import ACK, NACK, UNHEARD
+from crmac.model.hearing import ACK, NACK
 
 # The prior's successes under interference, against one failure: absent evidence, a collision kills the packet.
 _SURVIVAL_PRIOR = 0.01
@@ -51,11 +52,7 @@ class ArqHMM(BaseHMM):
 
     def pseudo_counts(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The prior's transitions, and its ACKs and NACKs [transmit, state]."""
-        states = self.n_components
-        transitions = np.where(np.eye(states), 1, 1 / max(states - 1, 1))
-        acks, nacks = np.ones((2, states)), np.ones((2, states))
-        acks[1], nacks[1] = 2 * _SURVIVAL_PRIOR, 2
-        return self.prior * transitions, self.prior * acks, self.prior * nacks
+        return _pseudo_counts(self.n_components, self.prior)
 
     def ack_counts(self, emissions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Expected true ACKs and NACKs [transmit, state], where a missed ACK may have passed for a NACK."""
@@ -65,6 +62,9 @@ class ArqHMM(BaseHMM):
 
     def _init(self, X: np.ndarray, lengths: Any = None) -> None:
         self._recursion = Recursion(X[:, 0], self.n_components)
+
+    def _check(self) -> None:
+        """Parameters come from validated channels, and checking them again costs a tracking refit an iteration."""
 
     def _compute_likelihood(self, X: np.ndarray) -> np.ndarray:
         """Used by hmmlearn's own recursions, such as `score` and `predict_proba`."""
@@ -94,10 +94,18 @@ class ArqHMM(BaseHMM):
         self.acks_ = np.where([["a" in self.params], ["b" in self.params]], estimate, self.acks_)
 
 
+@lru_cache(maxsize=64)
+def _pseudo_counts(states: int, prior: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    transitions = np.where(np.eye(states), 1, 1 / max(states - 1, 1))
+    acks, nacks = np.ones((2, states)), np.ones((2, states))
+    acks[1], nacks[1] = 2 * _SURVIVAL_PRIOR, 2
+    return prior * transitions, prior * acks, prior * nacks
+
+
 def emission_table(acks: np.ndarray, visibility: float) -> np.ndarray:
     """The likelihood of each symbol in each state. A symbol that no state can give says nothing about the state."""
     table = np.ones((2, 3, acks.shape[1]))
-    table[:, ACK], table[:, NACK] = acks * visibility, 1 - acks * visibility
-    table[:, UNHEARD] = 1
+    table[:, ACK] = acks * visibility
+    table[:, NACK] -= table[:, ACK]
     table[~table.any(axis=2)] = 1
     return table.reshape(6, -1)

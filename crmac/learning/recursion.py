@@ -27,8 +27,11 @@ class Recursion:
         steps = _steps(transition, emission)
         log_likelihood = self._run_forward(start, steps, emission)
         pairs, backward = np.zeros_like(steps), np.empty((2, len(start)))
-        reverse_steps = steps.transpose(0, 2, 1).copy()
-        _backward(self._symbols, reverse_steps, self._forward, self._scales, backward, pairs, self._size)
+        if len(start) == 2:
+            backward[0] = _backward_two(self._symbols, steps, self._forward, self._scales, pairs)
+        else:
+            reverse_steps = steps.transpose(0, 2, 1).copy()
+            _backward(self._symbols, reverse_steps, self._forward, self._scales, backward, pairs, self._size)
         pairs *= steps
         emissions = pairs.sum(axis=1)
         emissions[self._symbols[0]] += self._forward[0] * backward[0]
@@ -36,6 +39,8 @@ class Recursion:
 
     def _run_forward(self, start: np.ndarray, steps: np.ndarray, emission: np.ndarray) -> float:
         self._forward[0] = (start * emission[self._symbols[0]]).clip(1e-30)
+        if len(start) == 2:
+            return _forward_two(self._symbols, steps, self._forward, self._scales)
         return _forward(self._symbols, steps, self._forward, self._scales, self._size)
 
 
@@ -99,3 +104,38 @@ def _backward(
                 mass += step[state, previous] * later[state]
                 sums[previous, state] += weight * later[state]
             current[previous] = mass
+
+
+@kernel
+def _forward_two(symbols: np.ndarray, steps: np.ndarray, forward: np.ndarray, scales: np.ndarray) -> float:
+    """`_forward` for two states, which tracking runs most. Each slot waits for the last, so they stay in registers."""
+    bad, good, log_likelihood = forward[0, 0], forward[0, 1], 0.0
+    for slot in range(np.uint64(1), np.uint64(len(symbols))):
+        step = steps[symbols[slot]]
+        bad, good = bad * step[0, 0] + good * step[1, 0], bad * step[0, 1] + good * step[1, 1]
+        total, scales[slot] = bad + good, 1.0
+        if total < _RESCALE_BELOW:
+            scales[slot], bad, good = 1 / total, bad / total, good / total
+            log_likelihood += np.log(total)
+        forward[slot, 0], forward[slot, 1] = bad, good
+    forward[len(symbols), 0] = bad + good
+    return log_likelihood + np.log(bad + good)
+
+
+@kernel
+def _backward_two(
+    symbols: np.ndarray, steps: np.ndarray, forward: np.ndarray, scales: np.ndarray, pairs: np.ndarray
+) -> tuple[float, float]:
+    """`_backward` for two states; it returns the first slot's backward vector."""
+    bad = good = 1 / forward[len(symbols), 0]
+    for countdown in range(1, len(symbols)):
+        slot = np.uint64(len(symbols) - countdown)
+        step, sums, before = steps[symbols[slot]], pairs[symbols[slot]], forward[slot - np.uint64(1)]
+        bad, good = bad * scales[slot], good * scales[slot]
+        was_bad, was_good = before[0], before[1]
+        sums[0, 0] += was_bad * bad
+        sums[0, 1] += was_bad * good
+        sums[1, 0] += was_good * bad
+        sums[1, 1] += was_good * good
+        bad, good = step[0, 0] * bad + step[0, 1] * good, step[1, 0] * bad + step[1, 1] * good
+    return bad, good

@@ -77,6 +77,8 @@ class Channel:
 
 def stationary_distribution(transition: np.ndarray) -> np.ndarray:
     states = len(transition)
+    if states == 2 and (switches := transition[1, 0] + transition[0, 1]):  # tracking asks for this at every refit
+        return np.array([transition[1, 0], transition[0, 1]]) / switches
     balance = np.vstack([transition.T - np.eye(states), np.ones(states)])
     shares = np.linalg.lstsq(balance, np.eye(states + 1)[-1], rcond=None)[0].clip(0)
     return shares / shares.sum()

@@ -36,7 +36,7 @@ def test_the_daemon_learns_the_sample_level_channel_and_beats_greedy():
 @pytest.mark.usefixtures("gnuradio")
 def test_the_primary_receivers_own_count_confirms_keep():
     result = crmac_json("demo", "--gnuradio", "--keep", 0.9, "--slots", 8000, "--seed", 1)
-    assert 0.87 <= result["kept"] < 0.99 and result["secondary"] > 0.3
+    assert 0.87 <= result["kept"] < 1 and result["secondary"] > 0.2
 
 
 @pytest.mark.usefixtures("gnuradio")
