@@ -30,9 +30,14 @@ class Learned:
 
 def learn(trace: Trace, model: str | int = "auto", *, seed: int = 0) -> list[Learned]:
     """Fit each channel: "erasure", "gilbert-elliott", "three-state", a number of states, or "auto"."""
-    model, learned = model_name(model), []
+    return fit_channels(trace, model_name(model), seed, Hearing())
+
+
+def fit_channels(trace: Trace, model: str | int, seed: int, hearing: Hearing) -> list[Learned]:
+    learned = []
     for index in range(trace.channels):
-        evidence = Evidence(Hearing().symbols(trace.outcomes[:, index], trace.sent[:, index]))
+        symbols = hearing.symbols(trace.outcomes[:, index], trace.sent[:, index])
+        evidence = Evidence(symbols, visibility=hearing.ack_visibility)
         if not evidence.heard:
             raise InputError(f"{trace.name}: channel {index} has no ACK or NACK; give a trace with some")
         fit = evidence.fit(model, seed)

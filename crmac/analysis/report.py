@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from crmac.analysis import report_plots
 from crmac.analysis.bursts import Bursts, compare_bursts
-from crmac.analysis.learn import Learned, learn
+from crmac.analysis.learn import Learned, fit_channels
 from crmac.analysis.replay import Timeline
 from crmac.analysis.simulation import Run
 from crmac.files.stored import write_text
@@ -34,7 +34,7 @@ def write_report(
     listen, shown = run.details["listened"], min(trace.channels, _CHANNELS_SHOWN)
     recent = replace(trace, outcomes=trace.outcomes[-_FIT_SLOTS:, :shown], sent=trace.sent[-_FIT_SLOTS:, :shown])
     model = scenario.learning.model if scenario.learning else "auto"
-    fits = learn(recent, model, seed=seed, hearing=scenario.hearing)
+    fits = fit_channels(recent, model, seed, scenario.hearing)
     silent = np.where(recent.sent, ABSENT, recent.outcomes).astype(np.int8)
     bursts = [compare_bursts(silent[:, index], fit.channel) for index, fit in enumerate(fits)]
 
