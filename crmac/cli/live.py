@@ -59,7 +59,7 @@ def radio(
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
-    """Run the loopback radio: simulated channels behind the real wire protocol."""
+    """Run the loopback radio. It simulates the channels behind the real wire protocol."""
     stop = signalled(signal.SIGINT, signal.SIGTERM)
     start_logging()
     from crmac.radio.loopback import LoopbackRadio

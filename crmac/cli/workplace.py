@@ -11,7 +11,7 @@ from crmac.model.errors import InputError
 
 
 def init(folder: Annotated[Path, Argument(metavar="DIR", help="Where to write.")], as_json: Json = False) -> None:
-    """Write a scenario, the flowgraphs, a sample trace and a systemd unit to a folder."""
+    """Set up a folder to work in. It gets a scenario, the flowgraphs, a sample trace and a systemd unit."""
     from crmac.files.shipped import shipped
     from crmac.files.stored import make_folder, replacing
 
@@ -42,7 +42,7 @@ def doctor(
     seconds: Annotated[float, Option(min=0.1, max=600, help="How long to watch the feedback.")] = 3,
     as_json: Json = False,
 ) -> None:
-    """Check GNU Radio, the endpoints and the feedback, and recommend a lead. The exit status is 1 on a problem."""
+    """Check GNU Radio, the endpoints and the feedback. It recommends a lead, and exits with 1 on a problem."""
     from crmac.radio.diagnosis import examine
     from crmac.radio.gnuradio_python import OVERRIDE, find_gnuradio
     from crmac.radio.link import check_local
