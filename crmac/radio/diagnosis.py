@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import zmq
+from numpy.lib.stride_tricks import sliding_window_view
 
 from crmac.model.errors import InputError
 from crmac.model.hearing import MAX_LEAD
@@ -115,7 +116,9 @@ def _recommend_lead(good: list, lead: int, found: Diagnosis) -> None:
         return
     period, start = np.polyfit(slots, times - times[0], 1)
     lateness = times - times[0] - start - period * slots
-    jitter = float(np.percentile(lateness, 99) - lateness.min())
+    # A late report is followed by punctual ones. Where the following ones are as late, the radio's slots have slipped.
+    following = sliding_window_view(np.pad(lateness, (0, 2 * MAX_LEAD), "edge"), 2 * MAX_LEAD + 1)
+    jitter = float(np.percentile(lateness - following.min(axis=1), 99))
     stated = [message_fields(message).get("elapsed") for *_, message in good[:500]]
     elapsed = max((value for value in stated if isinstance(value, float) and 0 <= value < 3600), default=0.0)
     delay = elapsed + jitter + _ROUND_TRIP_ALLOWANCE

@@ -62,3 +62,13 @@ def test_the_lead_covers_the_measured_delay(slot_ms, jitter_ms, lead):
     messages = [pmt.encode({"slot": slot, "ack": True, "elapsed": 0.75e-3 * slot_ms}) for slot in range(200)]
     examine_messages(list(zip(times, messages, strict=True)), 1, found := Diagnosis())
     assert found.measured["lead"] == lead and found.measured["slot_ms"] == pytest.approx(slot_ms, rel=0.01)
+
+
+@pytest.mark.parametrize(("slips", "lead"), [(True, 1), (False, 4)])
+def test_a_radio_whose_slots_slip_is_told_from_one_that_reports_late(slips, lead):
+    slots = np.arange(1000)
+    stalls = np.where((slots % 20 == 0) & (slots < 300), 0.002 if slips else 0.03, 0)
+    times = slots * 0.01 + (stalls.cumsum() if slips else stalls)
+    messages = [pmt.encode({"slot": slot, "ack": True}) for slot in range(1000)]
+    examine_messages(list(zip(np.maximum.accumulate(times), messages, strict=True)), 1, found := Diagnosis())
+    assert found.measured["lead"] == lead
