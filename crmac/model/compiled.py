@@ -1,13 +1,17 @@
 """How hot loops are compiled."""
 
+import time
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _MACHINE_CODE: dict[tuple[Any, ...], Callable[..., Any]] = {}
+_COMPILING = event.TimingListener()
+event.register("numba:compiler_lock", _COMPILING)
 
 # In a kernel, `int` leaves a small integer small, and every width that reaches a callee is compiled anew.
 as_int64 = cast(Callable[[Any], int], np.int64)
@@ -30,3 +34,8 @@ def compiled_for(function: Any, arguments: tuple[Any, ...]) -> Callable[..., Any
     if (key := (function, *kinds)) not in _MACHINE_CODE:  # asking Numba takes over a millisecond
         _MACHINE_CODE[key] = function.compile(tuple(map(numba.typeof, arguments)))
     return _MACHINE_CODE[key]
+
+
+def working_time() -> float:
+    """Seconds on a clock that stops during compilation, so that a first run gets as far as a later one."""
+    return time.perf_counter() - (_COMPILING.duration if _COMPILING.done else 0.0)

@@ -1,9 +1,9 @@
 """How hard a solver tries."""
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
+from crmac.model.compiled import working_time
 from crmac.model.errors import InputError
 
 DEFAULT_TOLERANCE = 1e-5
@@ -23,7 +23,7 @@ class Effort:
     progress: Callable[[float, float], None] | None = None
     rollout_slots: int = 4_000_000
     seed: int = 0
-    started: float = field(default_factory=time.perf_counter)
+    started: float = field(default_factory=working_time)
 
     def __post_init__(self) -> None:
         if not self.tolerance > 0:
@@ -38,7 +38,7 @@ class Effort:
 
     @property
     def elapsed(self) -> float:
-        return time.perf_counter() - self.started
+        return working_time() - self.started
 
     @property
     def left(self) -> float:
@@ -47,7 +47,7 @@ class Effort:
     def part(self, parts: float, tolerance: float) -> "Effort":
         """The effort for one of `parts` sub-problems that share the time left."""
         seconds = max(self.left / parts, 1e-3)
-        return replace(self, tolerance=tolerance, seconds=seconds, progress=None, started=time.perf_counter())
+        return replace(self, tolerance=tolerance, seconds=seconds, progress=None, started=working_time())
 
     def report(self, value: float, bound: float) -> None:
         if self.progress:

@@ -118,3 +118,8 @@ def test_the_bank_can_be_rebuilt(tmp_path):
         assert api.load_plan(tmp_path / name).value == pytest.approx(
             api.load_plan(ROOT / "policies" / name).value, abs=1e-5
         )
+
+
+def test_compiling_does_not_use_up_the_first_solves_time_limit(tmp_path):
+    result = crmac_json("solve", "erasure", "--time-limit", 1.5, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)})
+    assert result["converged"] and result["burst"] == 20
