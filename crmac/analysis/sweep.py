@@ -2,7 +2,6 @@
 
 import csv
 import io
-import time
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 from joblib import Parallel, delayed
 
+from crmac.model.compiled import working_time
 from crmac.model.scenario import Problem
 from crmac.planning.baselines import baseline_plan
 from crmac.planning.effort import Effort
@@ -27,7 +27,7 @@ def sweep(problem: Problem, weights: Sequence[float], effort: Effort, jobs: int 
 
 
 def _row(problem: Problem, effort: Effort) -> Row:
-    plan, span = optimal_plan(problem, replace(effort, started=time.perf_counter())), problem.objective.span
+    plan, span = optimal_plan(problem, replace(effort, started=working_time())), problem.objective.span
     row = {"weight": plan.weight, "optimal": plan.value / span, "bound": plan.bound / span}
     row |= {name: baseline_plan(name, plan, effort.seed, 2_000_000).value / span for name in ("greedy", "genie")}
     shape = {key: "inf" if value is None else value for key, value in policy_shape(plan).items()}
