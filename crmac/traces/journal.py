@@ -15,7 +15,6 @@ from typing import Any
 import numpy as np
 
 from crmac.files.stored import MAX_DOCUMENT_BYTES, check_version, compact, damage_reported
-from crmac.files.text import detect_encoding
 from crmac.model.errors import InputError
 from crmac.model.hearing import ABSENT, AS_DECIDED, MAX_LEAD, SILENT
 from crmac.traces.source import Source, opened
@@ -26,6 +25,7 @@ LONGEST_GAP = 1000  # of missing slots that the controller is walked through; by
 _OUTCOMES, _SENDS = b"NA?-", b"01-"
 _SPELL_OUTCOMES = bytes.maketrans(bytes(range(4)), _OUTCOMES)
 _SPELL_SENDS = bytes.maketrans(bytes([0, 1, AS_DECIDED & 0xFF]), _SENDS)
+_SLOT_KEYS = ("slot", "heard", "tx", "open", "grant")
 _SLOT = re.compile(r'\{"slot":\d+,"heard":"([NA?-]+)","tx":"([01-]+)","open":([01]),"grant":(-1|\d\d?)\}')
 
 SlotRecord = tuple[int, bytes, bytes, bool, int]  # the arguments of `slot_line`
@@ -44,8 +44,8 @@ def numbered(path: Path, number: int) -> Path:
     return path.with_name(f"{path.name}.{number}") if number else path
 
 
-def is_journal(head: bytes) -> bool:
-    return '"crmac-journal"' in head.decode(detect_encoding(head), errors="replace").partition("\n")[0]
+def is_journal(lines: list[str]) -> bool:
+    return '"crmac-journal"' in lines[0]
 
 
 @dataclass
@@ -66,6 +66,12 @@ class Stretch:
         self._tx += tx.encode() * times
         self._allowed += bytes([allowed]) * times
         self._decisions += bytes([decision & 0xFF]) * times
+
+    def add_line(self, line: str) -> bool:
+        """Add a slot that is spelled as `slot_line` spells it; false for any other line."""
+        if slot := _SLOT.fullmatch(line):
+            self.add(slot[1], slot[2], int(slot[3]), int(slot[4]))
+        return slot is not None
 
     @property
     def outcomes(self) -> np.ndarray:
@@ -99,7 +105,7 @@ def read_journal(source: Source, path: str | Path) -> JournalTrace:
     with damage_reported("the journal"):
         for following in _following_files(Path(path), header["number"]):
             with opened(following) as more:
-                if not is_journal(more.head) or f'"run":"{header["run"]}"'.encode() not in more.head[:200]:
+                if not is_journal(more.head_lines()) or f'"run":"{header["run"]}"'.encode() not in more.head[:200]:
                     break
                 stretches += _stretches(more)
                 source.warnings += more.warnings
@@ -124,17 +130,12 @@ def _stretches(source: Source) -> Iterator[Stretch]:
         if broken and line.strip("\0 "):
             raise InputError(f"line {broken}: the journal is damaged; cut the file before that line")
         try:
-            if stretch and (slot := _SLOT.fullmatch(line)):
-                stretch.add(slot[1], slot[2], int(slot[3]), int(slot[4]))
-                continue
-            if not line.strip():
+            if (stretch and stretch.add_line(line)) or not line.strip():
                 continue
             record = json.loads(line)
             if stretch and "heard" in record:  # a slot that another program has spaced or ordered anew
-                slot = _SLOT.fullmatch(compact({key: record[key] for key in ("slot", "heard", "tx", "open", "grant")}))
-                if not slot:
+                if not stretch.add_line(compact({key: record[key] for key in _SLOT_KEYS})):
                     raise ValueError("a slot is malformed")
-                stretch.add(slot[1], slot[2], int(slot[3]), int(slot[4]))
                 continue
             if stretch and "gap" in record:
                 gap = min(int(record["gap"]), LONGEST_GAP)

@@ -42,11 +42,11 @@ def read_trace(path: str | Path, **options: Any) -> Trace:
 def _read(source: Source, path: str | Path, options: ReadOptions) -> Trace:
     if is_capture(source.head):
         return read_wifi(source, options)
-    if is_journal(source.head):
+    lines = source.head_lines()
+    if is_journal(lines):
         return read_journal(source, path)
     if source.head[:4] in _ARCHIVES:
         raise InputError(f"is {_ARCHIVES[source.head[:4]]}; unpack it, or save it as CSV")
-    lines = source.head_lines()
     if any("\0" in line for line in lines[:20]):
         raise InputError("is binary data in no format that crmac knows; give text, a log, a capture or a journal")
     for recognises, read in ((is_srsran, read_srsran), (is_json_lines, read_json_lines), (is_ping, read_ping)):
