@@ -34,6 +34,12 @@ def test_version_1_journal():
     assert (details["decisions"], details["mismatches"]) == (600, 0)
 
 
+@pytest.mark.parametrize("name", ["weight", "keep", "floor", "keep_acks_only", "tables"])
+def test_version_1_journals_with_probing_two_channels_and_a_lead(name):
+    details = reproduce(crmac.read_trace(VERSION_1 / f"{name}.journal.jsonl.gz")).details
+    assert (details["decisions"], details["mismatches"]) == (5995, 0)
+
+
 def test_a_journal_that_was_saved_anew(read):
     lines = (VERSION_1 / "journal.jsonl").read_text().splitlines()
     content = "\r\n".join(json.dumps(json.loads(line), sort_keys=True) for line in lines).encode("utf-16")
