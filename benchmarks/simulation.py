@@ -7,7 +7,7 @@ from pathlib import Path
 import crmac
 from benchmarks.figure import Figure, fastest
 from benchmarks.plain_loop import simulate_plainly
-from crmac.planning.shape import policy_shape
+from crmac.planning.policies.shape import policy_shape
 
 SLOTS, PLAIN_SLOTS = 10_000_000, 100_000
 

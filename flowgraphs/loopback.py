@@ -7,7 +7,7 @@ from dataclasses import fields
 from typing import Any
 
 from arq_blocks import NumberedTraffic, SimulatedRadio, TransmitGate, command_line
-from arq_blocks.air import Conditions
+from arq_blocks.simulation.air import Conditions
 from arq_blocks.wiring import Secondary, connect_bursts, receiver_centre
 from gnuradio import gr
 

@@ -4,7 +4,7 @@
 from functools import partial
 
 from arq_blocks import command_line, devices
-from arq_blocks.on_hardware import run_secondary, secondary_parser
+from arq_blocks.devices.on_hardware import run_secondary, secondary_parser
 
 if __name__ == "__main__":
     job = partial(run_secondary, open_source=devices.soapy_source, open_sink=devices.soapy_sink, timed=False)

@@ -15,7 +15,7 @@ from crmac.files.shipped import shipped_scenarios
 from crmac.files.stored import make_folder
 from crmac.model.scenario import Problem
 from crmac.planning.effort import Effort
-from crmac.planning.erasure import best_burst, burst_rates
+from crmac.planning.one_channel.erasure import best_burst, burst_rates
 
 _THROUGHPUT = {
     "two_state": {"erasure": "Erasure channel"},

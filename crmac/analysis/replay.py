@@ -12,17 +12,18 @@ import numpy as np
 
 from crmac.analysis.simulation import Run
 from crmac.control.block import Block
-from crmac.control.controller import NEVER, Controller
+from crmac.control.controller import Controller
 from crmac.control.guard import GuardReport
 from crmac.control.setup import make_controller
 from crmac.control.snapshot import restore_snapshot
+from crmac.control.state import NEVER
 from crmac.files.scenario_file import parse_scenario
 from crmac.files.stored import damage_reported
 from crmac.model.errors import InputError
 from crmac.model.hearing import ABSENT, ACK, NACK, SILENT
 from crmac.model.rates import Rates, Tally
 from crmac.model.scenario import Learning, Scenario
-from crmac.planning.policy import Plan
+from crmac.planning.policies.policy import Plan
 from crmac.traces.journal import JournalTrace
 from crmac.traces.trace import Trace
 
@@ -132,7 +133,7 @@ def reproduce(trace: JournalTrace) -> Run:
             block, done = Block.of(np.stack([stretch.outcomes] * 2), stretch.reported, stretch.allowed), 0
             while done < len(block.decisions):
                 done, _ = controller.advance(block, done)
-                controller.core["wake"] = NEVER
+                controller.core.wake = NEVER
             mismatches += int(np.count_nonzero(block.decisions != stretch.decisions))
         listen = max(scenario.learning.listen - int(header["core"]["reported"][0]), 0) if scenario.learning else 0
 
@@ -140,11 +141,12 @@ def reproduce(trace: JournalTrace) -> Run:
     reported = np.flatnonzero((trace.outcomes != ABSENT).any(axis=1))
     outcomes, sent = trace.outcomes[reported[listen:]], trace.sent[reported[listen:]]
     tally.add(np.stack([outcomes] * 2), np.where(sent.any(axis=1), sent.argmax(axis=1), SILENT))
+    reports = [GuardReport.of(*each) for each in zip(controller.links, controller.state.ledgers, strict=True)]
     # The journal cannot show what the primary would have delivered alone; the guard's estimate stands in.
-    tally.acks_alone = tally.acks / [max(GuardReport.of(link).kept, 1e-9) for link in controller.links]
+    tally.acks_alone = tally.acks / [max(report.kept, 1e-9) for report in reports]
     note = "primary_alone and kept are the guard's estimate; the rest is as recorded"
     details = {"listened": listen, "decisions": len(reported), "mismatches": mismatches, "notes": [note]}
-    guard = {"guard": [asdict(GuardReport.of(link)) for link in controller.links]}
+    guard = {"guard": list(map(asdict, reports))}
     return Run.of(tally.rates(), len(reported), details | guard | trace.provenance())
 
 

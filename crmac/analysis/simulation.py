@@ -11,7 +11,7 @@ from crmac.model.errors import InputError
 from crmac.model.rates import Rates, Tally
 from crmac.model.scenario import Scenario
 from crmac.model.world import KnownErasures, World
-from crmac.planning.policy import Plan
+from crmac.planning.policies.policy import Plan
 
 
 @dataclass(frozen=True)

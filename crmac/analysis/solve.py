@@ -5,10 +5,10 @@ from dataclasses import replace
 
 from crmac.model.errors import InputError
 from crmac.model.scenario import Scenario
-from crmac.planning.baselines import BASELINES, baseline_plan
 from crmac.planning.effort import DEFAULT_SECONDS, DEFAULT_TOLERANCE, Effort
 from crmac.planning.optimal import index_plan, optimal_plan
-from crmac.planning.policy import Plan
+from crmac.planning.policies.baselines import BASELINES, baseline_plan
+from crmac.planning.policies.policy import Plan
 
 
 def solve(

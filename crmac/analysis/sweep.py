@@ -11,10 +11,10 @@ from joblib import Parallel, delayed
 
 from crmac.model.compiled import working_time
 from crmac.model.scenario import Problem
-from crmac.planning.baselines import baseline_plan
 from crmac.planning.effort import Effort
 from crmac.planning.optimal import optimal_plan
-from crmac.planning.shape import policy_shape
+from crmac.planning.policies.baselines import baseline_plan
+from crmac.planning.policies.shape import policy_shape
 
 Row = dict[str, Any]
 DEFAULT_WEIGHTS = tuple(round(step / 20, 2) for step in range(21))

@@ -46,8 +46,8 @@ def solve(
 ) -> None:
     """Plan, and prove how near the plan is to the best."""
     from crmac.analysis import solve as solver
-    from crmac.planning.policy_file import save_plan
-    from crmac.planning.shape import policy_shape
+    from crmac.planning.policies.policy_file import save_plan
+    from crmac.planning.policies.shape import policy_shape
 
     check_output(out, scenario)
     loaded = scenario_of(scenario, weight, keep, floor)
@@ -173,7 +173,7 @@ def bank(
 ) -> None:
     """Rebuild the bank of precomputed policies."""
     from crmac.files.shipped import shipped
-    from crmac.planning.bank import build_bank
+    from crmac.planning.policies.bank import build_bank
 
     output.print_written(build_bank(out or shipped("policies"), jobs or -1), as_json)
 

@@ -13,17 +13,16 @@ from crmac.control.guard import GuardReport
 from crmac.control.program import Program
 from crmac.control.replanning import Job, Planner, Update, plan_directly, work
 from crmac.control.slot_loop import run_slots
-from crmac.control.state import CORE, FLOOR, KEEP, LINK, UNGUARDED
+from crmac.control.state import FLOOR, KEEP, NEVER, UNGUARDED, State
 from crmac.learning.fitted import Track
 from crmac.model.belief import observe_all
 from crmac.model.channel import Channel
 from crmac.model.compiled import compiled_for
-from crmac.model.hearing import NACK, SILENT
+from crmac.model.hearing import NACK
 from crmac.model.objective import Objective
 from crmac.model.scenario import Problem, Scenario
-from crmac.planning.policy import SILENCE
+from crmac.planning.policies.policy import SILENCE
 
-NEVER = 2**62
 _RECALL = 512  # slots run through a new model to find its belief
 _MIN_DEAF_AFTER = 10
 
@@ -38,34 +37,32 @@ class Controller:
     def __init__(self, scenario: Scenario, seed: int = 0, policy_name: str = "optimal") -> None:
         self.scenario, self.objective, self.seed, self._policy_name = scenario, scenario.objective, seed, policy_name
         self.learning, hearing, count = scenario.learning, scenario.hearing, scenario.channel_count
-        self.cores, self.links = np.zeros(1, CORE), np.zeros(count, LINK)
-        self.core = self.cores[0]
-        self.history = np.zeros((self.learning.window if self.learning else _RECALL, count), np.uint8)
+        self.state = State.new(count, self.learning.window if self.learning else _RECALL)
+        self.core, self.links, self.history = self.state.cores[0], self.state.links, self.state.history
         self.tracks: tuple[Track, ...] | None = None
         self.plans = 0
         self._forced, self._working, self._calm = True, False, 0
 
         core = self.core
-        core["lead"], core["acks_only"], core["audible"] = hearing.lead, hearing.silence == "nack", 1 - hearing.miss
-        core["deaf_after"] = max(_MIN_DEAF_AFTER, math.ceil(math.log(1e-6) / math.log(hearing.miss or 1e-6)))
-        core["random"] = np.random.SeedSequence([seed, 1]).generate_state(1, np.uint64)[0]
-        core["planned"], core["in_use"] = SILENT, SILENT
-        core["wake"] = self.learning.listen if self.learning else 0
-        self.links["follow_through"] = 1
-        self.links["probes_left"] = self.learning.probes if self.learning and policy_name == "optimal" else 0
+        core.lead, core.acks_only, core.audible = hearing.lead, hearing.silence == "nack", 1 - hearing.miss
+        core.deaf_after = max(_MIN_DEAF_AFTER, math.ceil(math.log(1e-6) / math.log(hearing.miss or 1e-6)))
+        core.random = np.random.SeedSequence([seed, 1]).generate_state(1, np.uint64)[0]
+        core.wake = self.learning.listen if self.learning else 0
+        for link in self.links:
+            link.probes_left = self.learning.probes if self.learning and policy_name == "optimal" else 0
         unknown = Problem((Channel([[1]], [0.5], [0.5]),) * count, self.objective, hearing)
         self.load(Program(unknown, SILENCE, "none", protected=False))
 
     @property
     def due(self) -> bool:
-        return bool(self.core["reported"] >= self.core["wake"]) and not self._working
+        return bool(self.core.reported >= self.core.wake) and not self._working
 
     @property
     def phase(self) -> str:
-        if not self.core["operating"]:
-            return "listen" if self.learning and self.core["reported"] < self.learning.listen else "fit"
+        if not self.core.operating:
+            return "listen" if self.learning and self.core.reported < self.learning.listen else "fit"
         if self.program.origin == "probe":
-            return "probe" if self.core["probing"] else "fit"
+            return "probe" if self.core.probing else "fit"
         return "operate"
 
     @property
@@ -73,19 +70,20 @@ class Controller:
         """The best current knowledge of the channels; nothing while listening."""
         if self.tracks:
             return tuple(track.fit.channel for track in self.tracks)
-        return self.program.problem.channels if self.core["operating"] else ()
+        return self.program.problem.channels if self.core.operating else ()
 
     @property
     def _probing_ended(self) -> bool:
-        return self.program.origin == "probe" and not self.core["probing"]
+        return self.program.origin == "probe" and not self.core.probing
 
     def advance(self, block: Block, first: int = 0) -> tuple[int, bool]:
         """Hear the block's slots from `first` on; return where that stopped, and whether it was for a job."""
-        return run_slots(*self._arrays, *block, first)
+        arguments = (self.state, self.program.lookup, block, first)
+        return compiled_for(run_slots, arguments)(*arguments)
 
     def stepper(self, block: Block) -> Callable[[], tuple[int, bool]]:
         """`advance` on this block, without the look-up of its compiled form. It serves until the next `install`."""
-        arguments = (*self._arrays, *block, 0)
+        arguments = (self.state, self.program.lookup, block, 0)
         return partial(compiled_for(run_slots, arguments), *arguments)
 
     def run(self, block: Block, planner: Planner = plan_directly) -> None:
@@ -99,7 +97,7 @@ class Controller:
 
     def take_job(self) -> Job | None:
         """The job that is due. There is none while another is being worked on."""
-        self.core["wake"] = NEVER
+        self.core.wake = NEVER
         if self._working:
             return None
         job, self._forced, self._working = self.job(), False, True
@@ -116,8 +114,8 @@ class Controller:
             rewards=self.scenario.rewards,
             symbols=self.recent(len(self.history) if self.learning and not frozen else 0),
             tracks=self.tracks,
-            probe=bool(self.links["probes_left"].any()),
-            forced=self._forced or self._probing_ended or not self.core["operating"],
+            probe=any(link.probes_left for link in self.links),
+            forced=self._forced or self._probing_ended or not self.core.operating,
             policy_name=self._policy_name,
             seed=self.seed,
         )
@@ -133,38 +131,38 @@ class Controller:
 
     def abandon_job(self) -> None:
         """The job that was taken will never end, so ask for it again."""
-        self._working, self._forced, self.core["wake"] = False, True, 0
+        self._working, self._forced, self.core.wake = False, True, 0
 
     def change_objective(self, objective: Objective) -> None:
         """The policy in force stays until one for the new objective is ready."""
         self.objective, self._forced = objective, True
-        if self.core["operating"]:
-            self.core["wake"] = 0
+        if self.core.operating:
+            self.core.wake = 0
 
     def install(self, program: Program) -> None:
         """Swap in a model and a policy, between slots."""
         self.load(program)
         recent = self.recent(_RECALL)
-        observe_all(self.posteriors, program.matrices, recent)
+        observe_all(self.state.posteriors, program.lookup.matrices, recent)
         core, objective = self.core, program.objective
         if len(recent) and program.policy.tables.size:
-            core["outcomes"] = sum(int(symbol % 3 != NACK) << index for index, symbol in enumerate(recent[-1]))
-        core["operating"], core["probing"] = True, program.origin == "probe"
+            core.outcomes = sum(int(symbol % 3 != NACK) << index for index, symbol in enumerate(recent[-1]))
+        core.operating, core.probing = True, program.origin == "probe"
         guarded = program.protected and objective.constrained and objective.guard
-        core["guard"] = UNGUARDED if not guarded else KEEP if objective.floor is None else FLOOR
-        core["promise"] = objective.keep or objective.floor or 0
-        core["explore"] = program.protected and self.learning is not None and self.learning.track
+        core.guard = UNGUARDED if not guarded else KEEP if objective.floor is None else FLOOR
+        core.promise = objective.keep or objective.floor or 0
+        core.explore = program.protected and self.learning is not None and self.learning.track
         self.plans += 1
         if self.learning is None and not self._working:
-            self._forced, core["wake"] = False, NEVER
+            self._forced, core.wake = False, NEVER
 
     def rehearse_install(self) -> None:
         """Compile what `install` calls, so that it is not compiled between two slots."""
-        observe_all(self.posteriors, self.program.matrices, self.recent(0))
+        observe_all(self.state.posteriors, self.program.lookup.matrices, self.recent(0))
 
     def recent(self, slots: int) -> np.ndarray:
         """The last symbols heard, oldest first."""
-        slots, cursor = min(slots, int(self.core["slot"]), len(self.history)), int(self.core["cursor"])
+        slots, cursor = min(slots, int(self.core.slot), len(self.history)), int(self.core.cursor)
         wrapped = self.history[len(self.history) - max(slots - cursor, 0) :]
         return np.concatenate([wrapped, self.history[max(cursor - slots, 0) : cursor]])
 
@@ -173,9 +171,11 @@ class Controller:
         found: dict[str, Any] = {"phase": self.phase, "plans": self.plans}
         if self.learning:
             found["learned"] = [channel.to_dict() for channel in self.channels]
-        if self.core["guard"] != UNGUARDED or self.core["explore"]:
-            found["guard"] = [asdict(GuardReport.of(link)) for link in self.links]
-        if self.program.objective.floor is not None and self.core["operating"]:
+        if self.core.guard != UNGUARDED or self.core.explore:
+            found["guard"] = [
+                asdict(GuardReport.of(*each)) for each in zip(self.links, self.state.ledgers, strict=True)
+            ]
+        if self.program.objective.floor is not None and self.core.operating:
             allowed = map(self.program.objective.harm_allowed, self.program.problem.channels)
             found["unreachable"] = [index for index, harm in enumerate(allowed) if harm < 0]
         return found
@@ -183,20 +183,20 @@ class Controller:
     def load(self, program: Program) -> None:
         """Point the slot loop at a program, with the belief at its start."""
         core, policy = self.core, program.policy
-        self.program, self.posteriors = program, program.start.copy()
-        core["kind"], core["duty"], core["told_state"] = policy.kind, policy.duty, policy.told_state
-        core["stages"], core["stage"], core["until_review"] = policy.stages, 0, 0
-        core["table"] = core["outcomes"] = 0
-        self.links["budget"] = program.budgets
-        self._arrays = (self.cores, self.links, self.history, self.posteriors, *program.arrays)
+        self.program, self.state = program, self.state._replace(posteriors=program.start.copy())
+        core.kind, core.duty, core.told_state = policy.kind, policy.duty, policy.told_state
+        core.stages, core.stage, core.until_review = policy.stages, 0, 0
+        core.table = core.outcomes = 0
+        for link, budget in zip(self.links, program.budgets, strict=True):
+            link.budget, link.rung = budget, 0
 
     def _schedule(self) -> None:
         """Refit often while there is little data or the fit is moving, and seldom once it is calm."""
-        reported = int(self.core["reported"])
+        reported = int(self.core.reported)
         if self._forced or self._probing_ended:
-            self.core["wake"] = 0
-        elif self.learning and not self.core["operating"]:  # too little was heard
-            self.core["wake"] = reported + self.learning.listen
+            self.core.wake = 0
+        elif self.learning and not self.core.operating:  # too little was heard
+            self.core.wake = reported + self.learning.listen
         elif self.learning and self.learning.track:
             longest = self.learning.window * min(1 + self._calm, 4) // 4
-            self.core["wake"] = reported + max(min(reported // 4, longest), 50)
+            self.core.wake = reported + max(min(reported // 4, longest), 50)

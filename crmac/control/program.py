@@ -1,16 +1,28 @@
 """A model and a policy, made ready for the slot loop so that swapping them in is only a change of pointers."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from crmac.model.belief import padded, stationary_posteriors, update_matrices
 from crmac.model.objective import Objective
 from crmac.model.scenario import Problem
-from crmac.planning.lookup import RUNG, pack
-from crmac.planning.policy import Policy
-from crmac.planning.policy_file import policy_from_dict, policy_to_dict
+from crmac.planning.policies.lookup import RUNG, pack
+from crmac.planning.policies.policy import Policy
+from crmac.planning.policies.policy_file import policy_from_dict, policy_to_dict
+
+
+class Lookup(NamedTuple):
+    """What the slot loop reads of a program."""
+
+    matrices: np.ndarray  # of the belief update, as `update_matrices` gives them
+    next_acks: np.ndarray  # [channel, state]: the chance of an ACK in the slot after, with the secondary silent
+    vectors: np.ndarray  # with the next two, a policy of rules, as `pack` gives it
+    starts: np.ndarray
+    rungs: np.ndarray
+    tables: np.ndarray  # as in Policy
+    shares: np.ndarray  # the tables' shares of time, summed up
 
 
 @dataclass(eq=False)
@@ -27,18 +39,17 @@ class Program:
 
     def __post_init__(self) -> None:
         channels = self.problem.channels
-        self.matrices = update_matrices(channels, self.problem.hearing)
+        matrices = update_matrices(channels, self.problem.hearing)
         self.start = stationary_posteriors(channels)
         next_acks = padded([channel.transition @ channel.ack_silent for channel in channels])
-        packed = pack(self.policy, len(channels), self.matrices.shape[2])
+        packed = pack(self.policy, len(channels), matrices.shape[2])
         shares = np.cumsum(self.policy.shares, dtype=float)
-        self.arrays = (self.matrices, next_acks, *packed, np.ascontiguousarray(self.policy.tables), shares)
+        self.lookup = Lookup(matrices, next_acks, *packed, np.ascontiguousarray(self.policy.tables), shares)
         self.budgets = self.policy.budgets or [max(self.objective.harm_allowed(channel), 0) for channel in channels]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Numba knows a record type by its identity, and would study an unpickled copy inside a slot.
-        arrays = tuple(array.view(RUNG) if array.dtype == RUNG else array for array in state["arrays"])
-        vars(self).update(state, arrays=arrays)
+        vars(self).update(state, lookup=state["lookup"]._replace(rungs=state["lookup"].rungs.view(RUNG)))
 
     @property
     def objective(self) -> Objective:

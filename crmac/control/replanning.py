@@ -11,10 +11,10 @@ from crmac.model.channel import Channel
 from crmac.model.hearing import Hearing
 from crmac.model.objective import Objective
 from crmac.model.scenario import Learning, Problem
-from crmac.planning.baselines import baseline_policy
 from crmac.planning.effort import Effort
 from crmac.planning.optimal import optimal_plan
-from crmac.planning.policy import AT_RANDOM, Plan, Policy
+from crmac.planning.policies.baselines import baseline_policy
+from crmac.planning.policies.policy import AT_RANDOM, Plan, Policy
 
 PROBE_DUTY = 0.5
 MIN_HEARD = 10  # on every channel together, before a fit is worth acting on

@@ -8,10 +8,10 @@ from crmac.control.program import Program
 from crmac.control.replanning import program_for
 from crmac.model.errors import InputError
 from crmac.model.scenario import Problem, Scenario
-from crmac.planning.bank import exact_plan
-from crmac.planning.baselines import BASELINES
-from crmac.planning.policy import Plan
-from crmac.planning.policy_file import load_plan, misfit
+from crmac.planning.policies.bank import exact_plan
+from crmac.planning.policies.baselines import BASELINES
+from crmac.planning.policies.policy import Plan
+from crmac.planning.policies.policy_file import load_plan, misfit
 
 
 def make_controller(scenario: Scenario, seed: int, policy: str | Path | Plan, simulated: bool = False) -> Controller:

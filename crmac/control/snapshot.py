@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 
 from crmac.control.block import Block
-from crmac.control.controller import NEVER, Controller
+from crmac.control.controller import Controller
 from crmac.control.program import Program
-from crmac.control.state import CORE, LEDGER, LINK, dump_records, load_records
+from crmac.control.state import NEVER, Core, Decided, Ledger, Link, State
 from crmac.files.stored import pack_bytes, unpack_bytes
 from crmac.learning.fitted import FIXED_ACKS, Fit, Track
 from crmac.model.channel import Channel
 from crmac.model.hearing import MAX_LEAD, SILENT
+from crmac.model.records import checked, dump_table, load_table
+from crmac.planning.policies.policy import Policy
 
 _FROM_PROGRAM = ("lead", "kind", "stages", "told_state", "cursor", "wake")
 _DOWNTIME = 200  # unheard slots that stand for a restart, so that the old belief fades
@@ -23,50 +25,61 @@ class Snapshot:
     """Everything that the next decisions depend on. Taking one only copies; `to_dict` may run later, elsewhere."""
 
     program: Program
-    cores: np.ndarray
-    links: np.ndarray
-    posteriors: np.ndarray
+    state: State
 
     @classmethod
     def of(cls, controller: Controller) -> "Snapshot":
-        return cls(controller.program, controller.cores.copy(), controller.links.copy(), controller.posteriors.copy())
+        state = controller.state._replace(history=controller.history[:0])
+        return cls(controller.program, State._make(part.copy() for part in state))
 
     def to_dict(self) -> dict[str, Any]:
-        core = self.cores[0]
-        rings = (core["slot"] + np.arange(core["lead"])) % MAX_LEAD
+        state, core = self.state, self.state.cores[0]
+        pending = (state.decided[(core.slot + ahead) % MAX_LEAD] for ahead in range(core.lead))
         return {
             "program": self.program.to_dict(),
-            "pending": np.where(core["withheld"][rings], SILENT, core["planned"][rings]).tolist(),
-            "core": dump_records(self.cores),
-            "links": dump_records(self.links),
-            "posteriors": self.posteriors.tolist(),
+            "pending": [SILENT if decision.withheld else int(decision.planned) for decision in pending],
+            "core": dump_table(state.cores) | {name: [ring] for name, ring in dump_table(state.decided).items()},
+            "links": dump_table(state.links) | dump_table(state.ledgers),
+            "posteriors": state.posteriors.tolist(),
         }
 
 
 def restore_snapshot(controller: Controller, stored: dict[str, Any]) -> None:
-    """Put a controller in a stored state. The slot loop indexes unchecked, so its indices are checked here."""
-    program, core, count = Program.from_dict(stored["program"]), controller.core, len(controller.links)
-    if len(program.problem.channels) != count or program.problem.hearing != controller.scenario.hearing:
-        raise ValueError("a program does not fit the scenario")
+    """Put a controller in a stored state."""
+    program = Program.from_dict(stored["program"])
+    if len(program.problem.channels) != len(controller.links) or program.problem.hearing != controller.scenario.hearing:
+        raise ValueError("program does not fit the scenario")
     controller.load(program)
-    load_records(controller.cores, stored["core"], tuple(n for n in CORE.names or () if n not in _FROM_PROGRAM))
-    load_records(controller.links, stored["links"], LINK.names or ())
-    controller.posteriors[:] = stored["posteriors"]
-    core["wake"] = NEVER
-    heights = [len(ladder) for ladder in program.policy.ladders] or 1
-    controller.links["rung"] = controller.links["rung"].clip(0, np.subtract(heights, 1))
-    limits = {
-        "planned": (SILENT, count - 1),
-        "in_use": (SILENT, count - 1),
-        "stage": (0, program.policy.stages - 1),
-        "table": (0, max(len(program.policy.shares) - 1, 0)),
-        "outcomes": (0, (1 << count) - 1),
-        "slot": (0, NEVER),
-        "age": (0, NEVER),
-    }
-    for name, (low, high) in limits.items():
-        if not low <= int(np.min(core[name])) <= int(np.max(core[name])) <= high:
-            raise ValueError(f"{name} is out of range")
+    state, core = controller.state, stored["core"]
+    load_table(state.cores, Core, core, "core", [name for name in Core.__annotations__ if name not in _FROM_PROGRAM])
+    load_table(state.decided, Decided, {name: core[name][0] for name in Decided.__annotations__}, "core")
+    load_table(state.links, Link, {"doubtful": [False] * len(state.links)} | stored["links"], "links")
+    load_table(state.ledgers, Ledger, stored["links"], "links")
+    controller.core.wake = NEVER
+    _restore_belief(state, stored["posteriors"])
+    _check_indices(state, program.policy)
+
+
+def _restore_belief(state: State, stored: Any) -> None:
+    rows = np.array([[checked(value, "posteriors", 0, 1 + 1e-9) for value in row] for row in stored])
+    if rows.shape != state.posteriors.shape or not np.allclose(rows[:-1].sum(axis=1), 1):
+        raise ValueError("posteriors should hold a distribution over each channel's states")
+    state.posteriors[:] = rows
+
+
+def _check_indices(state: State, policy: Policy) -> None:
+    """The slot loop indexes unchecked, and how far an index may go depends on the policy."""
+    core, count = state.cores[0], len(state.links)
+    for link, ladder in zip(state.links, policy.ladders or [()] * count, strict=True):
+        link.rung = min(link.rung, max(len(ladder) - 1, 0))  # a new policy's snapshot may hold the old one's rung
+    for name, value, most in (
+        ("planned", max(decision.planned for decision in state.decided), count - 1),
+        ("in_use", core.in_use, count - 1),
+        ("stage", core.stage, policy.stages - 1),
+        ("table", core.table, max(len(policy.shares) - 1, 0)),
+        ("outcomes", core.outcomes, (1 << count) - 1),
+    ):
+        checked(int(value), f"core.{name}", SILENT, most, whole=True)
 
 
 def dump_knowledge(controller: Controller) -> dict[str, Any]:
@@ -77,8 +90,8 @@ def dump_knowledge(controller: Controller) -> dict[str, Any]:
     ]
     return {
         "model": controller.learning.model if controller.learning else None,
-        "reported": int(controller.core["reported"]),
-        "links": dump_records(controller.links.copy(), (*LEDGER, "probes_left")),
+        "reported": int(controller.core.reported),
+        "links": dump_table(controller.state.ledgers) | dump_table(controller.links, ["probes_left"]),
         "tracks": tracks,
         "history": pack_bytes(controller.recent(len(controller.history))),
     }
@@ -89,28 +102,36 @@ def restore_knowledge(controller: Controller, stored: dict[str, Any]) -> None:
     core, learning = controller.core, controller.learning
     history = unpack_bytes(stored["history"])[-len(controller.history) :]
     if history.shape[1:] != controller.history.shape[1:] or not np.isin(history, range(6)).all():
-        raise ValueError("its history does not fit")
-    load_records(controller.links, stored["links"], LEDGER)
+        raise ValueError("history does not hold feedback for these channels")
+    load_table(controller.state.ledgers, Ledger, stored["links"], "links")
     controller.history[: len(history)] = history
-    core["slot"], core["cursor"] = len(history), len(history) % len(controller.history)
-    wake, core["wake"] = int(core["wake"]), NEVER
+    core.slot, core.cursor = len(history), len(history) % len(controller.history)
+    probes, wake, core.wake = controller.links[0].probes_left, core.wake, NEVER
     controller.advance(Block.gap(min(_DOWNTIME, len(controller.history) // 4), len(controller.links)))
-    core["wake"] = wake
+    core.wake = wake
     if learning is None:
         return
-    core["reported"] = int(stored["reported"]) if stored["model"] is not None else len(history)
+    core.reported = (
+        checked(stored["reported"], "reported", 0, NEVER // 2, True) if stored["model"] is not None else len(history)
+    )
     if stored["model"] == learning.model and stored["tracks"]:
-        controller.links["probes_left"] = np.clip(stored["links"]["probes_left"], 0, controller.links["probes_left"])
+        load_table(controller.links, Link, stored["links"], "links", ["probes_left"])
+        for link in controller.links:
+            link.probes_left = min(link.probes_left, probes)
         rewards = controller.scenario.rewards
         controller.tracks = tuple(_track(*pair) for pair in zip(stored["tracks"], rewards, strict=True))
-        core["wake"] = 0
+        core.wake = 0
 
 
 def _track(stored: dict[str, Any], reward: float) -> Track:
     channel = Channel(**stored["channel"] | {"reward": reward})
     if stored["model"] not in (*FIXED_ACKS, channel.states, "gilbert-elliott"):
-        raise ValueError("a model is unknown")
+        raise ValueError("tracks.model is unknown")
     fit = Fit(
-        channel, stored["model"], float(stored["log_likelihood"]), bool(stored["converged"]), bool(stored["probed"])
+        channel,
+        stored["model"],
+        checked(stored["log_likelihood"], "tracks.log_likelihood"),
+        bool(stored["converged"]),
+        bool(stored["probed"]),
     )
-    return Track(fit, channel, int(stored["searched"]))
+    return Track(fit, channel, checked(stored["searched"], "tracks.searched", 0, whole=True))

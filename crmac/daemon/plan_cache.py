@@ -12,8 +12,8 @@ from crmac.control.replanning import Job, program_for, solve_job
 from crmac.files.stored import compact, make_folder
 from crmac.model.errors import InputError
 from crmac.model.scenario import Problem
-from crmac.planning.bank import nearest_policy
-from crmac.planning.policy_file import load_plan, misfit, save_plan
+from crmac.planning.policies.bank import nearest_policy
+from crmac.planning.policies.policy_file import load_plan, misfit, save_plan
 
 MAX_CACHED = 200
 

@@ -50,10 +50,10 @@ class StateKeeper:
 
     def _save_often(self) -> None:
         controller, closing = self._controller, False
-        saved = int(controller.core["slot"]), controller.plans
+        saved = int(controller.core.slot), controller.plans
         while not closing:
             closing = self._closing.wait(_SAVE_SECONDS)
-            if (now := (int(controller.core["slot"]), controller.plans)) == saved:
+            if (now := (int(controller.core.slot), controller.plans)) == saved:
                 continue
             try:
                 self._save()

@@ -21,7 +21,7 @@ from crmac.files.scenario_file import load_scenario
 from crmac.model.errors import CrmacError, InputError
 from crmac.model.hearing import SILENT
 from crmac.model.scenario import Scenario
-from crmac.planning.policy import Plan
+from crmac.planning.policies.policy import Plan
 from crmac.radio.link import Link
 
 _CHORE_SECONDS = 0.1
@@ -75,7 +75,7 @@ class Daemon:
     def summary(self) -> dict[str, Any]:
         """Rates are over every slot heard, listening included, and count only the ACKs that were overheard."""
         controller, slots = self._controller, self._path.slots if self._path else 0
-        acks, sent = int(controller.links["acks"].sum()), int(controller.core["sent"])
+        acks, sent = sum(int(link.acks) for link in controller.links), int(controller.core.sent)
         return {
             "slots": slots,
             "primary": acks / max(slots, 1),
@@ -94,7 +94,7 @@ class Daemon:
     def status(self) -> dict[str, Any]:
         """The summary so far, with the belief about the coming slot, the last slots, and what is amiss."""
         controller, path = self._controller, self._path
-        channels, posteriors = controller.program.problem.channels, controller.posteriors
+        channels, posteriors = controller.program.problem.channels, controller.state.posteriors
         fits = controller.phase in ("probe", "operate") and posteriors.shape[1] >= max(c.states for c in channels)
         beliefs = [
             (row[: c.states] @ c.transition).tolist() for row, c in zip(posteriors, channels, strict=False) if fits
@@ -198,7 +198,7 @@ class Daemon:
             )
 
     def _count_impossible(self) -> None:
-        if new := int(self._controller.core["impossible"]) - self._faults.counts["impossible"]:
+        if new := int(self._controller.core.impossible) - self._faults.counts["impossible"]:
             self._faults.note("impossible", count=new)
 
     def _reload_objective(self) -> None:

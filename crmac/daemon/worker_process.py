@@ -11,7 +11,7 @@ from crmac.control.replanning import Job, work
 from crmac.daemon.plan_cache import plan_with_bank
 from crmac.daemon.worker import READY, Failure
 from crmac.model.errors import InputError
-from crmac.planning.bank import nearest_policy
+from crmac.planning.policies.bank import nearest_policy
 
 
 def _rehearse(job: Job) -> None:

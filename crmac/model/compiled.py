@@ -1,7 +1,12 @@
-"""How hot loops are compiled."""
+"""How hot loops are compiled, and their machine code kept on disk."""
 
+import logging
+import os
+import sys
 import time
 from collections.abc import Callable
+from functools import cache
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -12,6 +17,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _MACHINE_CODE: dict[tuple[Any, ...], Callable[..., Any]] = {}
 _COMPILING = event.TimingListener()
 event.register("numba:compiler_lock", _COMPILING)
+_TOLD = "CRMAC_TOLD_UNCACHED"  # in the environment, so that the worker and parallel jobs do not say it again
+_OPTIONS = {"fastmath": {"contract", "reassoc"}, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 # In a kernel, `int` leaves a small integer small, and every width that reaches a callee is compiled anew.
 as_int64 = cast(Callable[[Any], int], np.int64)
@@ -21,17 +28,26 @@ def kernel(function: Function) -> Function:
     """Compile on first use and cache on disk.
 
     A kernel allocates nothing: callers pass its scratch arrays. That lets it run without reference counts, which
-    otherwise cost more than a slot's arithmetic. Numba notices an edit to a kernel's own file only, so after editing
-    one that others call, delete the `__pycache__` folders.
+    otherwise cost more than a slot's arithmetic.
     """
-    options = {"fastmath": {"contract", "reassoc"}, "error_model": "numpy", "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(cache=True, _nrt=False, **options)(function))
+    compiled = numba.njit(**_OPTIONS)(function)
+    try:
+        compiled.enable_caching()
+    except RuntimeError:  # Numba found no folder that it can write to
+        _say_uncached()
+    else:
+        _harden_cache(compiled._cache, function.__module__)
+    return cast(Function, compiled)
+
+
+def step(function: Function) -> Function:
+    """A part of a kernel. It is compiled into each kernel that calls it, so the call costs nothing."""
+    return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 def compiled_for(function: Any, arguments: tuple[Any, ...]) -> Callable[..., Any]:
     """A kernel's machine code for arguments of these types, which it then takes on trust."""
-    kinds = ((a.dtype, a.ndim, a.flags.c_contiguous) if isinstance(a, np.ndarray) else type(a) for a in arguments)
-    if (key := (function, *kinds)) not in _MACHINE_CODE:  # asking Numba takes over a millisecond
+    if (key := (function, _kind(arguments))) not in _MACHINE_CODE:  # asking Numba takes over a millisecond
         _MACHINE_CODE[key] = function.compile(tuple(map(numba.typeof, arguments)))
     return _MACHINE_CODE[key]
 
@@ -39,3 +55,43 @@ def compiled_for(function: Any, arguments: tuple[Any, ...]) -> Callable[..., Any
 def working_time() -> float:
     """Seconds on a clock that stops during compilation, so that a first run gets as far as a later one."""
     return time.perf_counter() - (_COMPILING.duration if _COMPILING.done else 0.0)
+
+
+def _kind(argument: Any) -> Any:
+    if isinstance(argument, np.ndarray):
+        return argument.dtype.num, argument.itemsize, argument.ndim, argument.flags.c_contiguous
+    return (type(argument), *map(_kind, argument)) if isinstance(argument, tuple) else type(argument)
+
+
+def _harden_cache(disk: Any, module: str) -> None:
+    """Numba notices edits to a kernel's own file only, and lets a full disk end the program."""
+    disk._cache_file._source_stamp = sorted(_stamps(module))
+    save = disk.save_overload
+
+    def save_if_possible(*arguments: Any) -> None:
+        try:
+            save(*arguments)
+        except OSError:
+            _say_uncached()
+
+    disk.save_overload = save_if_possible
+
+
+@cache
+def _stamps(module: str) -> frozenset[tuple[float, int]]:
+    """The time and size of a module's file, and of every file of ours that it takes a function or a class from."""
+    file = os.stat(str(sys.modules[module].__file__))
+    homes = {
+        value.__name__ if isinstance(value, ModuleType) else str(getattr(value, "__module__", ""))
+        for value in vars(sys.modules[module]).values()
+    }
+    ours = [home for home in homes if home != module and home.partition(".")[0] == module.partition(".")[0]]
+    return frozenset({(file.st_mtime, file.st_size)}).union(*map(_stamps, ours))
+
+
+def _say_uncached() -> None:
+    if not os.environ.get(_TOLD):
+        os.environ[_TOLD] = "1"
+        logging.getLogger("crmac").warning(
+            "compiled code cannot be saved, so every start is slower; set NUMBA_CACHE_DIR to a writable folder"
+        )

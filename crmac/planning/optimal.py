@@ -3,14 +3,14 @@
 from dataclasses import replace
 
 from crmac.model.scenario import Problem
-from crmac.planning.constrained import solve_constrained
 from crmac.planning.effort import Effort
-from crmac.planning.envelope import decisions_only
-from crmac.planning.index import channel_task, index_policies
-from crmac.planning.joint import has_joint_solution, solve_joint
-from crmac.planning.policy import BY_TABLES, Plan, Policy
-from crmac.planning.rollout import roll_out
-from crmac.planning.single import solve_channel
+from crmac.planning.one_channel.solver import solve_channel
+from crmac.planning.policies.envelope import decisions_only
+from crmac.planning.policies.policy import BY_TABLES, Plan, Policy
+from crmac.planning.policies.rollout import roll_out
+from crmac.planning.promises.constrained import solve_constrained
+from crmac.planning.several_channels.index import channel_task, index_policies
+from crmac.planning.several_channels.joint import has_joint_solution, solve_joint
 
 
 def optimal_plan(problem: Problem, effort: Effort, per_channel: bool = False) -> Plan:

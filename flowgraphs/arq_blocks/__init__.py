@@ -3,14 +3,17 @@
 Times in messages are seconds on the receiver's sample clock: the last `rx_time` tag, plus the samples since.
 """
 
-from .gate import TransmitGate
-from .primary import PrimaryReceiver, PrimaryTransmitter
+import sys
+from importlib import import_module
+
 from .recorder import TraceRecorder
-from .secondary import SecondaryModulator, SecondaryReceiver
-from .simulated_radio import SimulatedRadio
-from .slot_clock import SlotClock
-from .sniffer import ArqSniffer
-from .traffic import NumberedTraffic
+from .simulation.simulated_radio import SimulatedRadio
+from .simulation.traffic import NumberedTraffic
+from .timing.gate import TransmitGate
+from .timing.slot_clock import SlotClock
+from .waveform.primary import PrimaryReceiver, PrimaryTransmitter
+from .waveform.secondary import SecondaryModulator, SecondaryReceiver
+from .waveform.sniffer import ArqSniffer
 
 __all__ = [
     "ArqSniffer",
@@ -24,3 +27,13 @@ __all__ = [
     "TraceRecorder",
     "TransmitGate",
 ]
+
+# Scripts that users have copied import these modules straight from the package.
+for _folder, _modules in {
+    "waveform": ("listener", "modem", "primary", "secondary", "sniffer"),
+    "timing": ("gate", "slot_clock", "slot_tracker"),
+    "devices": ("on_hardware",),
+    "simulation": ("air", "simulated_radio", "simulated_sink", "traffic"),
+}.items():
+    for _name in _modules:
+        globals()[_name] = sys.modules[f"{__name__}.{_name}"] = import_module(f".{_folder}.{_name}", __name__)

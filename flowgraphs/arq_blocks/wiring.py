@@ -5,13 +5,13 @@ from typing import Any
 
 from gnuradio import gr, pdu, zeromq
 
-from .gate import TransmitGate
 from .messages import LENGTH_TAG
-from .modem import BANDWIDTH
 from .recorder import TraceRecorder
-from .secondary import SecondaryModulator
-from .slot_clock import SlotClock
-from .sniffer import ArqSniffer
+from .timing.gate import TransmitGate
+from .timing.slot_clock import SlotClock
+from .waveform.modem import BANDWIDTH
+from .waveform.secondary import SecondaryModulator
+from .waveform.sniffer import ArqSniffer
 
 _ZMQ_TIMEOUT_MS = 100
 

@@ -6,7 +6,7 @@ from benchmarks.workload import silent_outcomes
 from crmac import InputError, replay, simulate, solve
 from crmac.analysis.replay import learning_scenario, play
 from crmac.model.hearing import SILENT
-from crmac.planning.shape import policy_shape
+from crmac.planning.policies.shape import policy_shape
 from crmac.traces.trace import Trace
 from tests.support import scenario, trace_of
 

@@ -3,7 +3,7 @@ import csv
 import matplotlib.image
 import pytest
 
-from crmac.planning.erasure import burst_rates
+from crmac.planning.one_channel.erasure import burst_rates
 from tests.support import REFERENCE, ROOT, crmac_json, scenario
 
 

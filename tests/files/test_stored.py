@@ -51,7 +51,7 @@ def test_version_1_state(tmp_path):
     StateKeeper(shutil.copy(VERSION_1 / "state.json", tmp_path / "state.json"), controller, Faults()).close()
     stored = json.loads((VERSION_1 / "state.json").read_text())
     assert controller.channels[0].to_dict() == stored["tracks"][0]["channel"]
-    assert controller.links["debt"].tolist() == stored["links"]["debt"] and controller.due
+    assert [ledger.debt for ledger in controller.state.ledgers] == stored["links"]["debt"] and controller.due
 
 
 def test_a_later_version_is_refused_by_name(tmp_path):

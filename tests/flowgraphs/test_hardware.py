@@ -141,7 +141,7 @@ def test_every_grc_compiles(compiled):
 
 
 def test_each_block_description_calls_its_class_with_arguments_that_it_takes():
-    trees = [ast.parse(file.read_text()) for file in (FLOWGRAPHS / "arq_blocks").glob("*.py")]
+    trees = [ast.parse(file.read_text()) for file in (FLOWGRAPHS / "arq_blocks").rglob("*.py")]
     classes = {node.name: node for tree in trees for node in tree.body if isinstance(node, ast.ClassDef)}
     conditions = {node.target.id for node in classes["Conditions"].body if isinstance(node, ast.AnnAssign)}
     for file in (FLOWGRAPHS / "grc_blocks").iterdir():

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from tests.support import ROOT, seeds
 
-modem = types.SimpleNamespace(**runpy.run_path(ROOT / "flowgraphs/arq_blocks/modem.py"))
-SlotTracker = runpy.run_path(ROOT / "flowgraphs/arq_blocks/slot_tracker.py")["SlotTracker"]
+modem = types.SimpleNamespace(**runpy.run_path(ROOT / "flowgraphs/arq_blocks/waveform/modem.py"))
+SlotTracker = runpy.run_path(ROOT / "flowgraphs/arq_blocks/timing/slot_tracker.py")["SlotTracker"]
 
 
 def noise(seed, size, snr_db):

@@ -5,7 +5,7 @@ import pytest
 from crmac import load_scenario, simulate, solve
 from crmac.files.shipped import shipped, shipped_scenarios
 from crmac.model.channel import Channel
-from crmac.planning.bank import exact_plan, nearest_policy
+from crmac.planning.policies.bank import exact_plan, nearest_policy
 from tests.support import scenario
 
 

@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 
 from crmac import simulate, solve
 from crmac.model.channel import Channel
-from crmac.planning.baselines import baseline_plan
-from crmac.planning.erasure import best_burst, burst_rates
-from crmac.planning.shape import policy_shape
+from crmac.planning.one_channel.erasure import best_burst, burst_rates
+from crmac.planning.policies.baselines import baseline_plan
+from crmac.planning.policies.shape import policy_shape
 from tests.planning.brute_force import best_erasure_average, best_over_horizon
 from tests.support import channels, random_channel, random_erasures, scenario, seeds
 

@@ -1,8 +1,8 @@
 import pytest
 
 from crmac import solve
-from crmac.planning.baselines import baseline_plan
-from crmac.planning.shape import policy_shape
+from crmac.planning.policies.baselines import baseline_plan
+from crmac.planning.policies.shape import policy_shape
 from tests.support import REFERENCE, scenario
 
 ROUNDING = 2e-6  # SARSOP's bounds are given to six decimals

@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 import pmt
-from arq_blocks import modem
+from arq_blocks.waveform import modem
 from gnuradio import blocks
 
 RATE = 250e3

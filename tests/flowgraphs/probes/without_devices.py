@@ -12,7 +12,7 @@ import types
 import gnuradio
 import numpy as np
 import pmt
-from arq_blocks import modem
+from arq_blocks.waveform import modem
 from bench import RATE, feedback_stream, plain
 from gnuradio import blocks, gr
 

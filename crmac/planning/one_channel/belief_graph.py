@@ -1,0 +1,130 @@
+"""A growing set of beliefs about one channel, and where each decision and observation leads from them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from crmac.model.channel import Channel
+from crmac.model.hearing import UNHEARD, Hearing
+from crmac.planning.one_channel.hull import ROUND_OFF, best_vectors, cheapest_mixtures
+
+_HASH = np.random.default_rng(0).integers(1, 2**62, 17) | 1
+
+
+@dataclass(frozen=True)
+class Task:
+    """One channel to plan for, with the rewards of an ACK and of a transmission. The criterion is as in Objective."""
+
+    channel: Channel
+    hearing: Hearing
+    ack_reward: float
+    send_reward: float
+    discount: float | None = None
+    horizon: int | None = None
+
+    @property
+    def scale(self) -> float:
+        return max(abs(self.ack_reward), abs(self.send_reward), 1e-9)
+
+
+class BeliefGraph:
+    """Points are (posterior, queue), where a queue's bits are the decisions not yet heard of, oldest lowest.
+
+    A decision earns its expected reward when it is made. Edges are flat, in the order [point, decision, outcome].
+    An edge is *linked* when it ends on a point of the set; any other is written as a mixture of points.
+    """
+
+    def __init__(self, task: Task) -> None:
+        channel, hearing = task.channel, task.hearing
+        self.states, self.queue_count = channel.states, hearing.queues
+        likelihood = hearing.likelihood(channel.ack_silent, channel.ack_transmit)
+        self.outcomes = 3 if likelihood[:, UNHEARD].any() else 2
+        self.updates = channel.transition * likelihood[:, : self.outcomes, None, :]  # [transmit, outcome, from, to]
+        self.acks = channel.acks_ahead(hearing.lead)
+        self.rewards = task.ack_reward * self.acks + np.array([[0], [task.send_reward]])
+        self._newest_bit = hearing.lead - 1
+
+        self.points = np.empty((0, self.states))
+        self.queues = np.empty(0, np.int64)
+        self.bases = np.empty((0, self.states), np.int64)
+        self.weights = np.empty((0, self.states))
+        corners = np.tile(np.eye(self.states), (self.queue_count, 1))
+        corner_queues = np.repeat(np.arange(self.queue_count), self.states)
+        self.add(np.vstack([corners, channel.stationary]), np.append(corner_queues, 0))
+        self.start = int(self._find(channel.stationary[None], np.zeros(1, np.int64))[0])
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def applied(self, queues: np.ndarray, decisions: np.ndarray | int) -> tuple[np.ndarray, np.ndarray]:
+        """The action in force in the slot heard next, and the queue after it."""
+        pending = queues | (decisions << self._newest_bit)
+        return pending & 1, pending >> 1
+
+    def step(self, points: np.ndarray, queues: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The chance, end and queue of each edge [point, decision, outcome] from these beliefs."""
+        actions, next_queues = self.applied(queues[:, None], np.arange(2))
+        mass = np.tensordot(points, self.updates, (1, 2))[np.arange(len(points))[:, None], actions]
+        chances = mass.sum(axis=-1)
+        possible = chances[..., None] > 0
+        ends = np.where(possible, mass / np.where(possible, chances[..., None], 1), np.eye(self.states)[0])
+        return chances, ends, np.repeat(next_queues[..., None], self.outcomes, axis=-1)
+
+    def add(self, points: np.ndarray, queues: np.ndarray) -> int:
+        """Add the beliefs that are new, and say how many were. Existing points keep their numbers."""
+        known = len(self)
+        points, queues = np.vstack([self.points, points]), np.concatenate([self.queues, queues])
+        self._keys, first = np.unique(_keys(points, queues), return_index=True)
+        kept = np.sort(first)
+        self._owners = np.searchsorted(kept, first)
+        self.points, self.queues = points[kept], queues[kept]
+        self.members = np.argsort(self.queues, kind="stable")
+        self.bounds = np.searchsorted(self.queues[self.members], np.arange(self.queue_count + 1))
+
+        self.chances, ends, end_queues = self.step(self.points, self.queues)
+        self.ends, self.end_queues = ends.reshape(-1, self.states), end_queues.ravel()
+        old = len(self.bases)
+        self.bases = np.vstack([self.bases, self.end_queues[old:, None] * self.states + np.arange(self.states)])
+        self.weights = np.vstack([self.weights, self.ends[old:]])
+        links = self._find(self.ends, self.end_queues)
+        self.linked = links >= 0
+        self.bases[self.linked] = links[self.linked, None]
+        self.weights[self.linked] = np.eye(self.states)[0]
+        return len(self) - known
+
+    def mix(self, values: np.ndarray) -> None:
+        """Choose the mixtures under which the edges' ends have the least `values`."""
+        wanted = np.flatnonzero(~self.linked)
+        scratch = np.empty((self.states + 3, self.states))
+        columns = np.column_stack([self.points, values])[self.members].T.copy()
+        edges = (self.ends, self.end_queues, wanted, self.bases, self.weights)
+        cheapest_mixtures(self.points, values, columns, self.members, self.bounds, *edges, scratch, np.empty(len(self)))
+
+    def transitions(self) -> tuple[np.ndarray, np.ndarray]:
+        """The finite decision process on the points: targets and their chances, [point, decision, entry]."""
+        shape = (len(self), 2, -1)
+        return self.bases.reshape(shape), (self.chances.reshape(-1, 1) * self.weights).reshape(shape)
+
+    def successors(self, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each edge, which point's vector is best at its end, and that value; both [point, decision, outcome]."""
+        choices = self.bases[np.arange(len(self.bases)), self.weights.argmax(axis=1)]
+        vectors, columns = np.ascontiguousarray(vectors), vectors[self.members].T.copy()
+        costs = np.empty(len(self))
+        best_vectors(vectors, columns, self.members, self.bounds, self.ends, self.end_queues, choices, costs)
+        values = (vectors[choices] * self.ends).sum(axis=1)
+        return choices.reshape(self.chances.shape), values.reshape(self.chances.shape)
+
+    def slack(self, values: np.ndarray) -> float:
+        """What taking an edge's end for a mixture within ROUND_OFF of it can change."""
+        return ROUND_OFF * (float(np.ptp(values)) + float(np.abs(self.rewards).max()))
+
+    def _find(self, points: np.ndarray, queues: np.ndarray) -> np.ndarray:
+        places = np.searchsorted(self._keys, _keys(points, queues)).clip(max=len(self._keys) - 1)
+        owners = self._owners[places]
+        same = (np.abs(self.points[owners] - points).sum(axis=1) < ROUND_OFF) & (self.queues[owners] == queues)
+        return np.where(same, owners, -1)
+
+
+def _keys(points: np.ndarray, queues: np.ndarray) -> np.ndarray:
+    cells = np.rint(points * (points.shape[1] / ROUND_OFF)).astype(np.int64)
+    return cells @ _HASH[: points.shape[1]] + queues * _HASH[-1]

@@ -1,0 +1,56 @@
+"""Solving one channel: tighten the bounds, add beliefs where they differ, and repeat."""
+
+from dataclasses import dataclass
+
+from crmac.model.errors import InputError
+from crmac.planning.effort import Effort
+from crmac.planning.one_channel.belief_graph import BeliefGraph, Task
+from crmac.planning.one_channel.growth import add_reachable, grow
+from crmac.planning.one_channel.horizon import HorizonBounds
+from crmac.planning.one_channel.stationary import StationaryBounds
+from crmac.planning.policies.policy import Rule
+
+MAX_STAGE_NUMBERS = 8_000_000  # horizon x points x states that a finite-horizon solve may hold
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A rule, what it earns a slot, and a bound on what any rule can."""
+
+    rule: Rule
+    value: float
+    bound: float
+    primary: float
+
+
+def solve_channel(task: Task, effort: Effort, ranked: bool = False) -> Solution:
+    """A `ranked` rule's score is the advantage of transmitting, fit to compare with other channels'."""
+    graph = BeliefGraph(task)
+    limit, tolerance = effort.points * min(graph.queue_count, 16), effort.tolerance
+    bounds: StationaryBounds | HorizonBounds
+    if task.horizon is None:
+        bounds = StationaryBounds(task, graph)
+    else:
+        limit = min(limit, MAX_STAGE_NUMBERS // (task.horizon * graph.states))
+        if limit < len(graph):
+            raise InputError("objective.horizon: is too long for this many states and this lead; use a discount")
+        add_reachable(graph, task.horizon - 1, min(limit, 24_000 // task.horizon))
+        bounds = HorizonBounds(task, graph)
+    # An erasure channel has so few beliefs that the exact optimum is cheap, and burst lengths differ by little.
+    target = min(tolerance, 1e-7 * task.scale) if task.channel.is_erasure and task.hearing.perfect else tolerance
+    if ranked:
+        add_reachable(graph, 24, len(graph) + 32)
+
+    depth = 16
+    while True:
+        before = effort.elapsed
+        bounds.tighten(target)
+        effort.report(bounds.value, bounds.bound)
+        took, gap = effort.elapsed - before, bounds.bound - bounds.value
+        if gap <= target or (gap <= tolerance and len(graph) > 600) or len(graph) >= limit or 3 * took > effort.left:
+            break
+        if not grow(graph, bounds.traffic, bounds.vectors, min(len(graph) // 2 + 8, limit - len(graph) + 2), depth):
+            break
+        depth = min(2 * depth, 1024)
+    rule, primary = bounds.rule(ranked)
+    return Solution(rule, bounds.value, bounds.bound, primary)

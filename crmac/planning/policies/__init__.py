@@ -1,0 +1,1 @@
+"""What a policy is, and how one is looked up, simulated, described, stored and shipped."""

@@ -1,0 +1,59 @@
+"""A policy as flat arrays, and the kernels that read them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from crmac.model.belief import expect
+from crmac.model.compiled import kernel
+from crmac.planning.policies.policy import Policy
+
+TIE = 1e-12  # a score must beat this, so that ties are silent
+RUNG = np.dtype([("base", np.int64), ("offset", np.float64), ("harm", np.float64)], align=True)
+
+
+class Packed(NamedTuple):
+    vectors: np.ndarray
+    starts: np.ndarray
+    rungs: np.ndarray  # [channel, rung]; each row ends in at least one rung of infinite harm
+
+
+def pack(policy: Policy, channels: int, states: int) -> Packed:
+    rules = [rule for ladder in policy.ladders for rule in ladder]
+    vectors = np.zeros((sum(len(rule.vectors) for rule in rules), states))
+    starts = np.zeros(sum(len(rule.starts) for rule in rules), np.int64)
+    rungs = np.zeros((channels, max(map(len, policy.ladders), default=1) + 1), RUNG)
+    rungs["harm"][:, 1:] = np.inf
+    row = base = 0
+    for channel, ladder in enumerate(policy.ladders):
+        for height, rule in enumerate(ladder):
+            vectors[row : row + len(rule.vectors), : rule.vectors.shape[1]] = rule.vectors
+            starts[base : base + len(rule.starts)] = rule.starts + row
+            rungs[channel, height] = (base, rule.offset, rule.harm)
+            row += len(rule.vectors)
+            base += len(rule.starts)
+    return Packed(vectors, starts, rungs)
+
+
+@kernel
+def score(vectors: np.ndarray, starts: np.ndarray, group: int, posteriors: np.ndarray, channel: int) -> float:
+    """The advantage of transmitting, by the group whose silent vectors begin at `starts[group]`."""
+    silent = transmit = -1e300
+    row, middle, end = starts[group], starts[group + 1], starts[group + 2]
+    while row < end:
+        if row < middle:
+            silent = max(silent, expect(posteriors, channel, vectors, row))
+        else:
+            transmit = max(transmit, expect(posteriors, channel, vectors, row))
+        row += 1
+    return transmit - silent
+
+
+@kernel
+def position(rungs: np.ndarray, channel: int, harm: float) -> float:
+    """Where on a channel's ladder the harm is `harm`: a rung, plus the share of time due to the next."""
+    rung = 0
+    while rungs[channel, rung + 1]["harm"] <= harm:
+        rung += 1
+    below, above = rungs[channel, rung]["harm"], rungs[channel, rung + 1]["harm"]
+    return rung + max(harm - below, 0.0) / (above - below)

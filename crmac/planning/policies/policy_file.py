@@ -1,0 +1,110 @@
+"""Policy files: a plan as versioned JSON."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from crmac.files.stored import pack_bytes, reading_document, unpack_bytes, write_document
+from crmac.model.errors import InputError
+from crmac.model.scenario import Problem
+from crmac.planning.policies.policy import AT_RANDOM, BY_RULES, BY_TABLES, Plan, Policy, Rule
+
+VERSION = 1
+_KINDS = {BY_RULES: "rules", BY_TABLES: "tables", AT_RANDOM: "random"}
+_FIGURES = ("value", "bound", "primary", "secondary", "weight", "error")
+
+
+def save_plan(plan: Plan, path: str | Path) -> None:
+    """Write a policy file, whole or not at all."""
+    if plan.policy.told_state:
+        raise InputError("policy: the genie needs the true state, so it cannot be saved; choose another policy")
+    certificate = {key: float(getattr(plan, key)) for key in _FIGURES}
+    certificate_and_more = {**certificate, "method": plan.method, "unreachable": plan.unreachable}
+    body = {**plan.problem.to_dict(), "certificate": certificate_and_more, "policy": policy_to_dict(plan.policy)}
+    write_document(Path(path), "policy", VERSION, body)
+
+
+def load_plan(path: str | Path) -> Plan:
+    """Read and check a policy file."""
+    with reading_document(Path(path), "policy", VERSION) as document:
+        problem, certificate = Problem.from_dict(document), document["certificate"]
+        figures: dict[str, Any] = {key: float(certificate[key]) for key in _FIGURES}
+        policy = policy_from_dict(document["policy"], problem)
+        unreachable = tuple(map(int, certificate["unreachable"]))
+        return Plan(
+            problem=problem, policy=policy, method=str(certificate["method"]), unreachable=unreachable, **figures
+        )
+
+
+def misfit(plan: Plan, problem: Problem) -> str | None:
+    """How the problem that a plan was solved for differs from this one, if it does."""
+    solved = plan.problem
+    if len(solved.channels) != len(problem.channels):
+        return f"it is for {len(solved.channels)} channel(s), not {len(problem.channels)}"
+    for index, (theirs, ours) in enumerate(zip(solved.channels, problem.channels, strict=True)):
+        for key, value in theirs.to_dict().items():
+            if theirs.states != ours.states or not np.allclose(value, getattr(ours, key), rtol=0, atol=1e-9):
+                return f"channels[{index}].{key} differs"
+    for section, mine, other in (
+        ("objective", solved.objective, problem.objective),
+        ("radio", solved.hearing, problem.hearing),
+    ):
+        for key, value in vars(mine).items():
+            if key != "guard" and value != getattr(other, key):
+                return f"it is for {section}.{key} {value}, not {getattr(other, key)}"
+    return None
+
+
+def rule_to_dict(rule: Rule) -> dict[str, Any]:
+    return {**vars(rule), "vectors": rule.vectors.tolist(), "starts": rule.starts.tolist()}
+
+
+def rule_from_dict(stored: dict[str, Any], states: int, groups: int) -> Rule:
+    """Kernels index without checks, so everything that they index by is checked here."""
+    vectors, starts = np.array(stored["vectors"], float), np.array(stored["starts"], np.int64)
+    numbers = [float(stored[key]) for key in ("offset", "harm", "secondary")]
+    _require(vectors.ndim == 2 and vectors.shape[1] == states, "a rule has the wrong number of states")
+    _require(np.isfinite(vectors).all() and np.isfinite(numbers).all(), "a rule is not finite")
+    in_order = starts.shape == (2 * groups + 1,) and starts[0] == 0 and (np.diff(starts) >= 0).all()
+    _require(in_order and starts[-1] == len(vectors), "a rule's groups do not match its vectors")
+    return Rule(vectors, starts, *numbers)
+
+
+def policy_to_dict(policy: Policy) -> dict[str, Any]:
+    stored: dict[str, Any] = {"kind": _KINDS[policy.kind], "stages": policy.stages}
+    if policy.kind == BY_RULES:
+        # Identical channels share their rules, which are stored once.
+        rules = list(dict.fromkeys(rule for ladder in policy.ladders for rule in ladder))
+        ladders = [[rules.index(rule) for rule in ladder] for ladder in policy.ladders]
+        return stored | {"rules": list(map(rule_to_dict, rules)), "ladders": ladders, "budgets": policy.budgets}
+    if policy.kind == BY_TABLES:
+        return stored | {"tables": pack_bytes(policy.tables), "shares": policy.shares}
+    return stored | {"duty": policy.duty}
+
+
+def policy_from_dict(stored: dict[str, Any], problem: Problem) -> Policy:
+    count, stages = len(problem.channels), int(stored["stages"])
+    _require(stages >= 1, "there is no stage")
+    if stored["kind"] == "rules":
+        ladders = tuple(
+            tuple(rule_from_dict(stored["rules"][i], channel.states, stages * problem.hearing.queues) for i in ladder)
+            for ladder, channel in zip(stored["ladders"], problem.channels, strict=True)
+        )
+        budgets = tuple(map(float, stored["budgets"]))
+        rising = all(ladder and (np.diff([rule.harm for rule in ladder]) > 0).all() for ladder in ladders)
+        _require(rising and len(budgets) == count and all(0 <= b < 1e3 for b in budgets), "a ladder is out of order")
+        return Policy(BY_RULES, ladders, budgets, stages)
+    if stored["kind"] == "tables":
+        tables, shares = unpack_bytes(stored["tables"]), tuple(map(float, stored["shares"]))
+        fits = tables.ndim == 5 and tables.shape == (len(shares), stages, count, tables.shape[3], 1 << count)
+        _require(fits and tables.shape[3] > 1 and -1 <= tables.min() <= tables.max() < count, "a table does not fit")
+        _require(min(shares) >= 0 and abs(sum(shares) - 1) < 1e-6, "the tables' shares do not sum to 1")
+        return Policy(BY_TABLES, stages=stages, tables=tables, shares=shares)
+    _require(stored["kind"] == "random" and 0 <= stored["duty"] <= 1, "the kind of policy is unknown")
+    return Policy(AT_RANDOM, duty=float(stored["duty"]))
+
+
+def _require(condition: object, otherwise: str) -> None:
+    if not condition:
+        raise ValueError(otherwise)

@@ -1,0 +1,120 @@
+"""What a policy earns, by simulation, for the policies that no linear system evaluates."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from crmac.model.belief import observe, padded, stationary_posteriors, update_matrices
+from crmac.model.compiled import as_int64, kernel
+from crmac.model.hearing import NACK, SILENT, UNHEARD
+from crmac.model.scenario import Problem
+from crmac.model.world import World
+from crmac.planning.policies.lookup import TIE, pack, position, score
+from crmac.planning.policies.policy import Policy
+
+_BATCH = 4096
+_LONGEST_EPISODE = 50_000
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Per slot: each channel's ACKs, the secondary's packets, and the objective with its standard error."""
+
+    acks: np.ndarray
+    secondary: float
+    value: float
+    error: float
+
+
+def roll_out(problem: Problem, policy: Policy, slots: int, seed: int = 0) -> Estimate:
+    """Evaluate a policy of rules under the problem's criterion.
+
+    Slots are scored by their expected ACKs given the true state, and the primaries' known long-run rate serves as a
+    control variate. Both cut the error several times over.
+    """
+    channels, objective, hearing = problem.channels, problem.objective, problem.hearing
+    count, idle = len(channels), 0 if objective.average else hearing.lead - 1
+    weights = _slot_weights(problem)
+    episode = idle + len(weights)
+    episodes = max(_BATCH // episode, 1)
+    matrices, start = update_matrices(channels, hearing), stationary_posteriors(channels)
+    silent_acks = padded([channel.ack_silent for channel in channels])
+    losses = silent_acks - padded([channel.ack_transmit for channel in channels])
+    packed = pack(policy, count, matrices.shape[2])
+    heights = np.array([position(packed.rungs, channel, budget) for channel, budget in enumerate(policy.budgets)])
+    world, posteriors, queues = World(channels, hearing, seed), start.copy(), np.zeros(count, np.int64)
+    shares = np.tile(np.append(np.zeros(idle), weights), episodes) / episodes
+
+    batches = []
+    for batch in range(max(slots // (episode * episodes * max(count // 4, 1)), 24)):
+        drawn = world.draw(episode * episodes)
+        rungs = packed.rungs[np.arange(count), (heights + batch * 0.618034 % 1).astype(int)]
+        granted = np.empty(len(shares), np.int64)
+        setup = (hearing.lead, hearing.silence == "nack", 0 if objective.average else episode, policy.stages)
+        _play(matrices, packed.vectors, packed.starts, rungs, start, posteriors, queues, drawn.heard, granted, *setup)
+        sent = np.flatnonzero(granted != SILENT)
+        used = granted[sent]
+        harm = np.bincount(used, shares[sent] * losses[used, drawn.states[sent, used]], count)
+        batches.append([*harm, shares[sent].sum(), shares @ silent_acks[np.arange(count), drawn.states].sum(axis=1)])
+
+    table, alone = np.array(batches), np.array([channel.alone for channel in channels])
+    luck = table[:, -1] - alone.sum()
+    centred = luck - luck.mean()
+    table = table[:, :-1] - np.outer(luck, centred @ table[:, :-1] / (centred @ centred + 1e-18))
+    values = np.column_stack([alone - table[:, :-1], table[:, -1]]) @ problem.prices
+    means, error = table.mean(axis=0), float(values.std(ddof=2)) / math.sqrt(len(values))
+    return Estimate((alone - means[:-1]).clip(0), float(means[-1].clip(0, 1)), float(values.mean()), error)
+
+
+def _slot_weights(problem: Problem) -> np.ndarray:
+    """Each slot's share of an episode's value."""
+    discount = problem.objective.discount
+    if discount is None:
+        length = problem.objective.horizon or _BATCH
+        return np.full(length, 1 / length)
+    length = min(math.ceil(12 / (1 - discount)), _LONGEST_EPISODE)
+    weights = (1 - discount) * discount ** np.arange(length)
+    weights[length // 2 :] += discount**length / (length - length // 2)  # the rest is taken to be like the late slots
+    return weights
+
+
+@kernel
+def _play(
+    matrices: np.ndarray,
+    vectors: np.ndarray,
+    starts: np.ndarray,
+    rungs: np.ndarray,
+    start: np.ndarray,
+    posteriors: np.ndarray,
+    queues: np.ndarray,
+    heard: np.ndarray,
+    granted: np.ndarray,
+    lead: int,
+    acks_only: bool,
+    episode: int,
+    stages: int,
+) -> None:
+    for slot in range(len(granted)):
+        age = slot % episode if episode else slot
+        if episode and age == 0:
+            for channel in range(len(queues)):
+                queues[channel] = 0
+                for state in range(start.shape[1]):
+                    posteriors[channel, state] = start[channel, state]
+        choice, best = SILENT, TIE
+        for channel in range(len(queues)):
+            group = rungs[channel]["base"] + 2 * (((age % stages) << (lead - 1)) + queues[channel])
+            advantage = score(vectors, starts, group, posteriors, channel) + rungs[channel]["offset"]
+            if advantage > best:
+                choice, best = channel, advantage
+        granted[slot] = SILENT
+        for channel in range(len(queues)):
+            pending = queues[channel] | ((channel == choice) << (lead - 1))
+            queues[channel] = pending >> 1
+            if pending & 1:
+                granted[slot] = channel
+            outcome = as_int64(heard[pending & 1, slot, channel])
+            if acks_only and outcome == UNHEARD:
+                outcome = NACK
+            observe(posteriors, matrices, channel, 3 * (pending & 1) + outcome)

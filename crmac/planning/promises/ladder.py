@@ -1,0 +1,137 @@
+"""One channel's rate region, as a ladder of optimal rules from silence to transmitting always."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from crmac.model.channel import Channel
+from crmac.model.hearing import Hearing
+from crmac.model.objective import Objective
+from crmac.model.scenario import Problem
+from crmac.planning.effort import Effort
+from crmac.planning.one_channel.belief_graph import Task
+from crmac.planning.one_channel.erasure import burst_rates, burst_rule, has_closed_form, longest_burst
+from crmac.planning.one_channel.solver import solve_channel
+from crmac.planning.policies.envelope import decisions_only
+from crmac.planning.policies.policy import Policy, Rule
+from crmac.planning.policies.rollout import roll_out
+
+_GUARD_MULTIPLES = (0.3, 3.0)  # of the budget: where the guard needs rungs to move to
+_GUARD_TOLERANCE = 0.03
+_LOOSE = 5e-4  # a gap above which a rung's rates are measured
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """Rules by rising harm, and lines (slope, intercept) that bound the secondary's rate against the harm."""
+
+    rules: tuple[Rule, ...]
+    ceilings: tuple[tuple[float, float], ...] = ()
+    error: float = 0.0  # the standard error of rates that were simulated
+
+    def secondary(self, harm: float) -> float:
+        return float(np.interp(harm, [rule.harm for rule in self.rules], [rule.secondary for rule in self.rules]))
+
+    def bound(self, harm: float) -> float:
+        return min([1.0, *(intercept + slope * harm for slope, intercept in self.ceilings)])
+
+    def slope(self, harm: float) -> float:
+        """The secondary packets that one more ACK given up would buy."""
+        above = next((rule for rule in self.rules if rule.harm > harm), None)
+        return (above.secondary - self.secondary(harm)) / (above.harm - harm) if above else 0.0
+
+    def neighbours(self, harm: float) -> Sequence[Rule]:
+        """The one or two rungs that are time-shared to do that much harm."""
+        below = max(sum(rule.harm <= harm for rule in self.rules) - 1, 0)
+        return self.rules[below : below + 2]
+
+
+def constant_rule(channel: Channel, groups: int, transmit: bool) -> Rule:
+    harm = float(channel.stationary @ (channel.ack_silent - channel.ack_transmit)) * transmit
+    return Rule.linear(np.full(channel.states, 1.0 if transmit else -1.0), groups, harm, float(transmit))
+
+
+def build_ladder(channel: Channel, hearing: Hearing, budget: float, effort: Effort, ranked: bool) -> Ladder:
+    """A ladder that is within the effort's tolerance of the best at a harm of `budget`, and coarser elsewhere."""
+    if hearing.perfect and has_closed_form(channel) and not ranked:
+        return _burst_ladder(channel, budget)
+    if math.isinf(effort.seconds):  # of many learned channels, most have not moved since the last plan
+        return _remembered_ladder(channel, hearing, budget, effort.tolerance, effort.points, ranked)
+    return search_ladder(channel, hearing, _targets(budget, effort.tolerance), effort, ranked)
+
+
+@lru_cache(maxsize=128)
+def _remembered_ladder(
+    channel: Channel, hearing: Hearing, budget: float, tolerance: float, points: int, ranked: bool
+) -> Ladder:
+    return search_ladder(channel, hearing, _targets(budget, tolerance), Effort.repeatable(tolerance, points), ranked)
+
+
+def _targets(budget: float, tolerance: float) -> list[tuple[float, float]]:
+    return [(budget, tolerance), *((budget * multiple, _GUARD_TOLERANCE) for multiple in _GUARD_MULTIPLES)]
+
+
+def search_ladder(
+    channel: Channel, hearing: Hearing, targets: Sequence[tuple[float, float]], effort: Effort, ranked: bool
+) -> Ladder:
+    """For each (harm, tolerance), solve at the slope between the rungs around that harm until nothing lies above."""
+    ladder = Ladder(concave([constant_rule(channel, hearing.queues, transmit) for transmit in (False, True)]))
+    worst_error = 0.0
+    for harm, tolerance in targets:
+        for _ in range(20):
+            if ladder.bound(harm) - ladder.secondary(harm) <= tolerance:
+                break
+            slope = min(ladder.slope(harm), 1e4)
+            solution = solve_channel(Task(channel, hearing, slope, 1.0), effort.part(6, tolerance / 2), ranked)
+            rule = solution.rule if ranked else decisions_only(solution.rule)
+            if solution.bound - solution.value > _LOOSE * max(slope, 1):
+                rule, error = _measured(rule, channel, hearing)
+                worst_error = max(worst_error, error)
+            rule = replace(rule, harm=0.0) if abs(rule.harm) < 1e-8 else rule
+            gained = rule.secondary - slope * (rule.harm - harm) - ladder.secondary(harm)
+            ceiling = slope, solution.bound - slope * channel.alone
+            ladder = Ladder(concave([*ladder.rules, rule]), (*ladder.ceilings, ceiling), worst_error)
+            effort.report(ladder.secondary(targets[0][0]), ladder.bound(targets[0][0]))
+            if gained <= tolerance / 4 or effort.left < 0:
+                break
+    return ladder
+
+
+def _measured(rule: Rule, channel: Channel, hearing: Hearing) -> tuple[Rule, float]:
+    """While a gap is open, a rule may earn more than the machine that it came from, and by another route."""
+    slots = min(max(100_000_000 * hearing.queues // rule.vectors.size, 100_000), 400_000)
+    estimate = roll_out(Problem((channel,), Objective(), hearing), Policy.of_rules([rule]), slots)
+    return replace(rule, harm=channel.alone - float(estimate.acks[0]), secondary=estimate.secondary), estimate.error
+
+
+def concave(rules: Sequence[Rule]) -> tuple[Rule, ...]:
+    """The rules that no time-sharing of others beats."""
+    hull: list[Rule] = []
+    for rule in sorted(rules, key=lambda rule: (rule.harm, -rule.secondary)):
+        if hull and rule.secondary <= hull[-1].secondary + 1e-9:
+            continue
+        while len(hull) > 1 and _slope(hull[-2], hull[-1]) <= _slope(hull[-1], rule):
+            hull.pop()
+        hull.append(rule)
+    return tuple(hull)
+
+
+def _slope(below: Rule, above: Rule) -> float:
+    return (above.secondary - below.secondary) / (above.harm - below.harm)
+
+
+def _burst_ladder(channel: Channel, budget: float) -> Ladder:
+    """Burst lengths in a geometric series, and the two around the budget, whose chord is the exact boundary."""
+    low, high, alone = 0, longest_burst(channel), channel.alone
+    bursts = {0, *(round(1.5**power) for power in range(int(math.log(high, 1.5)) + 1))}
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if alone - burst_rates(channel, middle)[0] <= budget else (low, middle)
+    rules = [burst_rule(channel, burst) for burst in bursts | {low, high}]
+    rules[0:0] = [constant_rule(channel, 1, transmit) for transmit in (False, True)]
+    ladder = Ladder(concave([rule for rule in rules if rule.harm > 1e-12 or not rule.secondary]))
+    slope = ladder.slope(budget)
+    return Ladder(ladder.rules, ((slope, ladder.secondary(budget) - slope * budget + 1e-7),))

@@ -1,0 +1,91 @@
+"""The sample-level loopback's world: all that lies beyond the secondary's two antennas."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gnuradio import gr, pdu
+
+from ..messages import LENGTH_TAG
+from ..waveform.primary import PrimaryReceiver, PrimaryTransmitter
+from ..waveform.secondary import SecondaryReceiver
+from .air import PRIMARY_SITE, SECONDARY_SITE, SNIFFER_SITE, UNDISTURBED_SITE, Air, Conditions
+
+
+class SimulatedRadio(gr.hier_block2):
+    """Stands in for a UHD source tuned to `centre` and a UHD sink: timed bursts in, received samples out.
+
+    Behind them are a primary pair on each frequency, the air, and the secondary's receiver, whose payloads come out
+    on `delivered`. Connect the gate's `settled` to it. `conditions` are the fields of `Conditions`.
+    """
+
+    def __init__(
+        self,
+        samp_rate: float,
+        slot_seconds: float,
+        frequencies: Sequence[float],
+        centre: float,
+        seed: int = 0,
+        slots: int = 0,
+        skip: int = 0,
+        wait: float = 30.0,
+        **conditions: Any,
+    ) -> None:
+        stream = gr.io_signature(1, 1, gr.sizeof_gr_complex)
+        gr.hier_block2.__init__(self, "Simulated Radio", stream, stream)
+        given = Conditions(**conditions)
+        if len(given.chains) != len(frequencies):
+            raise ValueError("give one chain for each frequency")
+        self._period, self._slots, self._skip = slot_seconds * (1 + given.clock_ppm / 1e6), slots, skip
+        phase = self._period * np.random.default_rng(seed).uniform(0.1, 1)
+        air = Air(samp_rate, self._period, phase, frequencies, centre, given, seed, slots, wait, self._count_from)
+        self._air, self.finished, self.fades = air, air.finished, air.fades
+
+        offsets = [frequency - centre for frequency in frequencies]
+        self._transmitters = [PrimaryTransmitter(samp_rate, self._period, True, phase) for _ in offsets]
+        self._receivers = [PrimaryReceiver(samp_rate, slot_seconds, offset, armed=True) for offset in offsets]
+        self._undisturbed = [PrimaryReceiver(samp_rate, slot_seconds, offset) for offset in offsets]
+        self._secondaries = [SecondaryReceiver(samp_rate, offset) for offset in offsets]
+        self._count_from(math.inf)
+        for transmitter in self._transmitters:
+            transmitter.set_output_multiple(4096)  # fewer calls
+
+        self.message_port_register_hier_in("settled")
+        self.message_port_register_hier_out("async_msgs")
+        self.message_port_register_hier_out("delivered")
+        self.connect(self, air.secondary)
+        self.connect((air, SNIFFER_SITE), self)
+        self.msg_connect(self, "settled", air.secondary, "settled")
+        self.msg_connect(air.secondary, "async_msgs", self, "async_msgs")
+        for channel, (receiver, sink) in enumerate(zip(self._receivers, air.answerers, strict=True)):
+            answers = pdu.pdu_to_tagged_stream(gr.types.complex_t, LENGTH_TAG)
+            self.connect(self._transmitters[channel], (air, channel))
+            self.connect((air, PRIMARY_SITE), receiver)
+            self.connect((air, UNDISTURBED_SITE), self._undisturbed[channel])
+            self.connect((air, SECONDARY_SITE), self._secondaries[channel])
+            self.connect(answers, sink)
+            self.msg_connect(receiver, "bursts", answers, "pdus")
+            self.msg_connect(receiver, "settled", sink, "settled")
+            self.msg_connect(self._secondaries[channel], "payloads", self, "delivered")
+
+    def rates(self) -> dict[str, Any]:
+        """Packets a slot as the receivers counted them, leaving out the first `skip` slots."""
+        slots = max(self._air.played - self._skip, 1)
+        acks, alone = (
+            [each.frames / slots for each in self._receivers],
+            sum(e.frames for e in self._undisturbed) / slots,
+        )
+        return {
+            "slots": self._air.played,
+            "listened": self._skip,
+            "primary": sum(acks),
+            "secondary": sum(receiver.frames for receiver in self._secondaries) / slots,
+            "primary_alone": alone,
+            "kept": sum(acks) / alone if alone else 1.0,
+            "primary_by_channel": acks,
+        }
+
+    def _count_from(self, start: float) -> None:
+        for receiver in (*self._receivers, *self._undisturbed, *self._secondaries):
+            receiver.counted = start + self._skip * self._period, start + (self._slots or math.inf) * self._period

@@ -1,0 +1,1 @@
+"""Finding the primary's slots, and letting a burst out in the one that was granted."""

@@ -1,0 +1,194 @@
+"""The transmit gate."""
+
+import math
+import threading
+import time
+from collections import deque
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import pmt
+from gnuradio import gr
+
+from ..messages import Fields, Ports, make_dict, time_parts
+
+MAX_LEAD = 8
+DUTY_WINDOW = 1000  # slots
+_CLOCK_DRIFT = 5e-4  # the most by which the sample clock is taken to run slower than the computer's
+_UNTIMED_TOLERANCE = 0.05  # of a slot: how late a timer may fire and still release its burst
+_TIMING_SLACK = 0.02  # of a slot: how far the clock's idea of a coming slot may yet move
+_ELAPSED_EVERY = 16  # slots; a message that is like the last ones costs the daemon less
+
+
+class _Report(NamedTuple):
+    slot: int
+    time: float
+    period: float
+
+
+class TransmitGate(Ports, gr.basic_block):
+    """Releases one queued burst on a grant for that very slot, and otherwise nothing.
+
+    In: `pdus` (modulated bursts), `decisions` from the daemon, `slots` and `lock` from the slot clock, and the UHD
+    sink's `async_msgs`. Out: `bursts` for PDU to Tagged Stream, and `feedback` for the daemon, which is each slot
+    with `tx`. `tune` retunes an untimed sink. `settled` gives {until, sent} after each decision: of bursts that
+    begin before `until`, there will be no more than the `sent` so far.
+
+    A `timed` burst carries `tx_time`, and `tx_command` when the channel changes. An untimed one is held until `margin`
+    seconds before its slot. Either way a grant that comes later than that is dropped. Without `realtime`, as in a
+    simulation, only the samples tell the time.
+    """
+
+    def __init__(
+        self,
+        samp_rate: float,
+        frequencies: Sequence[float],
+        armed: bool = False,
+        timed: bool = True,
+        margin: float = 0.002,
+        max_duty: float = 0.9,
+        max_burst: float = 0.5,
+        queue_size: int = 64,
+        realtime: bool = True,
+    ) -> None:
+        gr.basic_block.__init__(self, "Transmit Gate", None, None)
+        if armed and not (frequencies and all(0 < frequency < math.inf for frequency in frequencies)):
+            raise ValueError("the gate cannot be armed without a frequency for each channel")
+        if not (samp_rate > 0 and 0 <= max_duty <= 1 and 0 < max_burst <= 1 and margin >= 0 and queue_size >= 1):
+            raise ValueError("give a rate above 0, a duty and a burst from 0 to 1, a margin, and a queue of 1 or more")
+        self._rate, self._frequencies, self._armed, self._timed = samp_rate, list(frequencies), armed, timed
+        self._margin, self._max_duty, self._max_burst = margin, max_duty, max_burst
+        self._queue_size, self._realtime = queue_size, realtime
+        self._mutex = threading.RLock()  # an untimed burst leaves from a timer's thread
+        self._queue: deque[Any] = deque()
+        self._sent: dict[int, tuple[int, float]] = {}  # by slot: the channel and the time
+        self._duty: deque[int] = deque()
+        self._newest: _Report | None = None
+        self._locked, self._decided, self._tuned = False, -1, -1
+        self._heard_at, self._heard_now = 0.0, -math.inf
+        handlers = {
+            "pdus": self._on_pdu,
+            "decisions": self._on_decision,
+            "slots": self._on_slot,
+            "lock": self._on_lock,
+            "async_msgs": self._on_device_report,
+        }
+        self.open_ports(handlers, "bursts", "feedback", "tune", "settled")
+
+    def stop(self) -> bool:
+        self._locked = False
+        return True
+
+    def _now(self) -> float:
+        """Samples that waited in a buffer tell an old time, so the computer's clock carries on the latest seen."""
+        return self._heard_now + self._realtime * (time.monotonic() - self._heard_at) * (1 - _CLOCK_DRIFT)
+
+    def _on_pdu(self, message: Any) -> None:
+        if not (pmt.is_pair(message) and pmt.is_c32vector(pmt.cdr(message)) and pmt.length(pmt.cdr(message))):
+            raise ValueError("it is no PDU of complex samples; modulate it first")
+        with self._mutex:
+            if len(self._queue) < self._queue_size:
+                self._queue.append(pmt.cdr(message))
+            else:
+                self.complain("queue_full", "the queue is full, so a new PDU was dropped")
+
+    def _on_lock(self, message: Any) -> None:
+        locked = Fields(message).flag("locked")
+        with self._mutex:
+            self._locked = locked
+            if not locked:
+                self._newest, self._heard_now = None, -math.inf
+
+    def _on_slot(self, message: Any) -> None:
+        fields = Fields(message)
+        report = _Report(fields.count("slot"), fields.seconds("time"), fields.seconds("period"))
+        channel, ack, now = fields.count("channel", 0), fields.outcome(), fields.seconds("now")
+        with self._mutex:
+            self._newest, self._heard_now, self._heard_at = report, max(now, self._now()), time.monotonic()
+            sent = report.slot in self._sent and self._sent[report.slot][0] == channel
+            more = {"elapsed": now - report.time} if self._realtime and report.slot % _ELAPSED_EVERY == 0 else {}
+        self.publish("feedback", make_dict(slot=report.slot, ack=ack, channel=channel, tx=sent, **more))
+
+    def _on_decision(self, message: Any) -> None:
+        fields = Fields(message)
+        slot, transmit, channel = fields.count("slot"), fields.flag("transmit"), fields.count("channel", 0)
+        with self._mutex:
+            newest = self._newest
+            if not self._locked or newest is None:
+                self.counts["unlocked"] += transmit
+            elif slot > newest.slot + MAX_LEAD:
+                raise ValueError(f"slot {slot} is far ahead of the clock's {newest.slot}")
+            elif slot <= newest.slot:
+                self.counts["late"] += transmit
+            elif slot > self._decided:
+                self._decided, start = slot, newest.time + (slot - newest.slot) * newest.period
+                if transmit:
+                    self._take_grant(slot, channel, start, newest.period)
+                until = start + (1 - _TIMING_SLACK) * newest.period
+                self.publish("settled", make_dict(until=until, sent=self.counts["sent"]))
+
+    def _take_grant(self, slot: int, channel: int, start: float, period: float) -> None:
+        spare = start - self._margin - self._now()
+        if not self._armed:
+            self.counts["unarmed"] += 1
+        elif channel >= len(self._frequencies):
+            self.complain("rejected", f"channel {channel} was granted, which has no frequency")
+        elif spare < 0:
+            self.complain("late", "a grant came too late; `crmac doctor` recommends a lead")
+        elif self._timed or not self._realtime:
+            self._release(slot, channel, start, period)
+        else:
+            timer = threading.Timer(spare, self._release_now, (slot, channel, start, period))
+            timer.daemon = True
+            timer.start()
+
+    def _release_now(self, slot: int, channel: int, start: float, period: float) -> None:
+        with self._mutex:
+            if not self._locked:
+                self.counts["unlocked"] += 1
+            elif self._now() > start - self._margin + _UNTIMED_TOLERANCE * period:
+                self.complain("late", "the computer was too busy to release a burst in time")
+            else:
+                self._release(slot, channel, start, period)
+
+    def _release(self, slot: int, channel: int, start: float, period: float) -> None:
+        while self._duty and self._duty[0] <= slot - DUTY_WINDOW:
+            self._sent.pop(self._duty.popleft(), None)
+        while self._queue and pmt.length(self._queue[0]) > self._max_burst * period * self._rate:
+            self._queue.popleft()
+            self.complain("too_long", f"a burst was dropped, being longer than {self._max_burst:g} of a slot")
+        if len(self._duty) + 1 > self._max_duty * DUTY_WINDOW:
+            self.counts["over_duty"] += 1
+            return
+        if not self._queue:
+            self.counts["queue_empty"] += 1
+            return
+        # The PDU's own metadata is left behind: as tags, it could retime or retune the device.
+        tags, frequency = {}, float(self._frequencies[channel])
+        if self._timed:
+            tags["tx_time"] = pmt.make_tuple(*time_parts(start))
+        if channel != self._tuned and self._timed:
+            retune_at = max(
+                start - (1 - self._max_burst) * period / 2, 0
+            )  # clear of the last burst, with time to settle
+            tags["tx_command"] = make_dict(freq=frequency, time=pmt.cons(*time_parts(retune_at)))
+        elif channel != self._tuned:
+            self.publish("tune", make_dict(freq=frequency))
+        self._tuned, self._sent[slot] = channel, (channel, start)
+        self._duty.append(slot)
+        self.counts["sent"] += 1
+        self.publish("bursts", pmt.cons(make_dict(**tags), self._queue.popleft()))
+
+    def _on_device_report(self, message: Any) -> None:
+        """gr-uhd sends (uhd_async_msg . {event_code, time_spec}). A time error means that a burst never left."""
+        fields = Fields(pmt.cdr(message))
+        if not pmt.list_has(fields.raw("event_code"), pmt.intern("time_error")):
+            return
+        self.complain("late_at_device", "the device got a burst too late; raise the margin or the lead")
+        noticed = fields.seconds("time_spec") if "time_spec" in fields else self._now()
+        with self._mutex:
+            for slot, (_, start) in reversed(self._sent.items()):
+                if start <= noticed + 1e-6:
+                    if self._newest and noticed - start < self._newest.period:
+                        del self._sent[slot]
+                    break

@@ -1,0 +1,91 @@
+"""The slot clock."""
+
+import math
+import sys
+from typing import Any
+
+import numpy as np
+from gnuradio import gr
+
+from ..messages import Fields, Ports, make_dict
+from ..waveform.listener import Timebase
+from ..waveform.modem import FEEDBACK_AT
+from .slot_tracker import SlotTracker
+
+
+class SlotClock(Ports, gr.sync_block):
+    """ACKs and NACKs in on `bursts`; on `slots`, {slot, ack, channel, time, period, now} for each slot and channel.
+
+    `ack` is nil where nothing was heard, and `time` is the slot's start, `feedback_at` slots before its feedback.
+    `lock` gives {locked, slot} at each change. Without lock no slot is reported.
+
+    For another decoder than the sniffer, set `count_samples` and connect the stream as well. The decoder sends
+    {ack}, with `channel` and either `time` or `sample` if it can; a slot is taken for silent `latency` seconds
+    after its feedback was due.
+    """
+
+    def __init__(
+        self,
+        samp_rate: float,
+        slot_seconds: float,
+        channels: int = 1,
+        feedback_at: float = FEEDBACK_AT,
+        window: float = 0.1,
+        holdover: int = 500,
+        count_samples: bool = False,
+        latency: float = 0.0,
+    ) -> None:
+        gr.sync_block.__init__(self, "Slot Clock", [np.complex64] if count_samples else None, None)
+        self._timebase, self._tracker = Timebase(samp_rate), SlotTracker(slot_seconds, channels, window, holdover)
+        self._feedback_at, self._latency = feedback_at, latency
+        self._horizons, self._now, self._position, self._locked = [-math.inf] * channels, 0.0, 0, False
+        self.open_ports({"bursts": self._on_burst}, "slots", "lock")
+
+    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        samples = len(input_items[0])
+        self._timebase.follow(self, samples)
+        self._position += samples
+        self._now = self._timebase.time_of(self._position)
+        self._horizons = [self._now - self._latency] * len(self._horizons)
+        self._report()
+        return samples
+
+    def _on_burst(self, message: Any) -> None:
+        fields = Fields(message)
+        if (channel := fields.count("channel", 0)) >= len(self._horizons):
+            raise ValueError(f"channel {channel} is not one of the clock's {len(self._horizons)}")
+        if "now" in fields:
+            self._now = max(self._now, fields.seconds("now"))
+        if "horizon" in fields:
+            self._horizons[channel] = fields.seconds("horizon")
+        elif (ack := fields.outcome()) is not None:
+            time = self._time_of(fields)
+            self._now = max(self._now, time) if not self._position else self._now
+            self._tracker.hear(time, channel, ack)
+        self._report()
+
+    def _time_of(self, fields: Fields) -> float:
+        if "time" in fields:
+            return fields.seconds("time")
+        if "sample" in fields:
+            return self._timebase.time_of(fields.count("sample"))
+        if not self._position:
+            raise ValueError("it has no `time` or `sample`, and the clock counts no samples")
+        return self._now
+
+    def _report(self) -> None:
+        tracker = self._tracker
+        self._report_lock()
+        for slot, acks in tracker.finished(min(self._horizons)):
+            self.counts["slots"] += 1
+            timing = {"time": tracker.time_of(slot) - self._feedback_at * tracker.period, "period": tracker.period}
+            for channel, ack in enumerate(acks):
+                self.publish("slots", make_dict(slot=slot, ack=ack, channel=channel, **timing, now=self._now))
+        self._report_lock()
+
+    def _report_lock(self) -> None:
+        if self._locked != self._tracker.locked:
+            self._locked, slot = self._tracker.locked, self._tracker.next_slot
+            self.counts["lock_lost"] += not self._locked
+            self.publish("lock", make_dict(locked=self._locked, slot=slot))
+            print(f"SlotClock: {'locked' if self._locked else 'lost lock'} at slot {slot}", file=sys.stderr)

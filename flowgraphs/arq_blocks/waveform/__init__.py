@@ -1,0 +1,1 @@
+"""The bench waveform, and the blocks that send and hear it."""
