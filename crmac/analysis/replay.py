@@ -22,6 +22,7 @@ from crmac.files.stored import damage_reported
 from crmac.model.errors import InputError
 from crmac.model.hearing import ABSENT, ACK, NACK, SILENT
 from crmac.model.rates import Rates, Tally
+from crmac.model.records import checked
 from crmac.model.scenario import Learning, Scenario
 from crmac.planning.policies.policy import Plan
 from crmac.traces.journal import JournalTrace
@@ -122,12 +123,12 @@ def _about_unknown(tally: Tally, unknown: int, survived: int, repeated: int) -> 
 def reproduce(trace: JournalTrace) -> Run:
     """Feed a journal's feedback to a controller in the journal's state, and compare every decision."""
     mismatches = 0
-    with damage_reported(trace.name):
+    with damage_reported(trace.name, "journal"):
         header = trace.stretches[0].record
         scenario = parse_scenario(header["scenario"], trace.name)
         if scenario.channel_count != trace.channels:
             raise ValueError("its scenario has other channels")
-        controller = Controller(scenario, int(header["seed"]))
+        controller = Controller(scenario, checked(header["seed"], "seed", 0, 2**63, whole=True))
         for stretch in trace.stretches:
             restore_snapshot(controller, stretch.record)
             block, done = Block.of(np.stack([stretch.outcomes] * 2), stretch.reported, stretch.allowed), 0

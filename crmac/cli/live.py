@@ -32,6 +32,9 @@ def run(
     policy: PolicyName = "optimal",
     journal: Annotated[Path | None, Option(help="Record every slot here; an existing file is left alone.")] = None,
     rotate_mb: Annotated[float, Option(help="Begin the journal's next file after this many megabytes.", max=1e6)] = 64,
+    journal_limit_mb: Annotated[
+        float | None, Option(help="Delete the journal's oldest files to keep all within this many megabytes.", max=1e9)
+    ] = None,
     state: Annotated[Path | None, Option(help="Save the model and the guard's debt here, and resume from it.")] = None,
     metrics: Annotated[
         str, Option(help=f"HOST:PORT for metrics and status, off, or auto for {DEFAULT_ADDRESS} if free.")
@@ -45,7 +48,15 @@ def run(
     start_logging(log_format)
     from crmac.daemon.service import Daemon, Settings
 
-    settings = Settings(seed=seed, policy=policy, journal=journal, rotate_mb=rotate_mb, state=state, metrics=metrics)
+    settings = Settings(
+        seed=seed,
+        policy=policy,
+        journal=journal,
+        rotate_mb=rotate_mb,
+        journal_limit_mb=journal_limit_mb,
+        state=state,
+        metrics=metrics,
+    )
     output.print_run(Daemon(scenario_of(scenario), settings, stop, reload).run(slots), as_json)
 
 

@@ -1,5 +1,6 @@
 """Arguments and options that several commands share."""
 
+import atexit
 import signal
 from dataclasses import replace
 from pathlib import Path
@@ -60,4 +61,6 @@ def signalled(*numbers: int) -> Event:
     event = Event()
     for number in numbers:
         signal.signal(number, lambda *_: event.set())
+        atexit.register(signal.signal, number, signal.SIG_IGN)  # Python would restore the deadly default as it ends
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, numbers)
     return event

@@ -70,6 +70,8 @@ def _restore_belief(state: State, stored: Any) -> None:
 def _check_indices(state: State, policy: Policy) -> None:
     """The slot loop indexes unchecked, and how far an index may go depends on the policy."""
     core, count = state.cores[0], len(state.links)
+    if any(decision.withheld and not 0 < decision.chance < 1 for decision in state.decided):
+        raise ValueError("core.chance should be between 0 and 1 for a slot that was withheld")
     for link, ladder in zip(state.links, policy.ladders or [()] * count, strict=True):
         link.rung = min(link.rung, max(len(ladder) - 1, 0))  # a new policy's snapshot may hold the old one's rung
     for name, value, most in (

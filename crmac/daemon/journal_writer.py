@@ -11,6 +11,7 @@ from pathlib import Path
 
 from crmac.control.controller import Controller
 from crmac.control.snapshot import Snapshot
+from crmac.daemon.journal_files import create_next, delete_oldest
 from crmac.daemon.logs import Faults, event
 from crmac.files.stored import compact
 from crmac.model.errors import InputError
@@ -20,6 +21,7 @@ _FLUSH_SECONDS = 0.2
 _SYNC_SECONDS = 1.0
 _RETRY_SECONDS = 2.0
 _MAX_QUEUED = 200_000
+_FILES_IN_LIMIT = 4  # at least, so that deleting one leaves most of the record
 
 
 @dataclass(frozen=True)
@@ -33,14 +35,18 @@ class JournalWriter:
     After a failure, records are dropped and counted until a new file can be begun with a fresh snapshot.
     """
 
-    def __init__(self, path: Path, rotate_bytes: int, controller: Controller, faults: Faults) -> None:
+    def __init__(
+        self, path: Path, rotate_bytes: int, limit_bytes: int | None, controller: Controller, faults: Faults
+    ) -> None:
+        rotate_bytes = min(rotate_bytes, limit_bytes // _FILES_IN_LIMIT) if limit_bytes else rotate_bytes
+        self._limit = limit_bytes
         self._base, self._rotate_bytes, self._controller, self._faults = path, rotate_bytes, controller, faults
         self._queue: deque[SlotRecord | bytes | Snapshot | _Header] = deque()
         self.write = self._queue.append
         self._run, self._number = uuid.uuid4().hex, 0
         self._is_device = path.exists() and not path.is_file()
         self._descriptor: int | None = None
-        self._size = self._header_size = 0
+        self._size = self._header_size = self._pruned_at = 0
         self._header_due: float | None = None
         self._synced = 0.0
         self.lost = 0
@@ -100,14 +106,23 @@ class JournalWriter:
                     lines = []
                     self._begin_file(item.snapshot)
         self._append(lines)
+        if self._limit and not self._is_device and not 0 <= self._size - self._pruned_at <= self._rotate_bytes // 4:
+            self._prune(self._limit)
         if self._descriptor is not None and not self._is_device and self._size - self._header_size > self._rotate_bytes:
             self._header_size, self._header_due = self._size, 0.0
+
+    def _prune(self, limit: int) -> None:
+        """Leave room for the file being written to grow to its full size."""
+        self._pruned_at = self._size
+        delete_oldest(self._base, limit - max(self._size, self._header_size + self._rotate_bytes))
 
     def _begin_file(self, snapshot: Snapshot) -> None:
         try:
             if self._descriptor is None or self._size:
                 self._close_file()
                 self._open()
+            if self._limit and not self._is_device:
+                self._prune(self._limit)
         except OSError as error:
             self._fail(error, 0)
             return
@@ -125,17 +140,13 @@ class JournalWriter:
             event("journal", "writing the journal", file=str(numbered(self._base, self._number)))
 
     def _open(self) -> None:
-        """The next file that does not exist yet; a pipe or device is written as it is."""
+        """The next numbered file; a pipe or device is written as it is."""
         self._size = self._header_size = 0
         if self._is_device:
             self._descriptor = os.open(self._base, os.O_WRONLY | os.O_NONBLOCK)
             os.set_blocking(self._descriptor, True)
-        while self._descriptor is None:
-            try:
-                flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | os.O_APPEND
-                self._descriptor = os.open(numbered(self._base, self._number), flags, 0o644)
-            except FileExistsError:
-                self._number += 1
+        else:
+            self._number, self._descriptor = create_next(self._base)
 
     def _append(self, lines: list[bytes], records: int | None = None) -> None:
         records = len(lines) if records is None else records

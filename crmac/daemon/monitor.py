@@ -4,6 +4,7 @@ import json
 import socket
 import threading
 from collections.abc import Callable, Iterator
+from errno import EACCES, EADDRINUSE
 from http.server import BaseHTTPRequestHandler
 from socketserver import ThreadingTCPServer
 from typing import Any
@@ -85,7 +86,8 @@ class Monitor:
         try:
             self._server = Server((host, port), Handler)
         except OSError as error:
-            raise InputError(f"--metrics: cannot use {address} ({error.strerror}); choose another port") from None
+            mend = "choose another port" if error.errno in (EADDRINUSE, EACCES) else "give an address of this machine"
+            raise InputError(f"--metrics: cannot use {address} ({error.strerror}); {mend}") from None
         threading.Thread(target=self._server.serve_forever, args=(0.2,), daemon=True).start()
 
     def close(self) -> None:

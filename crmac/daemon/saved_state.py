@@ -1,7 +1,9 @@
 """The state file, from which a daemon resumes without listening again."""
 
+import fcntl
 import threading
 from pathlib import Path
+from typing import IO
 
 from crmac.control.controller import Controller
 from crmac.control.snapshot import dump_knowledge, restore_knowledge
@@ -19,10 +21,15 @@ class StateKeeper:
     def __init__(self, path: Path, controller: Controller, faults: Faults) -> None:
         self._path, self._controller, self._faults = path, controller, faults
         self.failure: str | None = None
-        if path.exists():
-            self._load()
-        else:
-            self._save()  # a place that cannot be written is better found now
+        self._lock = _claim(path)
+        try:
+            if path.exists():
+                self._load()
+            else:
+                self._save()  # a place that cannot be written is better found now
+        except InputError:
+            self._lock.close()
+            raise
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._save_often, daemon=True)
         self._thread.start()
@@ -30,6 +37,7 @@ class StateKeeper:
     def close(self) -> None:
         self._closing.set()
         self._thread.join(10)
+        self._lock.close()
 
     def _load(self) -> None:
         count = self._controller.scenario.channel_count
@@ -61,3 +69,20 @@ class StateKeeper:
             except InputError as error:
                 self.failure = str(error)
                 self._faults.note("state", error)
+
+
+def _claim(path: Path) -> IO[bytes]:
+    """Lock a file beside the state, which is itself replaced at each save. The lock ends with the process."""
+    target = path.resolve()
+    try:
+        lock = target.with_name(f"{target.name}.lock").open("ab")
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror}); check the folder") from None
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        lock.close()
+        if isinstance(error, BlockingIOError):
+            raise InputError(f"{path}: is in use by another daemon; stop that, or give this one its own") from None
+        raise InputError(f"{path}: cannot be locked ({error.strerror}); keep it on a local disk") from None
+    return lock

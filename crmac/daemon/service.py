@@ -35,6 +35,7 @@ class Settings:
     policy: str | Path | Plan = "optimal"
     journal: Path | None = None
     rotate_mb: float = 64
+    journal_limit_mb: float | None = None
     state: Path | None = None
     metrics: str = "off"
 
@@ -45,6 +46,8 @@ class Daemon:
     def __init__(self, scenario: Scenario, settings: Settings, stop: Event, reload: Event | None = None) -> None:
         if not settings.rotate_mb > 0:
             raise InputError("--rotate-mb: is out of range; give a size above 0")
+        if settings.journal_limit_mb is not None and not (settings.journal and settings.journal_limit_mb >= 0.1):
+            raise InputError("--journal-limit-mb: needs --journal, and a size of 0.1 or more")
         self._scenario, self._settings, self._stop, self._reload = scenario, settings, stop, reload or Event()
         self._controller = make_controller(scenario, settings.seed, settings.policy)
         self._faults = Faults()
@@ -126,6 +129,9 @@ class Daemon:
 
     def _open(self, stack: ExitStack) -> SlotPath:
         scenario, settings, controller = self._scenario, self._settings, self._controller
+        if settings.state:  # first, so that a second daemon is told of this whatever its ports
+            self._keeper = StateKeeper(settings.state, controller, self._faults)
+            stack.callback(self._keeper.close)
         link = Link(scenario.radio, scenario.source, as_radio=False)
         stack.callback(link.close)
         if settings.metrics != "off":
@@ -137,11 +143,11 @@ class Daemon:
                 if settings.metrics != "auto":
                     raise
                 event("metrics", "running without metrics", logging.WARNING, detail=str(error))
-        if settings.state:
-            self._keeper = StateKeeper(settings.state, controller, self._faults)
-            stack.callback(self._keeper.close)
         if settings.journal:
-            self._journal = JournalWriter(settings.journal, int(settings.rotate_mb * 1e6), controller, self._faults)
+            limit = int(settings.journal_limit_mb * 1e6) if settings.journal_limit_mb else None
+            self._journal = JournalWriter(
+                settings.journal, int(settings.rotate_mb * 1e6), limit, controller, self._faults
+            )
             stack.callback(self._journal.close)
         stack.callback(self._worker.stop)
         list(self._worker.tend())  # it starts up while the slot loop compiles
@@ -206,6 +212,9 @@ class Daemon:
             objective = load_scenario(self._scenario.source).objective
         except InputError as error:
             self._faults.note("reload", error)
+            return
+        if objective != self._controller.objective and self._controller.program.origin == "file":
+            self._faults.note("reload", f"the policy file is not for {objective}; solve for that, and restart")
             return
         event("reload", "reloaded the objective; other settings need a restart", objective=str(objective))
         if objective != self._controller.objective:

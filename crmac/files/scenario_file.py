@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Annotated, Any, get_args
 
 import yaml
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
+from pydantic_core import PydanticCustomError
 
 from crmac.files.shipped import shipped_scenarios
 from crmac.files.text import printable, read_text
@@ -36,6 +37,14 @@ Row = Annotated[list[Number], Field(max_length=MAX_STATES)]
 
 class _Section(BaseModel):
     model_config = ConfigDict(extra="forbid")
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _not_empty(cls, value: Any, info: ValidationInfo) -> Any:
+        """A bare `learning:` has a meaning of its own: learn, with every default."""
+        if value is None and info.field_name != "learning":
+            raise PydanticCustomError("empty", "left empty")
+        return value
 
 
 class _Erasure(_Section):
@@ -196,6 +205,8 @@ def _explain(error: ValidationError) -> str:
         known = list(_section_at(problem["loc"][:-1]).model_fields)
         close = difflib.get_close_matches(str(problem["loc"][-1]), known, 1)
         return f"{place}: unknown key; " + (f"did you mean {close[0]}?" if close else f"use one of {', '.join(known)}")
+    if problem["type"] == "empty":
+        return f"{place}: is left empty; give it a value, or remove the key"
     if problem["type"] == "missing":
         return f"{place}: missing; add it"
     if problem["type"] == "model_type":

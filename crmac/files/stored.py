@@ -14,8 +14,15 @@ import numpy as np
 
 from crmac.files.text import read_text
 from crmac.model.errors import InputError
+from crmac.model.records import checked
 
 MAX_DOCUMENT_BYTES = 256 << 20
+_REMEDIES = {
+    "policy": "restore it, or write it again with `crmac solve -o`",
+    "state": "restore it, or delete it to start afresh, with a new listening phase",
+    "journal": "restore it, or read the run's next file, which opens alone",
+    "bank": "install crmac again, or rebuild it with `crmac bank`",
+}
 
 
 @contextmanager
@@ -74,21 +81,26 @@ def check_version(name: object, document: Any, kind: str, version: int) -> None:
 @contextmanager
 def reading_document(path: Path, kind: str, version: int) -> Iterator[dict[str, Any]]:
     """Open a document. Whatever the block finds amiss in it is reported as damage to the file."""
+    text = read_text(path, MAX_DOCUMENT_BYTES).strip("\0 \t\r\n")
     try:
-        document = json.loads(read_text(path, MAX_DOCUMENT_BYTES))
+        document = json.loads(text)
     except (ValueError, RecursionError):
-        raise InputError(f"{path}: is not a whole crmac {kind} file; restore it or write it again") from None
+        if text and not text.startswith("{"):
+            raise InputError(f"{path}: is not a crmac {kind} file; check the path") from None
+        fault = f"is not a whole crmac {kind} file" if text else "is empty"
+        raise InputError(f"{path}: {fault}; {_REMEDIES[kind]}") from None
     check_version(path, document, kind, version)
-    with damage_reported(path):
+    with damage_reported(path, kind):
         yield document
 
 
 @contextmanager
-def damage_reported(name: object) -> Iterator[None]:
+def damage_reported(name: object, kind: str) -> Iterator[None]:
     try:
         yield
     except (LookupError, TypeError, ValueError, AttributeError, OverflowError, zlib.error, InputError) as error:
-        raise InputError(f"{name}: is damaged ({error!s:.200}); restore it or write it again") from None
+        fault = f"{error!s:.200}" + " is missing" * isinstance(error, KeyError)
+        raise InputError(f"{name}: is damaged ({fault}); {_REMEDIES[kind]}") from None
 
 
 def pack_bytes(array: np.ndarray) -> dict[str, Any]:
@@ -98,6 +110,6 @@ def pack_bytes(array: np.ndarray) -> dict[str, Any]:
 
 
 def unpack_bytes(stored: dict[str, Any]) -> np.ndarray:
-    size = min(math.prod(int(length) for length in stored["shape"]), MAX_DOCUMENT_BYTES)
+    size = min(math.prod(checked(length, "shape", 0, whole=True) for length in stored["shape"]), MAX_DOCUMENT_BYTES)
     data = zlib.decompressobj().decompress(base64.b64decode(stored["zlib"]), size + 1)
     return np.frombuffer(data, np.int8).reshape(stored["shape"]).copy()

@@ -23,7 +23,7 @@ class Hearing:
     silence: str = "unheard"
 
     def __post_init__(self) -> None:
-        if not 1 <= self.lead <= MAX_LEAD:
+        if not isinstance(self.lead, int) or not 1 <= self.lead <= MAX_LEAD:
             raise InputError(f"lead: {self.lead} is out of range; give 1 to {MAX_LEAD}")
         if not 0 <= self.miss < 1:
             raise InputError(f"miss: {self.miss:g} is out of range; give a probability from 0 to below 1")

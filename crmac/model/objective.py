@@ -43,7 +43,7 @@ class Objective:
                 f"discount: {self.discount:g} is out of range; give 0 to {MAX_DISCOUNT}, "
                 "or leave it out for the long-run average"
             )
-        if self.horizon is not None and not 1 <= self.horizon <= MAX_HORIZON:
+        if self.horizon is not None and not (isinstance(self.horizon, int) and 1 <= self.horizon <= MAX_HORIZON):
             raise InputError(f"horizon: {self.horizon} is out of range; give 1 to {MAX_HORIZON} slots")
         if self.constrained and not self.average:
             key = "horizon" if self.discount is None else "discount"

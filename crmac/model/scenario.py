@@ -106,6 +106,8 @@ class Problem:
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Problem":
         channels = tuple(Channel(**channel) for channel in stored["channels"])
+        if not 1 <= len(channels) <= MAX_CHANNELS:
+            raise InputError(f"channels: should hold 1 to {MAX_CHANNELS} channels")
         return cls(channels, Objective(**stored["objective"]), Hearing(**stored["hearing"]))
 
 

@@ -1,6 +1,7 @@
 """The two ZeroMQ sockets between a radio and the daemon. Each end binds the one that it publishes on."""
 
 import ipaddress
+import re
 import socket
 from contextlib import ExitStack
 from dataclasses import replace
@@ -19,7 +20,7 @@ def is_loopback(host: str) -> bool:
     try:
         return ipaddress.ip_address(host.strip("[]")).is_loopback
     except ValueError:
-        return host == "localhost"
+        return host.lower() == "localhost"
 
 
 def check_local(radio: Radio, source: str) -> None:
@@ -59,10 +60,11 @@ def open_socket(context: zmq.Context, kind: int, endpoint: str, bind: bool, plac
         elif endpoint.startswith("ipc://") and _ipc_in_use(endpoint):  # ZeroMQ would take the path over silently
             raise zmq.ZMQError(zmq.EADDRINUSE)
         else:
-            opened.bind(endpoint.replace("//localhost:", "//127.0.0.1:"))
+            opened.bind(re.sub("(?i)^tcp://localhost:", "tcp://127.0.0.1:", endpoint))
     except zmq.ZMQError as error:
         opened.close(0)
-        mend = "stop what holds it, or choose another" if error.errno == zmq.EADDRINUSE else "check the address"
+        other = "check its folder" if endpoint.startswith("ipc") else "give an IP address that this machine has"
+        mend = "stop what holds it, or choose another" if error.errno == zmq.EADDRINUSE else other
         raise InputError(f"{place}: cannot use {endpoint} ({zmq.strerror(error.errno or 0)}); {mend}") from None
     return opened
 

@@ -12,6 +12,8 @@ from crmac.radio import pmt
 MAX_MESSAGE_BYTES = 65_536
 MAX_SLOT = 2**64 - 1 - MAX_LEAD
 
+# A stream of bytes can look like anything, so every message that is no dict gets this.
+_STREAM_HINT = "if it comes from a ZMQ stream block, use the ZMQ PUB Message Sink instead"
 _MAX_SHAPES = 1024
 _SLOT_NUMBER = re.compile(rb"\x07\x02\x00\x04slot(?:\x03(....)|\x0b(.{8}))", re.S)
 
@@ -107,17 +109,20 @@ class DecisionEncoder:
 
 def message_fields(data: bytes) -> dict[str, Any]:
     if len(data) > MAX_MESSAGE_BYTES:
-        raise InputError(f"the message is over {MAX_MESSAGE_BYTES} bytes")
+        raise InputError(f"the message is over {MAX_MESSAGE_BYTES} bytes; {_STREAM_HINT}")
     if data[:64].lstrip().startswith(b"{"):
         try:
             return json.loads(data)
         except (ValueError, RecursionError):
-            raise InputError("the message is not valid JSON") from None
-    value = pmt.decode(data)
+            raise InputError(f"the message is not valid JSON; {_STREAM_HINT}") from None
+    try:
+        value = pmt.decode(data)
+    except InputError as error:
+        raise InputError(f"{error}; {_STREAM_HINT}") from None
     if isinstance(value, pmt.Pair):
         value = value.car
     if not isinstance(value, dict):
-        raise InputError("the message is not a PMT dict, a PDU or a JSON object")
+        raise InputError(f"the message is not a PMT dict, a PDU or a JSON object; {_STREAM_HINT}")
     return value
 
 

@@ -6,6 +6,7 @@ a rotated journal opens alone. Slots and changes of model or policy follow in th
 
 import itertools
 import json
+import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -17,6 +18,7 @@ import numpy as np
 from crmac.files.stored import MAX_DOCUMENT_BYTES, check_version, compact, damage_reported
 from crmac.model.errors import InputError
 from crmac.model.hearing import ABSENT, AS_DECIDED, MAX_LEAD, SILENT
+from crmac.model.records import checked
 from crmac.traces.source import Source, opened
 from crmac.traces.trace import Trace, check_size
 
@@ -42,6 +44,15 @@ def gap_line(slots: int) -> bytes:
 
 def numbered(path: Path, number: int) -> Path:
     return path.with_name(f"{path.name}.{number}") if number else path
+
+
+def file_numbers(path: Path) -> list[int]:
+    """The numbers of the files that lie there under that journal's name, oldest first."""
+    pattern = re.compile(re.escape(path.name) + r"(?:\.([1-9][0-9]{0,8}))?")
+    try:
+        return sorted(int(found[1] or 0) for name in os.listdir(path.parent) if (found := pattern.fullmatch(name)))
+    except OSError:
+        return []
 
 
 def is_journal(lines: list[str]) -> bool:
@@ -102,7 +113,7 @@ def read_journal(source: Source, path: str | Path) -> JournalTrace:
     """The file, and the later files of the same run that lie beside it."""
     stretches = list(_stretches(source))
     header, files = stretches[0].record, 1
-    with damage_reported("the journal"):
+    with damage_reported("the journal", "journal"):
         for following in _following_files(Path(path), header["number"]):
             with opened(following) as more:
                 if not is_journal(more.head_lines()) or f'"run":"{header["run"]}"'.encode() not in more.head[:200]:
@@ -138,7 +149,7 @@ def _stretches(source: Source) -> Iterator[Stretch]:
                     raise ValueError("a slot is malformed")
                 continue
             if stretch and "gap" in record:
-                gap = min(int(record["gap"]), LONGEST_GAP)
+                gap = min(checked(record["gap"], "gap", 0, whole=True), LONGEST_GAP)
                 check_size(slots := slots + gap, stretch.channels)
                 stretch.add("-" * stretch.channels, "-" * stretch.channels, 0, SILENT, gap)
                 continue
@@ -163,7 +174,7 @@ def _stretches(source: Source) -> Iterator[Stretch]:
 
 def _flatten(stretches: list[Stretch]) -> tuple[np.ndarray, np.ndarray]:
     """Where the radio did not say what went out, it is what was decided `lead` slots before."""
-    lead = min(max(int(stretches[0].record["program"]["hearing"]["lead"]), 1), MAX_LEAD)
+    lead = checked(stretches[0].record["program"]["hearing"]["lead"], "hearing.lead", 1, MAX_LEAD, whole=True)
     outcomes = np.concatenate([stretch.outcomes for stretch in stretches])
     reported = np.concatenate([stretch.reported for stretch in stretches])
     pending = np.array(stretches[0].record["pending"], np.int8).reshape(lead)

@@ -7,7 +7,7 @@ from typing import Any
 
 from crmac.model.errors import InputError
 from crmac.traces.capture import is_capture
-from crmac.traces.journal import is_journal, read_journal
+from crmac.traces.journal import file_numbers, is_journal, numbered, read_journal
 from crmac.traces.json_lines import is_json_lines, read_json_lines
 from crmac.traces.ping import is_ping, read_ping
 from crmac.traces.source import Source, opened
@@ -30,6 +30,8 @@ def read_trace(path: str | Path, **options: Any) -> Trace:
     The options are the command line's: `invert`, `columns`, `link`, `rnti`, `direction` and `wrap`.
     """
     settings, name = ReadOptions(**options), "standard input" if str(path) == "-" else str(path)
+    if not Path(path).exists() and (later := file_numbers(Path(path))):
+        raise InputError(f"{name}: no such file; the oldest that is left of it is {numbered(Path(path), later[0])}")
     try:
         with opened(path) as source:
             trace = _read(source, path, settings)

@@ -45,7 +45,7 @@ def add_daemon_flags(parser: argparse.ArgumentParser) -> None:
 def check_endpoints(options: argparse.Namespace) -> None:
     for endpoint in (options.feedback, options.decisions):
         host = endpoint.removeprefix("tcp://").rpartition(":")[0].strip("[]")
-        local = endpoint.startswith("ipc://") or host == "localhost"
+        local = endpoint.startswith("ipc://") or host.lower() == "localhost"
         with suppress(ValueError):
             local |= ipaddress.ip_address(host).is_loopback
         if not local and not options.allow_remote:

@@ -3,17 +3,16 @@
 from collections.abc import Sequence
 from typing import Any
 
-from gnuradio import gr, pdu, zeromq
+from gnuradio import gr, pdu
 
 from .messages import LENGTH_TAG
 from .recorder import TraceRecorder
+from .sockets import decision_source, feedback_sink
 from .timing.gate import TransmitGate
 from .timing.slot_clock import SlotClock
 from .waveform.modem import BANDWIDTH
 from .waveform.secondary import SecondaryModulator
 from .waveform.sniffer import ArqSniffer
-
-_ZMQ_TIMEOUT_MS = 100
 
 
 def receiver_centre(frequencies: Sequence[float], samp_rate: float) -> float:
@@ -48,11 +47,7 @@ class Secondary:
         self.gate, self.modulator = gate, SecondaryModulator()
         self.sniffers = [ArqSniffer(samp_rate, each - centre, channel) for channel, each in enumerate(frequencies)]
         self.clock = SlotClock(samp_rate, slot_seconds, len(frequencies))
-        try:
-            publisher = zeromq.pub_msg_sink(feedback, _ZMQ_TIMEOUT_MS, True)
-            subscriber = zeromq.sub_msg_source(decisions, _ZMQ_TIMEOUT_MS, False)
-        except RuntimeError as error:
-            raise ValueError(f"cannot use {feedback} and {decisions} ({error}); check that no radio runs") from None
+        publisher, subscriber = feedback_sink(feedback), decision_source(decisions)
         self.recorder = TraceRecorder(record)
         for sniffer in self.sniffers:
             top.connect(source, sniffer)

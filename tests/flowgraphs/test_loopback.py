@@ -79,3 +79,14 @@ def test_the_grc_loopback_runs(launch, compiled, tmp_path):
         wait_for(lambda: {(row["ack"], row["tx"]) for row in recorded(record)} >= {("ACK", "0"), ("NACK", "1")})
     radio.kill()
     assert ("ACK", "1") not in {(row["ack"], row["tx"]) for row in recorded(record)}
+
+
+@pytest.mark.parametrize("host", ["localhost", "[::1]"])
+def test_loopback_by_name_and_over_ipv6(probe, launch, tmp_path, host):
+    daemon = Daemon(tmp_path, spelled("gilbert_elliott", weight=0.5))
+    daemon.file.write_text(daemon.file.read_text().replace("127.0.0.1", host))
+    flags = [flag.replace("127.0.0.1", host) for flag in daemon.flags]
+    with daemon.running("--policy", "always"):
+        assert probe(LOOPBACK, *flags, "--slots", 60, "--json")["secondary"] > 0.8
+        second = launch(LOOPBACK, "--feedback", flags[3], "--decisions", flags[1])
+        assert "stop the radio that holds it" in second.communicate(timeout=60)[1]

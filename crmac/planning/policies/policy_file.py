@@ -7,10 +7,14 @@ import numpy as np
 
 from crmac.files.stored import pack_bytes, reading_document, unpack_bytes, write_document
 from crmac.model.errors import InputError
+from crmac.model.objective import MAX_HORIZON
+from crmac.model.records import checked
 from crmac.model.scenario import Problem
 from crmac.planning.policies.policy import AT_RANDOM, BY_RULES, BY_TABLES, Plan, Policy, Rule
 
 VERSION = 1
+_LARGEST_RATE = 2.0  # a rate is within 1, but for the noise of a simulated one
+_LARGEST_VALUE = 1e100  # so that no sum of them overflows
 _KINDS = {BY_RULES: "rules", BY_TABLES: "tables", AT_RANDOM: "random"}
 _FIGURES = ("value", "bound", "primary", "secondary", "weight", "error")
 
@@ -29,9 +33,11 @@ def load_plan(path: str | Path) -> Plan:
     """Read and check a policy file."""
     with reading_document(Path(path), "policy", VERSION) as document:
         problem, certificate = Problem.from_dict(document), document["certificate"]
-        figures: dict[str, Any] = {key: float(certificate[key]) for key in _FIGURES}
+        figures: dict[str, Any] = {key: checked(certificate[key], f"certificate.{key}") for key in _FIGURES}
         policy = policy_from_dict(document["policy"], problem)
-        unreachable = tuple(map(int, certificate["unreachable"]))
+        unreachable = tuple(
+            checked(each, "certificate.unreachable", 0, whole=True) for each in certificate["unreachable"]
+        )
         return Plan(
             problem=problem, policy=policy, method=str(certificate["method"]), unreachable=unreachable, **figures
         )
@@ -62,12 +68,16 @@ def rule_to_dict(rule: Rule) -> dict[str, Any]:
 
 def rule_from_dict(stored: dict[str, Any], states: int, groups: int) -> Rule:
     """Kernels index without checks, so everything that they index by is checked here."""
-    vectors, starts = np.array(stored["vectors"], float), np.array(stored["starts"], np.int64)
-    numbers = [float(stored[key]) for key in ("offset", "harm", "secondary")]
-    _require(vectors.ndim == 2 and vectors.shape[1] == states, "a rule has the wrong number of states")
-    _require(np.isfinite(vectors).all() and np.isfinite(numbers).all(), "a rule is not finite")
+    vectors = np.array(stored["vectors"], float)
+    starts = np.array([checked(each, "rules.starts", 0, whole=True) for each in stored["starts"]], np.int64)
+    numbers = [checked(stored["offset"], "rules.offset")]
+    numbers += [checked(stored[key], f"rules.{key}", -_LARGEST_RATE, _LARGEST_RATE) for key in ("harm", "secondary")]
+    _require(vectors.ndim == 2 and vectors.shape[1] == states, "rules.vectors has the wrong number of states")
+    _require(
+        (np.abs(vectors) < _LARGEST_VALUE).all(), "rules.vectors holds a number that is not finite, or is far too large"
+    )
     in_order = starts.shape == (2 * groups + 1,) and starts[0] == 0 and (np.diff(starts) >= 0).all()
-    _require(in_order and starts[-1] == len(vectors), "a rule's groups do not match its vectors")
+    _require(in_order and starts[-1] == len(vectors), "rules.starts does not match rules.vectors")
     return Rule(vectors, starts, *numbers)
 
 
@@ -84,25 +94,41 @@ def policy_to_dict(policy: Policy) -> dict[str, Any]:
 
 
 def policy_from_dict(stored: dict[str, Any], problem: Problem) -> Policy:
-    count, stages = len(problem.channels), int(stored["stages"])
-    _require(stages >= 1, "there is no stage")
+    count, stages = len(problem.channels), checked(stored["stages"], "policy.stages", 1, MAX_HORIZON, whole=True)
     if stored["kind"] == "rules":
+        rules = stored["rules"]
+        _require(
+            len(stored["ladders"]) == len(stored["budgets"]) == count,
+            "policy.ladders or policy.budgets lacks a channel",
+        )
         ladders = tuple(
-            tuple(rule_from_dict(stored["rules"][i], channel.states, stages * problem.hearing.queues) for i in ladder)
+            tuple(
+                rule_from_dict(
+                    rules[checked(i, "policy.ladders", 0, len(rules) - 1, whole=True)],
+                    channel.states,
+                    stages * problem.hearing.queues,
+                )
+                for i in ladder
+            )
             for ladder, channel in zip(stored["ladders"], problem.channels, strict=True)
         )
-        budgets = tuple(map(float, stored["budgets"]))
+        budgets = tuple(checked(budget, "policy.budgets", 0, 1e3) for budget in stored["budgets"])
         rising = all(ladder and (np.diff([rule.harm for rule in ladder]) > 0).all() for ladder in ladders)
-        _require(rising and len(budgets) == count and all(0 <= b < 1e3 for b in budgets), "a ladder is out of order")
+        _require(rising, "policy.ladders is out of order: rules.harm should rise")
         return Policy(BY_RULES, ladders, budgets, stages)
     if stored["kind"] == "tables":
-        tables, shares = unpack_bytes(stored["tables"]), tuple(map(float, stored["shares"]))
+        tables, shares = (
+            unpack_bytes(stored["tables"]),
+            tuple(checked(s, "policy.shares", 0, 1 + 1e-6) for s in stored["shares"]),
+        )
         fits = tables.ndim == 5 and tables.shape == (len(shares), stages, count, tables.shape[3], 1 << count)
-        _require(fits and tables.shape[3] > 1 and -1 <= tables.min() <= tables.max() < count, "a table does not fit")
-        _require(min(shares) >= 0 and abs(sum(shares) - 1) < 1e-6, "the tables' shares do not sum to 1")
+        _require(
+            fits and tables.shape[3] > 1 and -1 <= tables.min() <= tables.max() < count, "policy.tables does not fit"
+        )
+        _require(abs(sum(shares) - 1) < 1e-6, "policy.shares does not sum to 1")
         return Policy(BY_TABLES, stages=stages, tables=tables, shares=shares)
-    _require(stored["kind"] == "random" and 0 <= stored["duty"] <= 1, "the kind of policy is unknown")
-    return Policy(AT_RANDOM, duty=float(stored["duty"]))
+    _require(stored["kind"] == "random", "policy.kind is unknown")
+    return Policy(AT_RANDOM, duty=checked(stored["duty"], "policy.duty", 0, 1))
 
 
 def _require(condition: object, otherwise: str) -> None:
