@@ -45,7 +45,9 @@ def make_parser() -> argparse.ArgumentParser:
     parser.add_argument("--skip", type=command_line.whole, default=0, help="leave this many out of the rates")
     parser.add_argument("--wait", type=float, default=30, help="seconds to wait for a daemon (%(default)g)")
     parser.add_argument("--seed", type=command_line.whole, default=0)
-    parser.add_argument("--fades", action="store_true", help="with --slots, also print which slots were faded")
+    parser.add_argument(
+        "--fades", action="store_true", help="with --slots, also print which slots were faded, and received"
+    )
     return parser
 
 
@@ -75,7 +77,7 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
         os.sched_setaffinity(0, {cores[os.getpid() % len(cores)]})
     command_line.run(top, options.seconds, radio.finished)
     payloads = {key: traffic.counts[key] for key in ("intact", "corrupt")}
-    fades = {"fades": [marks.decode() for marks in radio.fades]} if options.fades else {}
+    fades = {"fades": [marks.decode() for marks in radio.fades], "received": radio.received()} if options.fades else {}
     return radio.rates() | {"sent": 0, "late": 0, **gate.counts, **payloads, **fades}
 
 

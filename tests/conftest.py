@@ -31,6 +31,17 @@ def gnuradio():
 
 
 @pytest.fixture(scope="session")
+def ns3():
+    from crmac import InputError
+    from crmac.radio.ns3.build import program
+
+    try:
+        program("lte")
+    except InputError:
+        _lacking("ns-3")
+
+
+@pytest.fixture(scope="session")
 def program():
     return lambda name: shutil.which(name) or _lacking(name)
 

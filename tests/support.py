@@ -57,13 +57,13 @@ def trace_of(outcomes):
 
 
 def marks(trace, channel=0):
-    return "".join("NA?-"[outcome] for outcome in trace.outcomes[:, channel])
+    return "".join("NA?-I"[outcome] for outcome in trace.outcomes[:, channel])
 
 
 def crmac(*arguments, status=0, **keywords):
     done = subprocess.run([*CRMAC, *map(str, arguments)], capture_output=True, timeout=600, **keywords)
     done.stdout, done.stderr = done.stdout.decode(), done.stderr.decode()
-    assert done.returncode == status and "Traceback" not in done.stderr, done.stderr
+    assert status in (None, done.returncode) and "Traceback" not in done.stderr, done.stderr
     return done
 
 

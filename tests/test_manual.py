@@ -33,6 +33,7 @@ def pages_with(language):
 
 
 @pytest.mark.parametrize("name", pages_with("sh"))
+@pytest.mark.long
 def test_commands_run(name, tmp_path, request):
     """The default ports are swapped for free ones, also in what `init` writes: a real radio may be listening there."""
     ports = dict(zip(("5555", "5556", "9477"), map(str, free_ports(3)), strict=True))
@@ -66,7 +67,7 @@ def test_python_runs(name, tmp_path):
 
 def test_the_protocols_messages_decode():
     feedback, decision = blocks("protocol.md", "json")
-    assert decode_feedback(feedback.encode()) == (41, 0, 0, 0) and decode_decision(decision.encode()) == (42, 0)
+    assert decode_feedback(feedback.encode()) == (41, 0, 0, 0, -1) and decode_decision(decision.encode()) == (42, 0)
 
 
 @pytest.mark.parametrize("name", PAGES)

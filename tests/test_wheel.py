@@ -3,9 +3,12 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 from tests.support import ROOT
 
 
+@pytest.mark.long
 def test_the_wheel_runs_the_demo_outside_the_checkout(tmp_path):
     """It is built from the source archive, as an installer would, and borrows this environment's dependencies."""
     subprocess.run([sys.executable, "-m", "build", "--no-isolation", "-o", tmp_path, ROOT], check=True)
@@ -21,4 +24,5 @@ def test_the_wheel_runs_the_demo_outside_the_checkout(tmp_path):
     installed("-m", "crmac", "init", "work")
     installed("-m", "crmac", "replay", "work/sample_trace.csv", "--report", "report.html")
     assert (tmp_path / "work/flowgraphs/grc_blocks/crmac_slot_clock.block.yml").exists()
+    assert (site / "crmac/radio/ns3/lte.cc").exists()
     assert not list(site.rglob("data/**/*.pyc"))

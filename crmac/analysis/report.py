@@ -13,39 +13,52 @@ from matplotlib.figure import Figure
 from crmac.analysis import report_plots
 from crmac.analysis.bursts import Bursts, compare_bursts
 from crmac.analysis.learn import Learned, fit_channels
-from crmac.analysis.replay import Timeline
+from crmac.analysis.replay import Rival, Timeline, bursts_in_hindsight
 from crmac.analysis.simulation import Run
 from crmac.files.stored import write_text
 from crmac.model.hearing import ABSENT
-from crmac.model.rates import Rates
+from crmac.model.objective import Objective
 from crmac.model.scenario import Scenario
+from crmac.model.windows import LEAST_PACKETS, starved
 from crmac.traces.trace import Trace
 
 MIN_SECONDARY = 0.05  # below this, sharing is not worth a transmitter
 MIN_LEVERAGE = 1.5  # over what transmitting at random gives for the same harm
 SHORT_TRACE = 2000
+_BROKEN_BY = 0.02  # below the promise: two of the guard's standard errors on a short trace
+_ABOUT_GREEDY = "Greedy takes the best reward in each slot, with no guard."
+_ABOUT_BURSTS = (
+    "A fixed burst sends that many packets after each NACK. Its length is the best that keeps the promise and starves "
+    "no window, chosen in hindsight."
+)
 _FIT_SLOTS = 500_000
 _CHANNELS_SHOWN = 8
 
 
 def write_report(
-    path: Path, trace: Trace, scenario: Scenario, run: Run, line: Timeline, baselines: dict[str, Rates], seed: int
+    path: Path, trace: Trace, scenario: Scenario, run: Run, line: Timeline, baselines: dict[str, Rival], seed: int
 ) -> None:
     listen, shown = run.details["listened"], min(trace.channels, _CHANNELS_SHOWN)
-    recent = replace(trace, outcomes=trace.outcomes[-_FIT_SLOTS:, :shown], sent=trace.sent[-_FIT_SLOTS:, :shown])
+    recent = replace(
+        trace, outcomes=trace.outcomes[-_FIT_SLOTS:, :shown], sent=trace.sent[-_FIT_SLOTS:, :shown], sizes=None
+    )
     model = scenario.learning.model if scenario.learning else "auto"
     fits = fit_channels(recent, model, seed, scenario.hearing)
     silent = np.where(recent.sent, ABSENT, recent.outcomes).astype(np.int8)
     bursts = [compare_bursts(silent[:, index], fit.channel) for index, fit in enumerate(fits)]
 
-    points, corners = {"crmac": run.rates, **baselines}, []
-    if trace.channels == 1 and not trace.sent.any() and trace.slots <= _FIT_SLOTS:
-        lengths = (0, 1, 2, 3, 5, 8, 12, 20, 35, 60, 100, 300, 1000, trace.slots)
-        corners = [report_plots.fixed_burst_rates(trace.outcomes[listen:, 0], burst) for burst in lengths]
+    keep = scenario.objective.keep
+    rivals = {"crmac": Rival(run.rates, run.worst_window)} | {
+        name if rival.burst is None else f"{name} of {rival.burst}": rival
+        for name, rival in baselines.items()
+        if not (name == "greedy" and keep is not None)
+    }
+    points = {name: rival.rates for name, rival in rivals.items()}
+    corners = [(each.rates.primary, each.rates.secondary) for each in bursts_in_hindsight(trace, scenario)]
     notes = [*trace.warnings, *run.details["notes"]]
     if trace.slots > _FIT_SLOTS or shown < trace.channels:
         notes.append(f"chains are fitted to the last {_FIT_SLOTS:,} slots at most, for the first {shown} channel(s)")
-    tone, answer, reason = verdict(run, scenario.objective.keep, trace.channels)
+    tone, answer, reason = verdict(run, scenario.objective, trace.channels)
     page = Template(Path(__file__).with_name("report.html").read_text()).substitute(
         name=escape(Path(trace.name).name),
         tone=tone,
@@ -59,8 +72,12 @@ def write_report(
         listen=f"{listen:,}",
         region=_image(report_plots.rate_region(points, corners), "crmac and the baselines on the rate region"),
         baselines="".join(
-            _row(name, f"{r.primary:.3f}", f"{r.secondary:.3f}", f"{r.kept:.1%}") for name, r in points.items()
+            _row(name, f"{r.primary:.3f}", f"{r.secondary:.3f}", f"{r.kept:.1%}", _percent(rivals[name].worst_window))
+            for name, r in points.items()
         ),
+        worst=_percent(run.worst_window),
+        window=f"{scenario.objective.measured_window:,}",
+        rivals=_ABOUT_GREEDY if keep is None else _ABOUT_BURSTS if "fixed burst" in baselines else "",
         channels="".join(
             _channel(trace, scenario, line, listen, *each) for each in zip(range(shown), fits, bursts, strict=True)
         ),
@@ -69,18 +86,35 @@ def write_report(
     write_text(path, page)
 
 
-def verdict(run: Run, keep: float | None, channels: int = 1) -> tuple[str, str, str]:
+def verdict(run: Run, objective: Objective, channels: int = 1) -> tuple[str, str, str]:
     """A style, the answer to "is this link worth sharing?", and why."""
+    keep, slots = objective.keep, run.slots - run.details["listened"]
     blind = min((1 - run.kept) * channels, 1.0)
     gain = f"crmac sends in {run.secondary:.1%} of slots, and the primary loses {1 - run.kept:.1%} of its packets."
+    if slots < SHORT_TRACE or 0 < run.primary_alone * slots < LEAST_PACKETS:
+        return (
+            "fair",
+            "Too little data for a verdict",
+            f"That takes {SHORT_TRACE:,} slots after listening, with {LEAST_PACKETS} ACKs. This trace has {slots:,}, "
+            f"with {round(run.primary_alone * slots):,}.",
+        )
     if not run.primary_alone:
         return (
             "poor",
             "No primary to share with",
             "Nothing was acknowledged after the listening phase; check the recording.",
         )
-    if keep is not None and run.kept < keep - 0.02:
-        return "poor", "Not safely, on this evidence", f"{gain} That is more than the {1 - keep:.0%} allowed."
+    if keep is not None and min(run.details.get("kept_by_channel", [run.kept])) < keep - _BROKEN_BY:
+        return "poor", "The promise was broken", f"{gain} On some channel, that is over the {1 - keep:.0%} allowed."
+    if objective.floor is not None and run.primary < objective.floor * channels - _BROKEN_BY:
+        return (
+            "poor",
+            "The promise was broken",
+            f"{gain} It gets less than its floor of {objective.floor:g} ACKs a slot.",
+        )
+    if keep is not None and objective.window_slots and starved(run.worst_window, keep):
+        worst = f"In its worst {objective.window_slots:,} slots it keeps only {run.worst_window:.1%}."
+        return "poor", "The primary was starved for a while", f"{gain} {worst}"
     if run.secondary < MIN_SECONDARY:
         return "poor", "Not worth sharing", f"{gain} That is too little air time for a second transmitter."
     against = f"For the same loss, transmitting at random would get {blind:.1%}."
@@ -118,7 +152,7 @@ def _channel(
         )
         for state in range(channel.states)
     )
-    kept = report_plots.kept_over_time(trace, line, index, listen, scenario.objective.keep)
+    kept = report_plots.kept_over_time(trace.with_whole_sizes(), line, index, listen, scenario.objective)
     return f"""
 <h2>Timeline{suffix}</h2>
 {_image(report_plots.timeline(trace, line, index, listen), "Feedback, belief and decisions over time")}
@@ -131,6 +165,10 @@ def _channel(
 <section><h2>Loss bursts{suffix}</h2>
 <p class="{"warning" if bursts.poor else ""}">{escape(bursts.verdict)}</p>
 {_image(report_plots.burst_curves(bursts), "Burst lengths, measured and modelled")}</section></div>"""
+
+
+def _percent(share: float | None) -> str:
+    return "n/a" if share is None else f"{share:.1%}"
 
 
 def _row(*cells: str) -> str:

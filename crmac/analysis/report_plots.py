@@ -7,7 +7,8 @@ from matplotlib.figure import Figure
 from crmac.analysis.bursts import Bursts
 from crmac.analysis.plots import BLUE, GREEN, GREY, ORANGE, RED, figure
 from crmac.analysis.replay import Timeline
-from crmac.model.hearing import ACK, NACK
+from crmac.model.hearing import ACK
+from crmac.model.objective import Objective
 from crmac.model.rates import Rates
 from crmac.traces.trace import Trace
 
@@ -51,13 +52,14 @@ def _most_varied(*series: np.ndarray) -> int:
     return int((means * (1 - means)).sum(axis=0).argmax()) * _CLOSE_UP
 
 
-def kept_over_time(trace: Trace, line: Timeline, channel: int, listen: int, keep: float | None) -> Figure:
+def kept_over_time(trace: Trace, line: Timeline, channel: int, listen: int, objective: Objective) -> Figure:
     acked = ((trace.outcomes[:, channel] == ACK) & ~trace.sent[:, channel])[listen:]
+    keep, size = objective.keep, 1 if trace.sizes is None else trace.sizes[listen:, channel]
     edges = np.unique(np.linspace(0, len(acked), _BINS + 1).astype(int))
     alone, kept = (
-        np.add.reduceat(v, edges[:-1], dtype=float) for v in (acked, acked & (line.granted[listen:] != channel))
+        np.add.reduceat(v * size, edges[:-1], dtype=float) for v in (acked, acked & (line.granted[listen:] != channel))
     )
-    span = max(len(alone) // 20, 1)
+    span = min(max(round(objective.measured_window * len(alone) / len(acked)), 1), len(alone))
     picture, (axes,) = figure(size=(_WIDE, 2.8))
     with np.errstate(invalid="ignore"):
         recent = [np.convolve(counts, np.ones(span))[: len(counts)] for counts in (kept, alone)]
@@ -100,12 +102,3 @@ def rate_region(points: dict[str, Rates], corners: list[tuple[float, float]]) ->
 def _mark(axes: Axes, name: str, rates: Rates, colour: str, marker: str) -> None:
     size = 11 if name == "crmac" else 7
     axes.plot(rates.primary, rates.secondary, marker, color=colour, markersize=size, label=name)
-
-
-def fixed_burst_rates(outcomes: np.ndarray, burst: int) -> tuple[float, float]:
-    """What sending `burst` packets after each NACK would have given."""
-    data, slot, sent, lost = outcomes.tobytes(), 0, 0, 0
-    while (slot := data.find(NACK, slot) + 1) > 0:
-        sent, lost = sent + min(burst, len(data) - slot), lost + data.count(ACK, slot, slot + burst)
-        slot += burst
-    return (data.count(ACK) - lost) / len(data), sent / len(data)

@@ -29,6 +29,10 @@ class Run(Rates):
     def rates(self) -> Rates:
         return Rates(self.primary, self.secondary, self.weighted, self.primary_alone, self.kept)
 
+    @property
+    def worst_window(self) -> float | None:
+        return self.details.get("worst_window")
+
     def to_dict(self) -> dict[str, Any]:
         return {"slots": self.slots, **asdict(self.rates), **self.details}
 
@@ -57,4 +61,4 @@ def drive(controller: Controller, world: World | KnownErasures, slots: int, list
         controller.run(block)
         skip = max(listen - first, 0)
         tally.add(drawn.delivered[:, skip:], block.granted[skip:])
-    return Run.of(tally.rates(), slots, {"listened": listen, **tally.by_channel(), **controller.summary()})
+    return Run.of(tally.rates(), slots, {"listened": listen, **tally.details(), **controller.summary()})

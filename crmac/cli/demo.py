@@ -1,13 +1,8 @@
 """The daemon and a simulated radio, as two processes over ZeroMQ."""
 
-import json
 import logging
-import signal
-import subprocess
 import sys
 import tempfile
-import threading
-from contextlib import nullcontext
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -16,23 +11,32 @@ from typer import Argument, Option
 
 from crmac.cli import output
 from crmac.cli.live import start_logging
-from crmac.cli.options import Json, Keep, Seed, Weight, scenario_of, signalled
-from crmac.model.errors import CrmacError, InputError
+from crmac.cli.options import Backoff, Deaf, Json, Keep, Seed, Weight, scenario_of
+from crmac.model.errors import InputError
 
 if TYPE_CHECKING:
     from crmac.model.scenario import Scenario
 
-_SLOTS, _SAMPLE_LEVEL_SLOTS = 15_000, 5000
+_SLOTS, _SAMPLE_LEVEL_SLOTS, _NS3_SLOTS = 15_000, 5000, 30_000
+_FROM_DAEMON = ("learned", "guard")
+_NS3_COUNTS = {"alone": "delivered_alone", "with the secondary": "delivered"}
 
 
 def demo(
-    scenario: Annotated[str, Argument(metavar="[SCENARIO]", help="The channels and settings to show.")] = "demo",
+    scenario: Annotated[str | None, Argument(metavar="[SCENARIO]", help="The channels and settings to show.")] = None,
     slots: Annotated[
-        int | None, Option(min=1, help=f"The default is {_SLOTS}, or {_SAMPLE_LEVEL_SLOTS} with GNU Radio.")
+        int | None,
+        Option(min=1, help=f"The default is {_SLOTS}; {_SAMPLE_LEVEL_SLOTS} with GNU Radio, {_NS3_SLOTS} with ns-3."),
     ] = None,
     gnuradio: Annotated[
         bool, Option("--gnuradio", help="Use the sample-level GNU Radio loopback as the radio.")
     ] = False,
+    ns3: Annotated[
+        bool, Option("--ns3", help="Use an ns-3 simulation as the primary. It is built on first use.")
+    ] = False,
+    primary: Annotated[str | None, Option(help="With --ns3: lte (on foot, the default) or lte-car.")] = None,
+    deaf: Deaf = None,
+    backoff: Backoff = 0,
     weight: Weight = None,
     keep: Keep = None,
     seed: Seed = 0,
@@ -40,30 +44,38 @@ def demo(
 ) -> None:
     """Watch crmac learn a channel and share it, with no hardware."""
     from crmac.analysis.simulation import listening_slots
-    from crmac.files.scenario_file import scenario_text
+    from crmac.cli.demo_radios import flowgraph_command, loopback_command, run_both
     from crmac.radio.link import on_free_ports
 
+    if gnuradio + ns3 + (deaf is not None or backoff > 0) > 1:
+        raise InputError("--gnuradio, --ns3, and --deaf or --backoff each choose the radio; give one of them")
+    if primary and not ns3:
+        raise InputError("--primary: chooses among ns-3's primaries; add --ns3")
     start_logging(level=logging.ERROR)
-    loaded = scenario_of(scenario, weight, keep)
-    loaded = replace(loaded, channels=loaded.problem.channels, radio=on_free_ports(loaded.radio))
+    loaded = scenario_of(scenario or ("sdr" if ns3 else "demo"), weight, keep)
+    loaded = replace(loaded, radio=on_free_ports(loaded.radio))
+    if ns3:
+        _demo_ns3(loaded, primary or "lte", slots or _NS3_SLOTS, seed, as_json)
+        return
+    loaded.require_channels()
     slots = slots or (_SAMPLE_LEVEL_SLOTS if gnuradio else _SLOTS)
     listen = listening_slots(loaded, slots)
     with tempfile.TemporaryDirectory() as folder:
         if gnuradio:
             loaded = replace(loaded, radio=replace(loaded.radio, encoding="pmt"))
-            command = _flowgraph_command(loaded, listen)
+            command = flowgraph_command(loaded, listen)
         else:
-            file = Path(folder, "demo.yaml")
-            file.write_text(scenario_text(loaded.to_dict(), []))
-            command = [sys.executable, "-P", "-m", "crmac", "radio", str(file)]
+            command = loopback_command(loaded, Path(folder), deaf, backoff)
         command += ["--slots", str(slots), "--seed", str(seed), "--wait", "300", "--json"]
-        radio, daemon = _run_both(loaded, command, slots, seed, live=not as_json and sys.stdout.isatty())
+        radio, daemon = run_both(loaded, command, slots, seed, live=not as_json and sys.stdout.isatty())
     if gnuradio:
         acks = zip(radio["primary_by_channel"], loaded.rewards, strict=True)
         radio["weighted"] = sum(rate * loaded.objective.ack_reward(reward) for rate, reward in acks)
         radio["weighted"] += loaded.objective.send_reward * radio["secondary"]
     fades = radio.pop("fades", None)
-    result = radio | {key: daemon[key] for key in ("learned", "guard") if key in daemon}
+    if gnuradio:
+        radio["worst_window"] = _worst_window(radio.pop("received"), loaded.objective.measured_window)
+    result = radio | {key: daemon[key] for key in _FROM_DAEMON if key in daemon}
     result["baselines"] = _baselines(loaded, slots, listen, seed, fades)
     if as_json:
         output.print_json(result)
@@ -72,57 +84,42 @@ def demo(
     output.print_pairs({"objective": str(loaded.objective)} | output.run_pairs(result, output.RATE_KEYS) | truth)
     output.print_comparison({"crmac": result, **result["baselines"]}, not loaded.objective.constrained)
     print("\nRates are per slot, after listening. The others are told the channel, and run on the same states.")
+    if deaf is not None or backoff:
+        print("They are never deaf, and their primary does not back off.")
 
 
-def _flowgraph_command(scenario: "Scenario", listen: int) -> list[str]:
-    from crmac.files.shipped import shipped
-    from crmac.radio.gnuradio_python import OVERRIDE, find_gnuradio
+def _demo_ns3(scenario: "Scenario", primary: str, slots: int, seed: int, as_json: bool) -> None:
+    from crmac.analysis.simulation import listening_slots
+    from crmac.cli.demo_radios import run_both
+    from crmac.radio.ns3.primaries import Primary
 
-    channels = scenario.channels
-    if len(channels) > 2 or not all(channel.is_erasure for channel in channels) or not scenario.hearing.perfect:
-        raise InputError(
-            f"{scenario.source}: the sample-level demo has one or two erasure channels, lead 1 and no miss"
-        )
-    if not (found := find_gnuradio()):
-        raise InputError(
-            f"no Python with GNU Radio was found; install GNU Radio 3.10, or name its Python in {OVERRIDE}"
-        )
-    command = [found.python, str(shipped("flowgraphs") / "loopback.py"), "--skip", str(listen), "--fades"]
-    for channel in channels:
-        command += ["--chain", ",".join(map(str, channel.transition[:, 0]))]
-    return [*command, "--feedback", scenario.radio.feedback, "--decisions", scenario.radio.decisions]
-
-
-def _run_both(scenario: "Scenario", command: list[str], slots: int, seed: int, live: bool) -> tuple[dict, dict]:
-    """The daemon runs here, until the radio's process ends."""
-    stop, printed = signalled(signal.SIGINT, signal.SIGTERM), []
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, start_new_session=True) as process:
-
-        def await_radio() -> None:
-            assert process.stdout
-            printed.extend(process.stdout.readlines())
-            stop.set()
-
-        threading.Thread(target=await_radio, daemon=True).start()
-        try:
-            from rich.live import Live
-
-            from crmac.cli.live_view import render
-            from crmac.daemon.service import Daemon, Settings
-
-            daemon = Daemon(scenario, Settings(seed=seed), stop)
-            view = (
-                Live(get_renderable=lambda: render(daemon.status(), slots), refresh_per_second=10)
-                if live
-                else nullcontext()
+    with tempfile.TemporaryDirectory() as folder:
+        link = Primary(primary, scenario, slots, listening_slots(scenario, slots), seed, Path(folder))
+        with link.alone() as counted_alone:
+            shared, daemon = run_both(
+                link.scenario, link.command, slots, seed, live=not as_json and sys.stdout.isatty()
             )
-            with view:
-                summary = daemon.run()
-        finally:
-            process.kill()
-    if not printed or not printed[-1].startswith("{"):
-        raise CrmacError("the demo stopped before its radio had finished")
-    return json.loads(printed[-1]), summary
+            result = link.compare(shared, counted_alone())
+    result |= {key: daemon[key] for key in _FROM_DAEMON if key in daemon}
+    if as_json:
+        output.print_json(result)
+        return
+    head = {"primary": link.description, "objective": str(scenario.objective)}
+    counts = {f"primary's {link.unit}, {how}": result[key] for how, key in _NS3_COUNTS.items()}
+    output.print_pairs(head | counts | output.run_pairs(result))
+    print("\nThe primary's own receiver counted these, after listening, in two runs with the same fading.")
+
+
+def _worst_window(received: list[list[str]], length: int) -> float | None:
+    """From each channel's slots, a character each, as two primary receivers got them: undisturbed, and disturbed."""
+    import numpy as np
+
+    from crmac.model.windows import worst_window
+
+    found = (
+        worst_window(np.array(list(alone)) == "1", np.array(list(kept)) == "1", length) for alone, kept in received
+    )
+    return min((worst for worst in found if worst is not None), default=None)
 
 
 def _baselines(scenario: "Scenario", slots: int, listen: int, seed: int, fades: list[str] | None) -> dict[str, Any]:
@@ -134,5 +131,6 @@ def _baselines(scenario: "Scenario", slots: int, listen: int, seed: int, fades: 
     rates = {}
     for name in ("greedy", "optimal", "genie"):
         world = KnownErasures(fades) if fades else World(known.channels, known.hearing, seed)
-        rates[name] = asdict(drive(make_controller(known, seed, name, simulated=True), world, slots, listen).rates)
+        run = drive(make_controller(known, seed, name, simulated=True), world, slots, listen)
+        rates[name] = asdict(run.rates) | {"worst_window": run.worst_window}
     return rates

@@ -9,7 +9,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from crmac.cli import output
-from crmac.cli.options import Json, PolicyName, ScenarioName, Seed, Slots, scenario_of, signalled
+from crmac.cli.options import Backoff, Deaf, Json, PolicyName, ScenarioName, Seed, Slots, scenario_of, signalled
 from crmac.daemon.address import DEFAULT_ADDRESS, fetch_status
 from crmac.daemon.logs import Formatter
 
@@ -35,7 +35,9 @@ def run(
     journal_limit_mb: Annotated[
         float | None, Option(help="Delete the journal's oldest files to keep all within this many megabytes.", max=1e9)
     ] = None,
-    state: Annotated[Path | None, Option(help="Save the model and the guard's debt here, and resume from it.")] = None,
+    state: Annotated[
+        Path | None, Option(help="Save the model and the guard's ledger here, and resume from it.")
+    ] = None,
     metrics: Annotated[
         str, Option(help=f"HOST:PORT for metrics and status, off, or auto for {DEFAULT_ADDRESS} if free.")
     ] = "auto",
@@ -67,18 +69,23 @@ def radio(
     wait: Annotated[
         float, Option(min=0, help="Seconds to wait for a daemon before going on, silent, without one.")
     ] = 30,
+    deaf: Deaf = None,
+    backoff: Backoff = 0,
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
     """Run the loopback radio. It simulates the channels behind the real wire protocol."""
     stop = signalled(signal.SIGINT, signal.SIGTERM)
     start_logging()
+    from crmac.model.reactions import Reactions
     from crmac.radio.loopback import LoopbackRadio
 
     loaded = scenario_of(scenario)
     listen = loaded.learning.listen if loaded.learning else 0
     skip = listen if slots is None or slots > listen else 0
-    loopback = LoopbackRadio(loaded, seed, None if slot_ms is None else slot_ms / 1000, wait, skip)
+    loopback = LoopbackRadio(
+        loaded, seed, None if slot_ms is None else slot_ms / 1000, wait, skip, Reactions(deaf, backoff)
+    )
     output.print_run(loopback.run(slots, stop) | {"listened": skip}, as_json)
 
 

@@ -8,7 +8,14 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-_MARKS = {"A": ("A", "green"), "N": ("n", "red"), "T": ("T", "bold blue"), "?": ("?", "dim"), "-": ("-", "dim")}
+_MARKS = {
+    "A": ("A", "green"),
+    "N": ("n", "red"),
+    "T": ("T", "bold blue"),
+    "?": ("?", "dim"),
+    "-": ("-", "dim"),
+    ".": (".", "dim"),
+}
 _WIDTH = 56
 
 
@@ -23,4 +30,6 @@ def render(status: dict[str, Any], slots: int) -> RenderableType:
             grid.add_row(f"P(bad) {worst:5.2f}", ProgressBar(1, worst, width=_WIDTH, complete_style="yellow"))
         grid.add_row("recent", Text.assemble(*(_MARKS[mark] for mark in marks[-_WIDTH:])))
     grid.add_row("rates", f"primary {status['primary']:.3f}   secondary {status['secondary']:.3f}")
-    return Panel(grid, title="crmac", subtitle="A ACK   n NACK   T secondary transmits", expand=False)
+    for report in status.get("guard", ())[:4]:
+        grid.add_row("guard", f"kept {report['kept']:.3f} so far, {report['window_kept']:.3f} lately")
+    return Panel(grid, title="crmac", subtitle="A ACK   n NACK   . idle   T secondary transmits", expand=False)

@@ -25,6 +25,10 @@ PolicyName = Annotated[
 Weight = Annotated[float | None, Option(help="Use this weight on the primary as the objective.")]
 Keep = Annotated[float | None, Option(help="Leave the primary this share of its packets.")]
 Floor = Annotated[float | None, Option(help="Leave the primary this many ACKs a slot.")]
+Deaf = Annotated[
+    int | None, Option(min=0, max=1000, help="The radio hears nothing during a burst, and for this many slots after.")
+]
+Backoff = Annotated[int, Option(min=0, max=1000, help="The primary pauses for this many slots after a collision.")]
 
 
 def scenario_of(
@@ -56,9 +60,16 @@ def check_output(path: Path | None, *inputs: str | None) -> None:
         raise InputError(f"{path}: is also the input, which would be lost; write to another file")
 
 
+class _Flag(Event):
+    """A handler runs in the main thread, which may hold an Event's lock at that moment. So a wait needs a time-out."""
+
+    def set(self) -> None:
+        self._flag = True
+
+
 def signalled(*numbers: int) -> Event:
     """An event that these signals set."""
-    event = Event()
+    event = _Flag()
     for number in numbers:
         signal.signal(number, lambda *_: event.set())
         atexit.register(signal.signal, number, signal.SIG_IGN)  # Python would restore the deadly default as it ends

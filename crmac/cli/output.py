@@ -16,6 +16,8 @@ _LABELS = {
     "weighted": "objective a slot",
     "primary_alone": "primary alone",
     "kept": "share that the primary keeps",
+    "worst_window": "the same in its worst window",
+    "idle_used": "share of the idle slots used",
 }
 
 
@@ -38,6 +40,8 @@ def warn(warnings: Iterable[str]) -> None:
 def cell(value: Any) -> str:
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(cell, value)) + "]"
+    if value is None:
+        return "-"
     if isinstance(value, bool):
         return "yes" if value else "no"
     return f"{value:.4f}" if isinstance(value, float) else f"{value:,}" if isinstance(value, int) else str(value)
@@ -64,8 +68,11 @@ def print_pairs(pairs: Mapping[str, Any]) -> None:
 def print_comparison(rows: Mapping[str, Mapping[str, Any]], weighted: bool) -> None:
     """Under keep or floor the objective's value would flatter a policy that breaks the promise, so it is left out."""
     keys = [key for key in RATE_KEYS if weighted or key != "weighted"]
+    keys += ["worst_window"] * (not weighted and any(row.get("worst_window") is not None for row in rows.values()))
+    names = [f"{name} of {row['burst']}" if "burst" in row else name for name, row in rows.items()]
     print()
-    console().print(table(("policy", *keys), ([name, *(row[key] for key in keys)] for name, row in rows.items())))
+    cells = ([name, *(row[key] for key in keys)] for name, row in zip(names, rows.values(), strict=True))
+    console().print(table(("policy", *(key.replace("_", " ") for key in keys)), cells))
 
 
 def run_pairs(result: Mapping[str, Any], skip: Sequence[str] = ()) -> dict[str, Any]:
@@ -79,7 +86,14 @@ def run_pairs(result: Mapping[str, Any], skip: Sequence[str] = ()) -> dict[str, 
         for key in ("transition", "ack_silent", "ack_transmit"):
             pairs[f"channel {index} learned {key}"] = channel[key]
     for index, report in enumerate(result.get("guard", ())):
-        pairs[f"channel {index} guard's estimate"] = f"kept {report['kept']:.3f} +/- {report['error']:.3f}"
+        estimate = (
+            f"kept {report['kept']:.3f} +/- {report['error']:.3f}; in the last window {report['window_kept']:.3f}"
+        )
+        pairs[f"channel {index} guard's estimate"] = estimate
+        if report["tail"]:
+            pairs[f"channel {index} carry-over"] = f"a burst costs the primary {report['tail']} more slot(s)"
+    if "unguarded" in result:
+        pairs["UNGUARDED"] = result["unguarded"]
     if result.get("unreachable"):
         pairs["floor out of reach"] = f"on channel(s) {cell(result['unreachable'])}, which stay silent"
     if faults := {kind: count for kind, count in result.get("faults", {}).items() if count}:

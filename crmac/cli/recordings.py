@@ -1,6 +1,6 @@
 """Commands that work from a recording."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -17,7 +17,8 @@ _MODELS = "erasure, gilbert-elliott, three-state, a number of states, or auto."
 TraceName = Annotated[str, Argument(metavar="TRACE", help="A recording, gzipped or not, or - for standard input.")]
 Invert = Annotated[bool, Option("--invert", help="Read 1 or true as lost, and 0 or false as ACK.")]
 Columns = Annotated[
-    str | None, Option(help="Name columns, as in ack=crc,slot=2. Roles: ack, lost, slot, time, channel, tx, seq.")
+    str | None,
+    Option(help="Name columns, as in ack=crc,slot=2. Roles: ack, lost, slot, time, channel, tx, seq, size, idle."),
 ]
 Link = Annotated[str | None, Option(help="In a capture: SENDER or 'SENDER>RECEIVER'. The default is the busiest.")]
 Rnti = Annotated[str | None, Option(help="In a gNB log: the UE, such as 0x4601. The default is the busiest.")]
@@ -62,7 +63,9 @@ def trace(
         output.print_json(summary)
         return
     pairs = {"read as": read.reading} | {
-        key: summary[key] for key in ("slots", "channels", "acks", "nacks", "unheard", "transmitted")
+        key: summary[key]
+        for key in ("slots", "channels", "acks", "nacks", "unheard", "idle", "size", "transmitted")
+        if key in summary
     }
     for kind in ("link", "rnti"):
         pairs |= {f"{kind} {label}": count for label, count in summary.get(f"{kind}s", {}).items()}
@@ -168,7 +171,7 @@ def replay(
         from crmac.analysis.report import write_report
 
         write_report(report, read, scenario, run, timeline, baselines, seed)
-    others = {name: asdict(rates) for name, rates in baselines.items()}
+    others = {name: rival.to_dict() for name, rival in baselines.items()}
     _print_replay(run.to_dict() | {"objective": scenario.objective.to_dict(), "baselines": others}, as_json)
     if report and not as_json:
         output.print_written([report], False)

@@ -14,6 +14,7 @@ class Block(NamedTuple):
     reported: np.ndarray  # [slot, channel]: whether the secondary really transmitted, or AS_DECIDED (the default)
     allowed: np.ndarray  # [slot]: whether its decision may be a grant (the default)
     states: np.ndarray  # [slot, channel]: the true states, for the genie alone
+    sizes: np.ndarray  # [slot, channel]: what each ACK delivered, or NO_SIZE (the default)
     granted: np.ndarray  # out, [slot]: the channel that had been granted for it, or SILENT
     decisions: np.ndarray  # out, [slot]: the decision made on hearing it, for `lead` slots later
     forecasts: np.ndarray  # out, if asked for, [slot, channel]: its chance of an ACK in silence, as predicted
@@ -26,6 +27,7 @@ class Block(NamedTuple):
         allowed: np.ndarray | None = None,
         states: np.ndarray | None = None,
         forecast: bool = False,
+        sizes: np.ndarray | None = None,
     ) -> "Block":
         _, slots, channels = heard.shape
         nothing = np.empty((0, channels), np.int8)
@@ -34,6 +36,7 @@ class Block(NamedTuple):
             nothing if reported is None else np.ascontiguousarray(reported, np.int8),
             np.empty(0, np.int8) if allowed is None else np.ascontiguousarray(allowed, np.int8),
             nothing if states is None else states,
+            np.empty((0, channels)) if sizes is None else np.ascontiguousarray(sizes, float),
             np.empty(slots, np.int8),
             np.empty(slots, np.int8),
             np.empty((slots if forecast else 0, channels), np.float32),

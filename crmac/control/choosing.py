@@ -40,7 +40,7 @@ def choose(state: State, lookup: Lookup, allowed: bool) -> int:
         choice = _by_tables(core, lookup)
     else:
         choice = _at_random(state)
-    return choice if choice != SILENT and allowed and not barred(state.links[choice]) else SILENT
+    return choice if choice != SILENT and allowed and not barred(core, state.links[choice]) else SILENT
 
 
 @step
@@ -65,8 +65,8 @@ def end_probing_when_spent(state: State) -> None:
 
 
 @step
-def barred(link: Link) -> bool:
-    return link.blocked or link.doubtful
+def barred(core: Core, link: Link) -> bool:
+    return link.blocked or link.doubtful or link.test_pending or core.slot < link.resume_at
 
 
 @step
@@ -74,7 +74,7 @@ def _by_rules(state: State, lookup: Lookup) -> int:
     core, choice, best = state.cores[0], SILENT, TIE
     for channel in range(len(state.links)):
         link = state.links[channel]
-        if barred(link):
+        if barred(core, link):
             continue
         queue = 0
         for ahead in range(core.lead - 1):

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from crmac.control.block import Block
-from crmac.control.guard import GuardReport
+from crmac.control.guard import carry_over, sniffer
+from crmac.control.guard.report import GuardReport
 from crmac.control.program import Program
 from crmac.control.replanning import Job, Planner, Update, plan_directly, work
 from crmac.control.slot_loop import run_slots
@@ -25,6 +26,7 @@ from crmac.planning.policies.policy import SILENCE
 
 _RECALL = 512  # slots run through a new model to find its belief
 _MIN_DEAF_AFTER = 10
+_LONGEST_SPAN = 8000  # slots: steering over more would take too long to build up its credit
 
 
 class Controller:
@@ -41,6 +43,7 @@ class Controller:
         self.core, self.links, self.history = self.state.cores[0], self.state.links, self.state.history
         self.tracks: tuple[Track, ...] | None = None
         self.plans = 0
+        self.credit_earned_under = self.objective
         self._forced, self._working, self._calm = True, False, 0
 
         core = self.core
@@ -48,7 +51,8 @@ class Controller:
         core.deaf_after = max(_MIN_DEAF_AFTER, math.ceil(math.log(1e-6) / math.log(hearing.miss or 1e-6)))
         core.random = np.random.SeedSequence([seed, 1]).generate_state(1, np.uint64)[0]
         core.wake = self.learning.listen if self.learning else 0
-        for link in self.links:
+        for link, ledger in zip(self.links, self.state.ledgers, strict=True):
+            ledger.patience, ledger.missed, ledger.until_test = sniffer.LEAST_PATIENCE, hearing.miss, carry_over.FIRST_GAP
             link.probes_left = self.learning.probes if self.learning and policy_name == "optimal" else 0
         unknown = Problem((Channel([[1]], [0.5], [0.5]),) * count, self.objective, hearing)
         self.load(Program(unknown, SILENCE, "none", protected=False))
@@ -151,10 +155,22 @@ class Controller:
         guarded = program.protected and objective.constrained and objective.guard
         core.guard = UNGUARDED if not guarded else KEEP if objective.floor is None else FLOOR
         core.promise = objective.keep or objective.floor or 0
+        core.window, core.protected = objective.window_slots, program.protected
+        core.span = min(objective.window_slots or _LONGEST_SPAN, _LONGEST_SPAN)
+        self.carry_credit_over(self.credit_earned_under)
         core.explore = program.protected and self.learning is not None and self.learning.track
         self.plans += 1
         if self.learning is None and not self._working:
             self._forced, core.wake = False, NEVER
+
+    def carry_credit_over(self, earlier: Objective | None) -> None:
+        """Take the ledgers over from an `earlier` promise, or an unknown one. A tighter promise cancels the credit."""
+        objective = self.credit_earned_under = self.program.objective
+        for ledger in self.state.ledgers:
+            if earlier and (earlier.keep is None) != (objective.keep is None):  # their units may differ
+                ledger.credit = 0
+            elif earlier is None or objective.is_tighter_than(earlier):
+                ledger.credit = min(ledger.credit, 0)
 
     def rehearse_install(self) -> None:
         """Compile what `install` calls, so that it is not compiled between two slots."""
@@ -178,6 +194,11 @@ class Controller:
         if self.program.objective.floor is not None and self.core.operating:
             allowed = map(self.program.objective.harm_allowed, self.program.problem.channels)
             found["unreachable"] = [index for index, harm in enumerate(allowed) if harm < 0]
+        if self.core.operating and self.program.objective.constrained and self.core.guard == UNGUARDED:
+            why = "guard is false" if self.program.protected else f"{self.program.origin} is a baseline"
+            found["unguarded"] = f"{why}, so nothing holds {self.program.objective}"
+        if lost := [index for index, link in enumerate(self.links) if link.lost]:
+            found["unheard_channels"] = lost
         return found
 
     def load(self, program: Program) -> None:

@@ -20,6 +20,11 @@ class Heard(NamedTuple):
     outcome: int  # NACK, ACK or UNHEARD, as the scenario's `silence` reads it
     absent: bool  # whether the radio gave no report at all
     sent: bool  # whether the secondary really transmitted
+    size: float  # what an ACK delivered; negative if the radio did not say
+    granted: bool
+    disturbed: bool  # whether the secondary transmitted, or the slot is in the tail of a transmission
+    spared: bool  # whether it would have been disturbed, had a burst not been withheld
+    in_burst: bool  # whether it is in a long burst or a tail, withheld or not
 
 
 @step
@@ -36,14 +41,31 @@ def grant_of(decision: Decided) -> int:
 @step
 def hear(state: State, block: Block, slot: int, channel: int) -> Heard:
     """The radio's word on whether it transmitted counts for more than the grant."""
-    sent = channel == grant_of(decided(state, 0))
+    decision = decided(state, 0)
+    sent = granted = channel == grant_of(decision)
     if len(block.reported) and block.reported[slot, channel] != AS_DECIDED:
         sent = block.reported[slot, channel] != 0
     outcome = as_int64(block.heard[as_int64(sent), slot, channel])
     absent = outcome == ABSENT
     if outcome >= UNHEARD:
         outcome = NACK if state.cores[0].acks_only and not absent else UNHEARD
-    return Heard(channel, outcome, absent, sent)
+    size = block.sizes[slot, channel] if len(block.sizes) else -1.0
+    return Heard(channel, outcome, absent, sent, size, granted, *_place_in_burst(state, decision, channel, sent))
+
+
+@step
+def _place_in_burst(state: State, decision: Decided, channel: int, sent: bool) -> tuple[bool, bool, bool]:
+    """The last three fields of Heard."""
+    link, planned = state.links[channel], channel == decision.planned
+    if sent or (planned and decision.withheld):
+        link.trial_withheld = not sent
+        link.trial_chance = decision.chance if planned else 0.0
+        link.tail_left = state.ledgers[channel].tail if planned and decision.long else 0
+        return sent, not sent, planned and decision.long
+    if link.tail_left:
+        link.tail_left -= 1
+        return not link.trial_withheld, link.trial_withheld, True
+    return False, False, planned and decision.long
 
 
 @step
@@ -57,12 +79,13 @@ def forecast(state: State, lookup: Lookup, block: Block, slot: int, channel: int
 
 @step
 def update_belief(state: State, lookup: Lookup, heard: Heard) -> None:
+    """A tail says nothing about the channel. Nor is a long burst heard, so that withholding it changes no forecast."""
     core, link, channel = state.cores[0], state.links[heard.channel], heard.channel
     symbol = 3 * heard.sent + heard.outcome
-    state.history[core.cursor, channel] = symbol
-    possible = observe(state.posteriors, lookup.matrices, channel, symbol)
+    state.history[core.cursor, channel] = UNHEARD if heard.disturbed and not heard.sent else symbol
+    possible = observe(state.posteriors, lookup.matrices, channel, UNHEARD if heard.in_burst else symbol)
     core.impossible += not possible
-    link.unheard_run = link.unheard_run + 1 if heard.outcome == UNHEARD else 0
+    link.unheard_run = link.unheard_run + (not heard.in_burst) if heard.outcome == UNHEARD else 0
     link.doubtful = heard.absent or not possible or link.unheard_run >= core.deaf_after
     if core.kind == BY_TABLES and not heard.sent:  # their belief is a bit a channel, and unheard is taken for clear
         core.outcomes = core.outcomes & ~(1 << channel) | ((heard.outcome != NACK) << channel)
@@ -78,7 +101,8 @@ def tell_genie(state: State, block: Block, slot: int) -> None:
 @step
 def count(state: State, heard: Heard) -> None:
     core, link = state.cores[0], state.links[heard.channel]
-    link.acks += heard.outcome == ACK
+    link.acked = heard.outcome == ACK
+    link.acks += link.acked
     if heard.sent:
         core.sent += 1
         link.probes_left -= core.probing and link.probes_left > 0

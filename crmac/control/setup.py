@@ -40,5 +40,5 @@ def make_controller(scenario: Scenario, seed: int, policy: str | Path | Plan, si
             f"{name}: does not fit {scenario.source}: {reason}; solve this scenario for a policy that does"
         )
     controller = Controller(replace(scenario, channels=problem.channels, learning=None), seed)
-    controller.install(Program(problem, plan.policy, "file", protected=plan.method not in BASELINES))
+    controller.install(Program(problem, plan.policy, "file"))
     return controller

@@ -1,10 +1,11 @@
 """What the controller does in a slot, compiled. The daemon calls it for one slot, and simulation for thousands."""
 
-from crmac.control import choosing, guard, listening
+from crmac.control import choosing, listening
 from crmac.control.block import Block
+from crmac.control.guard import carry_over, ledger, outage, sniffer, steering
 from crmac.control.program import Lookup
-from crmac.control.state import State
-from crmac.model.compiled import kernel
+from crmac.control.state import KEEP, State
+from crmac.model.compiled import kernel, step
 from crmac.model.hearing import SILENT
 
 
@@ -14,25 +15,44 @@ def run_slots(state: State, lookup: Lookup, block: Block, first: int) -> tuple[i
     core = state.cores[0]
     for slot in range(max(first, 0), len(block.granted)):  # an index known not to be negative needs no check
         block.granted[slot] = listening.grant_of(listening.decided(state, 0))
-        in_use, reported = SILENT, False
-        for channel in range(len(state.links)):
-            heard = listening.hear(state, block, slot, channel)
-            expected = listening.forecast(state, lookup, block, slot, channel)
-            listening.update_belief(state, lookup, heard)
-            guard.account(state, heard, expected)
-            listening.count(state, heard)
-            in_use, reported = channel if heard.sent else in_use, reported or not heard.absent
-        if core.told_state:
-            listening.tell_genie(state, block, slot)
-        listening.tick(state, in_use, reported)
-
+        _hear_slot(state, lookup, block, slot)
         if core.until_review <= 0:
-            guard.review(state, lookup)
-        choice = choosing.choose(state, lookup, len(block.allowed) == 0 or block.allowed[slot] != 0)
-        block.decisions[slot] = guard.hold_back(state, choosing.rest_now_and_then(core, choice))
-
+            _review(state, lookup)
+        allowed = len(block.allowed) == 0 or block.allowed[slot] != 0
+        choice = choosing.choose(state, lookup, allowed)
+        if core.guard != KEEP:  # which withholds enough as it is
+            choice = choosing.rest_now_and_then(core, choice)
+        block.decisions[slot] = steering.hold_back(state, lookup, choice, allowed)
         if core.probing:
             choosing.end_probing_when_spent(state)
         if core.reported >= core.wake:
             return slot + 1, True
     return len(block.granted), False
+
+
+@step
+def _hear_slot(state: State, lookup: Lookup, block: Block, slot: int) -> None:
+    in_use, reported = SILENT, False
+    for channel in range(len(state.links)):
+        heard = listening.hear(state, block, slot, channel)
+        expected = listening.forecast(state, lookup, block, slot, channel)
+        listening.update_belief(state, lookup, heard)
+        sniffer.watch(state, heard)
+        ledger.account(state, heard, expected)
+        outage.watch(state, heard, expected)
+        carry_over.watch(state, heard)
+        listening.count(state, heard)
+        in_use, reported = channel if heard.sent else in_use, reported or not heard.absent
+    if state.cores[0].told_state:
+        listening.tell_genie(state, block, slot)
+    listening.tick(state, in_use, reported)
+
+
+@step
+def _review(state: State, lookup: Lookup) -> None:
+    core = state.cores[0]
+    core.until_review = steering.TURN
+    for channel in range(len(state.links)):
+        steering.review(state, lookup, channel)
+        steering.test_if_due(state, channel)
+    choosing.share_tables(core, lookup)

@@ -13,6 +13,7 @@ from crmac.files.stored import pack_bytes, unpack_bytes
 from crmac.learning.fitted import FIXED_ACKS, Fit, Track
 from crmac.model.channel import Channel
 from crmac.model.hearing import MAX_LEAD, SILENT
+from crmac.model.objective import Objective
 from crmac.model.records import checked, dump_table, load_table
 from crmac.planning.policies.policy import Policy
 
@@ -40,21 +41,29 @@ class Snapshot:
             "pending": [SILENT if decision.withheld else int(decision.planned) for decision in pending],
             "core": dump_table(state.cores) | {name: [ring] for name, ring in dump_table(state.decided).items()},
             "links": dump_table(state.links) | dump_table(state.ledgers),
+            "echoes": _dump_echoes(state),
             "posteriors": state.posteriors.tolist(),
         }
 
 
-def restore_snapshot(controller: Controller, stored: dict[str, Any]) -> None:
-    """Put a controller in a stored state."""
+def restore_snapshot(controller: Controller, stored: dict[str, Any], version: int) -> None:
+    """Put a controller in a stored state. Version 1 lacks today's guard, whose fields then stay as they are."""
     program = Program.from_dict(stored["program"])
     if len(program.problem.channels) != len(controller.links) or program.problem.hearing != controller.scenario.hearing:
         raise ValueError("program does not fit the scenario")
     controller.load(program)
-    state, core = controller.state, stored["core"]
-    load_table(state.cores, Core, core, "core", [name for name in Core.__annotations__ if name not in _FROM_PROGRAM])
-    load_table(state.decided, Decided, {name: core[name][0] for name in Decided.__annotations__}, "core")
-    load_table(state.links, Link, {"doubtful": [False] * len(state.links)} | stored["links"], "links")
-    load_table(state.ledgers, Ledger, stored["links"], "links")
+    state, core, links = controller.state, stored["core"], stored["links"]
+
+    def fields(kind: type, found: dict[str, Any]) -> list[str]:
+        return [name for name in kind.__annotations__ if name not in _FROM_PROGRAM and (version > 1 or name in found)]
+
+    load_table(state.cores, Core, core, "core", fields(Core, core))
+    ring = {name: core[name][0] for name in fields(Decided, core)}
+    load_table(state.decided, Decided, ring, "core", ring)
+    load_table(state.links, Link, links, "links", fields(Link, links))
+    if version > 1:
+        load_table(state.ledgers, Ledger, links, "links")
+        _restore_echoes(state, stored["echoes"])
     controller.core.wake = NEVER
     _restore_belief(state, stored["posteriors"])
     _check_indices(state, program.policy)
@@ -70,18 +79,37 @@ def _restore_belief(state: State, stored: Any) -> None:
 def _check_indices(state: State, policy: Policy) -> None:
     """The slot loop indexes unchecked, and how far an index may go depends on the policy."""
     core, count = state.cores[0], len(state.links)
-    if any(decision.withheld and not 0 < decision.chance < 1 for decision in state.decided):
-        raise ValueError("core.chance should be between 0 and 1 for a slot that was withheld")
+    for name, withheld, chance in (
+        ("core.burst_chance", core.burst_withheld, core.burst_chance),
+        *(("core.chance", decision.withheld, decision.chance) for decision in state.decided),
+        *(("links.trial_chance", link.trial_withheld, link.trial_chance) for link in state.links),
+    ):
+        checked(float(chance), name, 1e-9 * withheld, 1)  # a withheld slot is weighted by its inverse
     for link, ladder in zip(state.links, policy.ladders or [()] * count, strict=True):
         link.rung = min(link.rung, max(len(ladder) - 1, 0))  # a new policy's snapshot may hold the old one's rung
     for name, value, most in (
         ("planned", max(decision.planned for decision in state.decided), count - 1),
+        ("burst_channel", core.burst_channel, count - 1),
         ("in_use", core.in_use, count - 1),
         ("stage", core.stage, policy.stages - 1),
         ("table", core.table, max(len(policy.shares) - 1, 0)),
         ("outcomes", core.outcomes, (1 << count) - 1),
     ):
         checked(int(value), f"core.{name}", SILENT, most, whole=True)
+
+
+def _dump_echoes(state: State) -> list:
+    """Without the lags that no test has reached."""
+    return state.echoes[:, :, : np.count_nonzero(state.echoes.any(axis=(0, 1, 3)))].tolist()
+
+
+def _restore_echoes(state: State, stored: Any) -> None:
+    state.echoes[:] = 0
+    if (echoes := np.array(stored, float)).size:
+        fits = echoes.ndim == 4 and echoes.shape == state.echoes[:, :, : echoes.shape[2]].shape
+        if not (fits and ((echoes >= 0) & (echoes < NEVER)).all()):
+            raise ValueError("echoes should hold three sums from 0 up for each channel, kind of test and lag")
+        state.echoes[:, :, : echoes.shape[2]] = echoes
 
 
 def dump_knowledge(controller: Controller) -> dict[str, Any]:
@@ -94,6 +122,8 @@ def dump_knowledge(controller: Controller) -> dict[str, Any]:
         "model": controller.learning.model if controller.learning else None,
         "reported": int(controller.core.reported),
         "links": dump_table(controller.state.ledgers) | dump_table(controller.links, ["probes_left"]),
+        "echoes": _dump_echoes(controller.state),
+        "objective": controller.credit_earned_under.to_dict(),
         "tracks": tracks,
         "history": pack_bytes(controller.recent(len(controller.history))),
     }
@@ -105,7 +135,7 @@ def restore_knowledge(controller: Controller, stored: dict[str, Any]) -> None:
     history = unpack_bytes(stored["history"])[-len(controller.history) :]
     if history.shape[1:] != controller.history.shape[1:] or not np.isin(history, range(6)).all():
         raise ValueError("history does not hold feedback for these channels")
-    load_table(controller.state.ledgers, Ledger, stored["links"], "links")
+    _restore_ledgers(controller, stored)
     controller.history[: len(history)] = history
     core.slot, core.cursor = len(history), len(history) % len(controller.history)
     probes, wake, core.wake = controller.links[0].probes_left, core.wake, NEVER
@@ -123,6 +153,21 @@ def restore_knowledge(controller: Controller, stored: dict[str, Any]) -> None:
         rewards = controller.scenario.rewards
         controller.tracks = tuple(_track(*pair) for pair in zip(stored["tracks"], rewards, strict=True))
         core.wake = 0
+
+
+def _restore_ledgers(controller: Controller, stored: dict[str, Any]) -> None:
+    state, links = controller.state, stored["links"]
+    if stored["version"] > 1:
+        load_table(state.ledgers, Ledger, links, "links")
+        _restore_echoes(state, stored["echoes"])
+        controller.carry_credit_over(Objective(**stored["objective"]))
+        return
+    # Version 1 did not say what was promised, so its debt stands and its credit does not.
+    load_table(state.ledgers, Ledger, links, "links", ("slots", "delivered", "harm", "variance", "follow_through"))
+    for ledger, debt in zip(state.ledgers, links["debt"], strict=True):
+        ledger.credit, ledger.seen = -checked(debt, "links.debt"), ledger.slots
+        ledger.rate = min(max(ledger.delivered + ledger.harm, 0) / max(ledger.slots, 1), 1)
+    controller.carry_credit_over(None)
 
 
 def _track(stored: dict[str, Any], reward: float) -> Track:

@@ -29,6 +29,8 @@ _COUNTERS = {
 _GUARD_GAUGES = {
     "kept": ("kept_ratio", "The guard's estimate of the share of its packets that the primary keeps"),
     "error": ("kept_error_ratio", "The standard error of that estimate"),
+    "window_kept": ("window_kept_ratio", "The same over about the last window"),
+    "tail": ("tail_slots", "Slots for which a transmission goes on harming the primary, or deafens the sniffer"),
     "debt": ("debt_packets", "Harm done less harm allowed"),
 }
 
@@ -42,6 +44,7 @@ class _Metrics(Collector):
         for key, text in _COUNTERS.items():
             yield CounterMetricFamily(f"crmac_{key}", text, status[key])
         yield GaugeMetricFamily("crmac_healthy", "1 if /health answers 200", not status["problems"])
+        yield GaugeMetricFamily("crmac_guarded", "1 if the guard holds a promise", status["guarded"])
         phases = {phase: phase == status["phase"] for phase in ("listen", "fit", "probe", "operate")}
         yield _labelled(GaugeMetricFamily("crmac_phase", "1 for the present phase", labels=["phase"]), phases)
         yield _labelled(CounterMetricFamily("crmac_faults", "Faults, by kind", labels=["kind"]), status["faults"])

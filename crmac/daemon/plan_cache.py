@@ -1,14 +1,13 @@
 """The worker's planner: the bank's nearest policy at once, then the solved one, which is kept on disk."""
 
 import hashlib
-import os
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 
 from crmac.control.program import Program
 from crmac.control.replanning import Job, program_for, solve_job
+from crmac.files.shipped import cache_folder
 from crmac.files.stored import compact, make_folder
 from crmac.model.errors import InputError
 from crmac.model.scenario import Problem
@@ -18,14 +17,10 @@ from crmac.planning.policies.policy_file import load_plan, misfit, save_plan
 MAX_CACHED = 200
 
 
-def cache_folder() -> Path:
-    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "crmac" / "policies"
-
-
 def plan_with_bank(job: Job, problem: Problem) -> Iterator[tuple[Program, bool]]:
     """The cache only saves time, so any trouble with it is passed over."""
     key = compact([problem.to_dict(), job.learning is None, job.policy_name == "random"])
-    path = cache_folder() / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.json"
+    path = cache_folder("policies") / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.json"
     with suppress(InputError):
         if misfit(plan := load_plan(path), problem) is None:
             yield program_for(job.policy_name, replace(plan, problem=problem), "cache"), True

@@ -11,7 +11,7 @@ from crmac.daemon.logs import Faults, event
 from crmac.files.stored import reading_document, write_document
 from crmac.model.errors import InputError
 
-VERSION = 1
+VERSION = 2
 _SAVE_SECONDS = 1.0
 
 
@@ -42,7 +42,7 @@ class StateKeeper:
     def _load(self) -> None:
         count = self._controller.scenario.channel_count
         with reading_document(self._path, "state", VERSION) as document:
-            saved = len(document["links"]["debt"])
+            saved = len(document["links"]["slots"])
             if saved == count:
                 restore_knowledge(self._controller, document)
         if saved != count:

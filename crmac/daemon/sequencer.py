@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from crmac.daemon.logs import Faults
-from crmac.model.hearing import ABSENT, AS_DECIDED
+from crmac.model.hearing import ABSENT, AS_DECIDED, NO_SIZE
 from crmac.radio.messages import MAX_SLOT, Feedback
 from crmac.traces.journal import LONGEST_GAP
 
@@ -18,6 +18,7 @@ class Slot(NamedTuple):
     number: int
     outcomes: bytes
     sends: bytes
+    sizes: tuple[float, ...]  # empty if the radio gave none
     gap: int
     trusted: bool  # whether it may earn a grant
     answered: bool = False  # whether a decision for it has gone out already
@@ -34,6 +35,7 @@ class Sequencer:
         self._channels, self._faults = channels, faults
         self._outcomes, self._sends = bytearray(channels), bytearray(channels)
         self._blank_outcomes, self._blank_sends = bytes([ABSENT]) * channels, bytes([AS_DECIDED & 0xFF]) * channels
+        self._sizes: list[float] = []
         self._absences = [0] * channels
         self._waiting_for = self._expected = channels
         self._gap, self._trusted, self._answered_up_to = 0, True, -1
@@ -49,7 +51,7 @@ class Sequencer:
         return True
 
     def add(self, feedback: Feedback) -> None:
-        slot, outcome, channel, tx = feedback
+        slot, outcome, channel, tx, size = feedback
         self._steady = False
         if slot is None:
             fits = self.is_open and self._outcomes[channel] == ABSENT
@@ -61,6 +63,9 @@ class Sequencer:
             self._add_old(feedback._replace(slot=slot))
             return
         self._outcomes[channel], self._sends[channel] = outcome, tx & 0xFF
+        if size != NO_SIZE:
+            self._sizes = self._sizes or [NO_SIZE] * self._channels
+            self._sizes[channel] = size
         self._waiting_for -= self._absences[channel] < _ABSENCES
         if self._waiting_for <= 0:
             self.close()
@@ -74,7 +79,15 @@ class Sequencer:
             self._count_absences()
         answered = self.newest <= self._answered_up_to
         self.ready.append(
-            Slot(self.newest, bytes(self._outcomes), bytes(self._sends), self._gap, self._trusted, answered)
+            Slot(
+                self.newest,
+                bytes(self._outcomes),
+                bytes(self._sends),
+                tuple(self._sizes),
+                self._gap,
+                self._trusted,
+                answered,
+            )
         )
         self._trusted, self._steady = True, self._channels == 1 and not answered
 
@@ -95,6 +108,7 @@ class Sequencer:
         self.newest, self.is_open, self._waiting_for = slot, True, self._expected
         self._seen[slot % _MEMORY] = slot
         self._outcomes[:], self._sends[:] = self._blank_outcomes, self._blank_sends
+        self._sizes.clear()
         if self._old_run:
             self._old_run = []
 

@@ -10,6 +10,7 @@ from threading import Event
 from typing import Any
 
 from crmac.control.setup import make_controller
+from crmac.control.state import UNGUARDED
 from crmac.daemon.address import DEFAULT_ADDRESS
 from crmac.daemon.journal_writer import JournalWriter
 from crmac.daemon.logs import Faults, event
@@ -25,6 +26,7 @@ from crmac.planning.policies.policy import Plan
 from crmac.radio.link import Link
 
 _CHORE_SECONDS = 0.1
+_DEAF = "nothing has been heard for too long: the sniffer or the primary is dead, so the secondary holds back"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,6 +58,7 @@ class Daemon:
         self._journal: JournalWriter | None = None
         self._keeper: StateKeeper | None = None
         self._serving, self._next_chores = False, 0.0
+        self._lost: set[int] = set()
         self._started = time.monotonic()
 
     def run(self, slots: int | None = None) -> dict[str, Any]:
@@ -87,6 +90,7 @@ class Daemon:
             "acks": acks,
             "transmissions": sent,
             "objective": controller.program.objective.to_dict(),
+            "guarded": bool(controller.core.guard != UNGUARDED),
             "policy": controller.program.origin,
             **controller.summary(),
             "faults": dict(self._faults.counts),
@@ -106,20 +110,22 @@ class Daemon:
         grants = [SILENT] * self._scenario.hearing.lead + [decision for *_, decision in recent]
         marks = [
             "".join(
-                "T" if grant == channel else "NA?-"[slot[1][channel]]
+                "T" if grant == channel else "NA?-."[slot[1][channel]]
                 for slot, grant in zip(recent, grants, strict=False)
             )
             for channel in range(len(channels))
         ]
+        summary = self.summary()
         problems = {
             "starting": not self._serving,
             "no feedback yet": self._serving and not (path and path.slots),
             "the feed has stalled": path and path.stalled,
+            _DEAF: "unheard_channels" in summary,
             "the worker is down": self._worker.failure,
             "the journal cannot be written": self._journal and self._journal.failure,
             "the state file cannot be written": self._keeper and self._keeper.failure,
         }
-        return self.summary() | {
+        return summary | {
             "belief": beliefs,
             "recent": marks,
             "problems": [problem for problem, present in problems.items() if present],
@@ -183,6 +189,7 @@ class Daemon:
         if self._journal:
             self._journal.tend()
         self._count_impossible()
+        self._notice_deafness()
         if self._reload.is_set():
             self._reload.clear()
             self._reload_objective()
@@ -198,7 +205,10 @@ class Daemon:
             origin=program.origin,
             objective=str(program.objective),
         )
-        if unreachable := controller.summary().get("unreachable"):
+        summary = controller.summary()
+        if "unguarded" in summary:
+            event("unguarded", "the guard is off", logging.WARNING, detail=summary["unguarded"])
+        if unreachable := summary.get("unreachable"):
             event(
                 "floor", "the floor is out of reach, so the secondary is silent", logging.WARNING, channels=unreachable
             )
@@ -206,6 +216,12 @@ class Daemon:
     def _count_impossible(self) -> None:
         if new := int(self._controller.core.impossible) - self._faults.counts["impossible"]:
             self._faults.note("impossible", count=new)
+
+    def _notice_deafness(self) -> None:
+        lost = {channel for channel, link in enumerate(self._controller.links) if link.lost}
+        for channel in lost - self._lost:
+            self._faults.note("deaf", f"channel {channel}")
+        self._lost = lost
 
     def _reload_objective(self) -> None:
         try:

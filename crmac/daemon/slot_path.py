@@ -4,6 +4,7 @@ import time
 from collections import deque
 from functools import partial
 
+import numpy as np
 import zmq
 from zmq.backend import zmq_poll
 
@@ -13,7 +14,7 @@ from crmac.daemon.journal_writer import JournalWriter
 from crmac.daemon.logs import Faults
 from crmac.daemon.sequencer import Sequencer
 from crmac.model.errors import InputError
-from crmac.model.hearing import SILENT
+from crmac.model.hearing import NO_SIZE, SILENT
 from crmac.radio.link import Link
 from crmac.radio.messages import DecisionEncoder, Feedback, FeedbackDecoder
 from crmac.traces.journal import SlotRecord, gap_line
@@ -40,7 +41,9 @@ class SlotPath:
 
         # One block serves every slot, written through views that cost less than NumPy's indexing.
         gap = Block.gap(1, self._channels)
-        self._block = Block.of(gap.heard, gap.heard[0].copy(), gap.allowed)
+        self._block = Block.of(gap.heard, gap.heard[0].copy(), gap.allowed, sizes=np.full((1, self._channels), NO_SIZE))
+        self._sizes, self._no_sizes = self._block.sizes[0], (NO_SIZE,) * self._channels
+        self._last_sizes: tuple[float, ...] = ()
         self._heard, self._reported = (array.data.cast("B") for array in self._block[:2])
         self._allowed, self._decision = self._block.allowed.data, self._block.decisions.data
         self.follow_program()
@@ -69,9 +72,11 @@ class SlotPath:
             if zmq_poll(self._watched, 0):
                 caught_up = self._take_backlog(message)
             elif feedback := self._decode(message):
-                number, outcome, _, tx = feedback
+                number, outcome, _, tx, size = feedback
                 if sequencer.pass_through(number):
-                    return self._decide(sequencer.newest, _BYTES[outcome], _BYTES[tx], True)
+                    return self._decide(
+                        sequencer.newest, _BYTES[outcome], _BYTES[tx], () if size < 0 else (size,), True
+                    )
                 sequencer.add(Feedback(*feedback))
 
         due = False
@@ -81,7 +86,9 @@ class SlotPath:
             in_time = caught_up and 0 <= sequencer.newest - slot.number < self._lead
             if slot.gap:
                 due |= self._pass_gap(slot.gap)
-            due |= self._decide(slot.number, slot.outcomes, slot.sends, slot.trusted and in_time, slot.answered)
+            due |= self._decide(
+                slot.number, slot.outcomes, slot.sends, slot.sizes, slot.trusted and in_time, slot.answered
+            )
             if not in_time:
                 self._faults.note("backlog", f"slot {slot.number}")
         sequencer.ready.clear()
@@ -89,14 +96,24 @@ class SlotPath:
             self._answer_stale()
         return due
 
-    def _decide(self, number: int, outcomes: bytes, sends: bytes, allowed: bool, answered: bool = False) -> bool:
+    def _decide(
+        self,
+        number: int,
+        outcomes: bytes,
+        sends: bytes,
+        sizes: tuple[float, ...],
+        allowed: bool,
+        answered: bool = False,
+    ) -> bool:
         self._heard[:], self._reported[:], self._allowed[0] = outcomes + outcomes, sends, allowed
+        if sizes != self._last_sizes:
+            self._sizes[:], self._last_sizes = sizes or self._no_sizes, sizes
         due = self._step()[1]
         decision = self._decision[0]
         if not answered:
             self._send(self._encode(number + self._lead, decision))
         self.slots += 1
-        self.recent.append(record := (number, outcomes, sends, allowed, decision))
+        self.recent.append(record := (number, outcomes, sends, sizes, allowed, decision))
         if self._journal:
             self._journal.write(record)
         return due
@@ -109,7 +126,7 @@ class SlotPath:
             self._journal.write(gap_line(slots))
         return due
 
-    def _decode(self, message: bytes) -> tuple[int | None, int, int, int] | None:
+    def _decode(self, message: bytes) -> tuple[int | None, int, int, int, float] | None:
         try:
             feedback = self._decoder.decode(message)
             if feedback[2] >= self._channels:

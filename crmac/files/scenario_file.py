@@ -7,7 +7,16 @@ from pathlib import Path
 from typing import Annotated, Any, get_args
 
 import yaml
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    TypeAdapter,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+)
 from pydantic_core import PydanticCustomError
 
 from crmac.files.shipped import shipped_scenarios
@@ -15,7 +24,7 @@ from crmac.files.text import printable, read_text
 from crmac.model.channel import MAX_CHANNELS, MAX_STATES, Channel
 from crmac.model.errors import InputError
 from crmac.model.hearing import Hearing
-from crmac.model.objective import Objective
+from crmac.model.objective import NO_WINDOW, Objective
 from crmac.model.scenario import Learning, Radio, Scenario
 
 MAX_SCENARIO_BYTES = 1 << 20
@@ -27,11 +36,21 @@ def _no_boolean(value: Any) -> Any:
     return value
 
 
+def _window(value: Any) -> int | str:
+    if isinstance(value, str) and value.strip().lower() == NO_WINDOW:
+        return NO_WINDOW
+    try:
+        return TypeAdapter(int).validate_python(_no_boolean(value))
+    except ValueError:
+        raise ValueError("should be a number of slots, or none") from None
+
+
 Number = Annotated[float, BeforeValidator(_no_boolean), Field(allow_inf_nan=False)]
 Count = Annotated[int, BeforeValidator(_no_boolean)]
 Word = Annotated[
     str, BeforeValidator(lambda value: str(value).strip().lower() if isinstance(value, str | int) else value)
 ]
+Window = Annotated[Any, BeforeValidator(_window)]
 Row = Annotated[list[Number], Field(max_length=MAX_STATES)]
 
 
@@ -69,6 +88,7 @@ class _Objective(_Section):
     discount: Number | None = None
     horizon: Count | None = None
     guard: bool | None = None
+    window: Window | None = None
 
 
 class _Learning(_Section):

@@ -9,8 +9,11 @@ from crmac.model.errors import InputError
 NACK, ACK = 0, 1
 UNHEARD = 2  # the radio listened and heard nothing
 ABSENT = 3  # there is no report at all, which is never evidence of a NACK
+IDLE = 4  # the radio saw that the primary sent nothing
 SILENT = -1  # in place of a channel number: no transmission
 AS_DECIDED = -1  # in place of a `tx` report
+NO_SIZE = -1.0  # in place of a `size` report
+MAX_SIZE = 1e9  # in any unit: sums of them stay exact
 MAX_LEAD = 8
 
 
@@ -52,5 +55,5 @@ class Hearing:
 
     def symbols(self, outcomes: np.ndarray, sent: np.ndarray) -> np.ndarray:
         """Slots as the learner reads them: 3 * transmit + NACK, ACK or UNHEARD."""
-        meaning = np.array([NACK, ACK, NACK if self.silence == "nack" else UNHEARD, UNHEARD], np.uint8)
+        meaning = np.array([NACK, ACK, NACK if self.silence == "nack" else UNHEARD, UNHEARD, UNHEARD], np.uint8)
         return meaning[outcomes] + np.uint8(3) * sent.astype(np.uint8)

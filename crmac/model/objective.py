@@ -7,6 +7,9 @@ from crmac.model.channel import Channel
 from crmac.model.errors import InputError
 
 DEFAULT_KEEP = 0.9
+DEFAULT_WINDOW = 2000
+NO_WINDOW = "none"
+MIN_WINDOW, MAX_WINDOW = 100, 1_000_000
 MAX_HORIZON = 10_000
 MAX_DISCOUNT = 0.999999
 
@@ -22,6 +25,7 @@ class Objective:
     discount: float | None = None
     horizon: int | None = None
     guard: bool = True
+    window: int | str = DEFAULT_WINDOW
 
     def __post_init__(self) -> None:
         given = [key for key in ("weight", "keep", "floor") if getattr(self, key) is not None]
@@ -33,6 +37,10 @@ class Objective:
             raise InputError(f"{given[0]}: {value:g} is out of range; give a number from 0 to 1")
         if not 0 < self.secondary_reward <= 1e6:
             raise InputError(f"secondary_reward: {self.secondary_reward:g} is out of range; give over 0, up to 1e6")
+        if self.window != NO_WINDOW and not (isinstance(self.window, int) and MIN_WINDOW <= self.window <= MAX_WINDOW):
+            raise InputError(
+                f"window: {self.window!r:.30} is out of range; give {MIN_WINDOW} to {MAX_WINDOW} slots, or none"
+            )
         self._check_criterion()
 
     def _check_criterion(self) -> None:
@@ -52,6 +60,21 @@ class Objective:
     @property
     def constrained(self) -> bool:
         return self.weight is None
+
+    @property
+    def window_slots(self) -> int:
+        """The window's length; 0 for none."""
+        return self.window if isinstance(self.window, int) else 0
+
+    @property
+    def measured_window(self) -> int:
+        """The length over which the worst window is reported."""
+        return self.window_slots or DEFAULT_WINDOW
+
+    def is_tighter_than(self, other: "Objective") -> bool:
+        """Whether this promises anything that the other does not."""
+        shorter = 0 < self.window_slots < (other.window_slots or MAX_WINDOW + 1)
+        return shorter or (self.keep or 0) > (other.keep or 0) or (self.floor or 0) > (other.floor or 0)
 
     @property
     def average(self) -> bool:
@@ -78,8 +101,11 @@ class Objective:
         return (1 - (self.keep or 0)) * channel.alone
 
     def to_dict(self) -> dict[str, Any]:
-        return {key: value for key, value in asdict(self).items() if value is not None}
+        """The default window is left out, so that what needs nothing new is spelled as it always was."""
+        given = {key: value for key, value in asdict(self).items() if value is not None}
+        return {key: value for key, value in given.items() if (key, value) != ("window", DEFAULT_WINDOW)}
 
     def __str__(self) -> str:
         shown = ("weight", "keep", "floor", "discount", "horizon")
-        return ", ".join(f"{key} {value:g}" for key, value in self.to_dict().items() if key in shown)
+        words = [f"{key} {value:g}" for key, value in self.to_dict().items() if key in shown]
+        return ", ".join(words + [f"window {self.window}"] * (self.window != DEFAULT_WINDOW))

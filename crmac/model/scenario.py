@@ -140,12 +140,15 @@ class Scenario:
         """Each primary's reward. A reward is the user's choice, so even a learning controller is told it."""
         return tuple(channel.reward for channel in self.channels) or (1.0,) * self.channel_count
 
+    def require_channels(self) -> tuple[Channel, ...]:
+        if not self.channels:
+            raise InputError(f"{self.source}: channels: missing; this job needs the channels, so add them")
+        return self.channels
+
     @property
     def problem(self) -> Problem:
         """The planning problem on the true channels."""
-        if not self.channels:
-            raise InputError(f"{self.source}: channels: missing; this job needs the channels, so add them")
-        return Problem(self.channels, self.objective, self.hearing)
+        return Problem(self.require_channels(), self.objective, self.hearing)
 
     def to_dict(self) -> dict[str, Any]:
         """The scenario as its file spells it."""

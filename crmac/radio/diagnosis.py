@@ -11,7 +11,7 @@ import zmq
 from numpy.lib.stride_tricks import sliding_window_view
 
 from crmac.model.errors import InputError
-from crmac.model.hearing import MAX_LEAD
+from crmac.model.hearing import IDLE, MAX_LEAD
 from crmac.model.scenario import Radio
 from crmac.radio.link import is_loopback, open_socket
 from crmac.radio.messages import decode_feedback, message_fields
@@ -96,10 +96,16 @@ def examine_messages(arrivals: list[tuple[float, bytes]], lead: int, found: Diag
             found.add("problem", f"{len(faults)} message(s) are not feedback: {faults[0][1]} ({faults[0][0][:24]!r})")
     if good:
         first = {
-            key: value for key, value in message_fields(good[0][2]).items() if key in ("slot", "ack", "channel", "tx")
+            key: value
+            for key, value in message_fields(good[0][2]).items()
+            if key in ("slot", "ack", "channel", "tx", "size", "idle")
         }
-        counts = np.bincount([feedback.outcome for _, feedback, _ in good], minlength=3)
-        found.add("ok", f"feedback arrives, such as {first}: {counts[1]} ACK, {counts[0]} NACK, {counts[2]} unheard")
+        counts = np.bincount([feedback.outcome for _, feedback, _ in good], minlength=IDLE + 1)
+        heard = f"{counts[1]} ACK, {counts[0]} NACK, {counts[2]} unheard, {counts[IDLE]} idle"
+        found.add(
+            "ok",
+            f"feedback arrives, such as {first}: {heard}",
+        )
         _recommend_lead(good, lead, found)
 
 

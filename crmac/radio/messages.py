@@ -6,7 +6,7 @@ import struct
 from typing import Any, NamedTuple
 
 from crmac.model.errors import InputError
-from crmac.model.hearing import ACK, AS_DECIDED, MAX_LEAD, NACK, SILENT, UNHEARD
+from crmac.model.hearing import ACK, AS_DECIDED, IDLE, MAX_LEAD, MAX_SIZE, NACK, NO_SIZE, SILENT, UNHEARD
 from crmac.radio import pmt
 
 MAX_MESSAGE_BYTES = 65_536
@@ -23,6 +23,7 @@ class Feedback(NamedTuple):
     outcome: int
     channel: int = 0
     tx: int = AS_DECIDED
+    size: float = NO_SIZE
 
 
 class Decision(NamedTuple):
@@ -35,11 +36,15 @@ def decode_feedback(data: bytes) -> Feedback:
     if "ack" not in fields:
         raise InputError("the message has no `ack` key")
     slot, ack, channel, tx = fields.get("slot"), fields["ack"], fields.get("channel"), fields.get("tx")
+    outcome = UNHEARD if ack is None else ACK if _flag("ack", ack) else NACK
+    if outcome == UNHEARD and fields.get("idle") is not None and _flag("idle", fields["idle"]):
+        outcome = IDLE
     return Feedback(
         None if slot is None else _count("slot", slot, MAX_SLOT),
-        UNHEARD if ack is None else ACK if _flag("ack", ack) else NACK,
+        outcome,
         0 if channel is None else _count("channel", channel, MAX_SLOT),
         AS_DECIDED if tx is None else int(_flag("tx", tx)),
+        _size(fields.get("size")) if outcome == ACK else NO_SIZE,
     )
 
 
@@ -48,9 +53,9 @@ class FeedbackDecoder:
 
     def __init__(self) -> None:
         self._start = self._end = self._most = 0  # where the slot number is, and its largest value
-        self._shapes: dict[bytes, tuple[int, int, int]] = {}
+        self._shapes: dict[bytes, tuple[int, int, int, float]] = {}
 
-    def decode(self, data: bytes) -> tuple[int | None, int, int, int]:
+    def decode(self, data: bytes) -> tuple[int | None, int, int, int, float]:
         """The fields of a Feedback."""
         start, end = self._start, self._end
         known = self._shapes.get(data[:start] + data[end:])
@@ -73,9 +78,13 @@ class FeedbackDecoder:
 
 def encode_feedback(feedback: Feedback, encoding: str) -> bytes:
     fields: dict[str, Any] = {} if feedback.slot is None else {"slot": pmt.UInt64(feedback.slot)}
-    fields |= {"ack": None if feedback.outcome == UNHEARD else feedback.outcome == ACK, "channel": feedback.channel}
+    fields |= {"ack": None if feedback.outcome >= UNHEARD else feedback.outcome == ACK, "channel": feedback.channel}
     if feedback.tx != AS_DECIDED:
         fields["tx"] = bool(feedback.tx)
+    if feedback.outcome == IDLE:
+        fields["idle"] = True
+    if feedback.size != NO_SIZE:
+        fields["size"] = feedback.size
     return pmt.encode(fields) if encoding == "pmt" else json.dumps(fields).encode()
 
 
@@ -132,6 +141,14 @@ def _count(key: str, value: Any, most: int) -> int:
     if type(value) is not int or not 0 <= value <= most:
         raise InputError(f"`{key}` is not a whole number from 0 up")
     return value
+
+
+def _size(value: Any) -> float:
+    if value is None:
+        return NO_SIZE
+    if type(value) not in (int, float, pmt.UInt64) or not 0 <= value <= MAX_SIZE:
+        raise InputError(f"`size` is not a number from 0 to {MAX_SIZE:g}")
+    return float(value)
 
 
 def _flag(key: str, value: Any) -> bool:

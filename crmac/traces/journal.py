@@ -8,6 +8,7 @@ import itertools
 import json
 import os
 import re
+from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -17,25 +18,30 @@ import numpy as np
 
 from crmac.files.stored import MAX_DOCUMENT_BYTES, check_version, compact, damage_reported
 from crmac.model.errors import InputError
-from crmac.model.hearing import ABSENT, AS_DECIDED, MAX_LEAD, SILENT
+from crmac.model.hearing import ABSENT, AS_DECIDED, MAX_LEAD, MAX_SIZE, NO_SIZE, SILENT
 from crmac.model.records import checked
 from crmac.traces.source import Source, opened
 from crmac.traces.trace import Trace, check_size
 
-VERSION = 1
+VERSION = 2
 LONGEST_GAP = 1000  # of missing slots that the controller is walked through; by then it has forgotten the rest
-_OUTCOMES, _SENDS = b"NA?-", b"01-"
-_SPELL_OUTCOMES = bytes.maketrans(bytes(range(4)), _OUTCOMES)
+_OUTCOMES, _SENDS = b"NA?-I", b"01-"
+_SPELL_OUTCOMES = bytes.maketrans(bytes(range(len(_OUTCOMES))), _OUTCOMES)
 _SPELL_SENDS = bytes.maketrans(bytes([0, 1, AS_DECIDED & 0xFF]), _SENDS)
-_SLOT_KEYS = ("slot", "heard", "tx", "open", "grant")
-_SLOT = re.compile(r'\{"slot":\d+,"heard":"([NA?-]+)","tx":"([01-]+)","open":([01]),"grant":(-1|\d\d?)\}')
+_SLOT_KEYS = ("slot", "heard", "tx", "open", "grant", "size")
+_SLOT = re.compile(
+    r'\{"slot":\d+,"heard":"([NAI?-]+)","tx":"([01-]+)","open":([01]),"grant":(-1|\d\d?)(?:,"size":\[([-+.,e\d]+)\])?\}'
+)
 
-SlotRecord = tuple[int, bytes, bytes, bool, int]  # the arguments of `slot_line`
+SlotRecord = tuple[int, bytes, bytes, tuple[float, ...], bool, int]  # the arguments of `slot_line`
 
 
-def slot_line(slot: int, outcomes: bytes, sends: bytes, allowed: bool, decision: int) -> bytes:
+def slot_line(
+    slot: int, outcomes: bytes, sends: bytes, sizes: tuple[float, ...], allowed: bool, decision: int
+) -> bytes:
     heard, tx = outcomes.translate(_SPELL_OUTCOMES), sends.translate(_SPELL_SENDS)
-    return b'{"slot":%d,"heard":"%b","tx":"%b","open":%d,"grant":%d}\n' % (slot, heard, tx, allowed, decision)
+    more = b',"size":[%b]' % ",".join(repr(size).removesuffix(".0") for size in sizes).encode() if sizes else b""
+    return b'{"slot":%d,"heard":"%b","tx":"%b","open":%d,"grant":%d%b}\n' % (slot, heard, tx, allowed, decision, more)
 
 
 def gap_line(slots: int) -> bytes:
@@ -69,6 +75,7 @@ class Stretch:
     _tx: bytearray = field(default_factory=bytearray)
     _allowed: bytearray = field(default_factory=bytearray)
     _decisions: bytearray = field(default_factory=bytearray)
+    _sizes: array = field(default_factory=lambda: array("d"))  # up to the last slot that gave any
 
     def add(self, heard: str, tx: str, allowed: int, decision: int, times: int = 1) -> None:
         if len(heard) != self.channels or len(tx) != self.channels or decision >= self.channels:
@@ -82,11 +89,27 @@ class Stretch:
         """Add a slot that is spelled as `slot_line` spells it; false for any other line."""
         if slot := _SLOT.fullmatch(line):
             self.add(slot[1], slot[2], int(slot[3]), int(slot[4]))
+            if slot[5]:
+                self._add_sizes([checked(float(size), "size", NO_SIZE, MAX_SIZE) for size in slot[5].split(",")])
         return slot is not None
+
+    def _add_sizes(self, sizes: list[float]) -> None:
+        if len(sizes) != self.channels:
+            raise ValueError("a slot does not match the channels")
+        self._sizes.extend([NO_SIZE] * (len(self._heard) - self.channels - len(self._sizes)) + sizes)
+
+    @property
+    def sizes(self) -> np.ndarray:
+        padding = np.full(len(self._heard) - len(self._sizes), NO_SIZE)
+        return np.concatenate([self._sizes, padding]).reshape(-1, self.channels)
+
+    @property
+    def is_sized(self) -> bool:
+        return len(self._sizes) > 0
 
     @property
     def outcomes(self) -> np.ndarray:
-        return self._grid(self._heard, bytes.maketrans(_OUTCOMES, bytes(range(4))))
+        return self._grid(self._heard, bytes.maketrans(_OUTCOMES, bytes(range(len(_OUTCOMES)))))
 
     @property
     def reported(self) -> np.ndarray:
@@ -124,8 +147,9 @@ def read_journal(source: Source, path: str | Path) -> JournalTrace:
         outcomes, sent = _flatten(stretches)
         if lost := max(stretch.record.get("lost", 0) for stretch in stretches):
             source.warnings.append(f"{lost} records could not be written, and are missing")
+    sizes = np.concatenate([each.sizes for each in stretches]) if any(each.is_sized for each in stretches) else None
     reading = f"crmac journal in {files} file(s)"
-    return JournalTrace(outcomes, sent, "journal", reading, stretches=tuple(stretches))
+    return JournalTrace(outcomes, sent, "journal", reading, sizes=sizes, stretches=tuple(stretches))
 
 
 def _following_files(path: Path, number: int) -> Iterator[Path]:
@@ -145,7 +169,7 @@ def _stretches(source: Source) -> Iterator[Stretch]:
                 continue
             record = json.loads(line)
             if stretch and "heard" in record:  # a slot that another program has spaced or ordered anew
-                if not stretch.add_line(compact({key: record[key] for key in _SLOT_KEYS})):
+                if not stretch.add_line(compact({key: record[key] for key in _SLOT_KEYS if key in record})):
                     raise ValueError("a slot is malformed")
                 continue
             if stretch and "gap" in record:

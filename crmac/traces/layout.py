@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from crmac.files.text import printable
 from crmac.model.errors import InputError
-from crmac.model.hearing import UNHEARD
+from crmac.model.hearing import ACK, IDLE, NACK, UNHEARD
 from crmac.traces import tokens
 from crmac.traces.rows import choose_columns, is_usable, whole_number
 from crmac.traces.trace import ReadOptions
@@ -132,7 +132,7 @@ def _guess_columns(rows: list[list[str]], known: dict[str, int], named: bool) ->
     cells = {i: [row[i] for row in rows if len(row) > i] for i in range(width) if i not in known.values()}
     codes = {index: [tokens.token(cell) for cell in column] for index, column in cells.items()}
     spelled = [i for i, found in codes.items() if found.count(None) < len(found) / 2 and set(found) - {UNHEARD}]
-    worded = [i for i in spelled if any(code is not None and code < UNHEARD for code in codes[i])]
+    worded = [i for i in spelled if any(code in (ACK, NACK, IDLE) for code in codes[i])]
     counters = [index for index, column in cells.items() if _is_counter(column) and index not in worded]
     feedback = worded or [index for index in spelled if index not in counters]
     if len(feedback) > 1:

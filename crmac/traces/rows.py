@@ -1,5 +1,6 @@
 """Rows with named columns, from whichever syntax, gathered into a trace."""
 
+import re
 from array import array
 from collections.abc import Mapping, Sequence
 from datetime import datetime
@@ -8,11 +9,12 @@ import numpy as np
 
 from crmac.files.text import printable
 from crmac.model.errors import InputError
-from crmac.model.hearing import ABSENT, ACK, NACK, UNHEARD
+from crmac.model.hearing import ABSENT, ACK, IDLE, MAX_SIZE, NACK, NO_SIZE, UNHEARD
 from crmac.traces import tokens
 from crmac.traces.sequence import from_sequence
 from crmac.traces.trace import ReadOptions, Trace, as_numpy, blank, check_gap, check_size
 
+_YES_OR_NO = ("tx", "idle")
 _RESTART = 1000  # slots that a number may fall back before it means a restart and not a reordering
 
 
@@ -52,7 +54,7 @@ class Rows:
             self.columns.pop("time", None)
         if "ack" in self.columns:
             self.columns.pop("seq", None)
-        codes = {"ack": "b", "tx": "b", "channel": "b", "time": "d"}
+        codes = {"ack": "b", "tx": "b", "channel": "b", "time": "d", "size": "d", "idle": "b"}
         self._values = {role: array(codes.get(role, "q")) for role in self.columns}
         self._labels: dict[str, int] = {}
 
@@ -75,6 +77,9 @@ class Rows:
         warnings: list[str] = []
         outcomes, meaning = self._outcomes(values["ack"], warnings)
         sent = values["tx"].astype(bool) if "tx" in values else np.zeros(len(outcomes), bool)
+        if "idle" in values:
+            outcomes = _with_idle(outcomes, values["idle"].astype(bool))
+        sizes = np.where(outcomes == ACK, values["size"], NO_SIZE) if "size" in values else None
         labels = sorted(self._labels, key=lambda label: (len(label), label))
         channels = np.zeros(len(outcomes), np.int8)
         if labels:
@@ -82,23 +87,31 @@ class Rows:
         if "time" in values and (values["time"][1:] < values["time"][:-1]).any():
             order = np.argsort(values["time"], kind="stable")
             outcomes, sent, channels = outcomes[order], sent[order], channels[order]
+            sizes = None if sizes is None else sizes[order]
             warnings.append("the rows were not in order of time, and were sorted by it")
         details = {"channel_labels": labels} if len(labels) > 1 else {}
         if "slot" not in values and len(labels) < 2:
-            return Trace(outcomes[:, None], sent[:, None], format, how + meaning, tuple(warnings))
+            column = None if sizes is None else sizes[:, None]
+            return Trace(outcomes[:, None], sent[:, None], format, how + meaning, tuple(warnings), sizes=column)
 
         slots = _positions(values["slot"], channels, warnings) if "slot" in values else _turns(channels)
         grid, sends = blank(int(slots.max()) + 1, max(len(labels), 1))
         grid[slots, channels], sends[slots, channels] = outcomes, sent
         if repeats := len(outcomes) - np.count_nonzero(grid != ABSENT):
             warnings.append(f"{repeats} rows repeat a slot; the last of each was kept")
-        return Trace(grid, sends, format, how + meaning, tuple(warnings), details)
+        placed = None
+        if sizes is not None:
+            placed = np.full(grid.shape, NO_SIZE)
+            placed[slots, channels] = sizes
+        return Trace(grid, sends, format, how + meaning, tuple(warnings), details, sizes=placed)
 
     def _convert(self, role: str, column: Sequence[str]) -> array:
         code = self._values[role].typecode
         if code == "b":
             known = {cell: self._word(role, cell) for cell in dict.fromkeys(column)}
             return array(code, bytes(map(known.__getitem__, column)))
+        if role == "size":
+            return array(code, map(_size, column))
         try:
             return array(code, map(float if role == "time" else int, column))
         except ValueError:
@@ -110,16 +123,20 @@ class Rows:
             check_size(0, len(self._labels))
             return label
         code = tokens.token(cell)
-        if role == "tx":
+        if role == "idle" and code == IDLE:
+            return 1
+        if role in _YES_OR_NO:
             code = {tokens.ONE: 1, tokens.TRUE: 1, tokens.ZERO: 0, tokens.FALSE: 0, UNHEARD: 0}.get(code or 0)
-        if role == "tx" or self._lost:  # in a yes-or-no column, N is the other half of Y
+        if role in _YES_OR_NO or self._lost:  # in a yes-or-no column, N is the other half of Y
             code = (tokens.FALSE if role == "ack" else 0) if tokens.clean(cell) == "n" else code
         if code is None:
             raise ValueError(cell)
         return code
 
     def _explain(self, role: str, column: Sequence[str], lines: Sequence[int]) -> InputError:
-        wanted = {"ack": "ACK/NACK, A/N, OK/KO, true/false or 1/0", "tx": "true/false or 1/0"}
+        wanted = {"ack": "ACK/NACK, A/N, OK/KO, true/false or 1/0", "size": "a number from 0 up"} | dict.fromkeys(
+            _YES_OR_NO, "true/false or 1/0"
+        )
         for cell, line in zip(column, lines, strict=True):
             try:
                 self._convert(role, [cell])
@@ -137,7 +154,24 @@ class Rows:
             warnings.append("bare 0/1 was read as 1 = ACK; if 1 means lost, pass --invert")
         if self._options.invert and not meaning:
             warnings.append("--invert changed nothing: it applies to 0/1 and true/false")
-        return np.array([NACK, ACK, UNHEARD, ABSENT, yes, no, yes, no], np.int8)[codes], meaning
+        return np.array([NACK, ACK, UNHEARD, ABSENT, IDLE, yes, no, yes, no], np.int8)[codes], meaning
+
+
+def _with_idle(outcomes: np.ndarray, idle: np.ndarray) -> np.ndarray:
+    """A table often has 0 under `ack` where there was no packet, but an ACK there is a contradiction."""
+    if wrong := np.count_nonzero(idle & (outcomes == ACK)):
+        raise InputError(f"has {wrong} row(s) that are both idle and acknowledged; check the idle column")
+    return np.where(idle, np.int8(IDLE), outcomes)
+
+
+def _size(cell: str) -> float:
+    if tokens.token(cell) == UNHEARD:
+        return NO_SIZE
+    text = tokens.clean(cell)
+    size = whole_number(text) if re.fullmatch(r"\d{1,3}([ ,']\d{3})+", text) else float(text.replace(",", "."))
+    if not 0 <= size <= MAX_SIZE:
+        raise ValueError(cell)
+    return size
 
 
 def whole_number(cell: str) -> int:

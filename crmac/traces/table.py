@@ -9,6 +9,7 @@ from pathlib import Path
 from crmac.files.stored import replacing
 from crmac.files.text import printable
 from crmac.model.errors import InputError
+from crmac.model.hearing import IDLE
 from crmac.traces import tokens
 from crmac.traces.layout import SEPARATORS, find_layout, split_cells, without_remark
 from crmac.traces.rows import Rows
@@ -16,6 +17,7 @@ from crmac.traces.source import Source
 from crmac.traces.trace import ReadOptions, Trace
 
 _SAMPLE = 200
+_ROWS_A_WRITE = 16_384
 _TOTALS = re.compile(r'"?(grand )?(totals?|sum|average|mean)\b', re.I)
 
 
@@ -54,17 +56,23 @@ def read_table(source: Source, options: ReadOptions) -> Trace:
 
 
 def write_csv(trace: Trace, path: Path) -> None:
-    words = ("NACK", "ACK", "unheard", "unheard")
+    """The columns `idle` and `size` are written only where the trace has them."""
+    has_idle, words = bool((trace.outcomes == IDLE).any()), ("NACK", "ACK", "unheard", "unheard", "")
     with replacing(path) as file:
-        file.write(b"slot,channel,ack,tx\n")
-        for first in range(0, trace.slots, 16_384):
-            part = zip(*(array[first : first + 16_384].tolist() for array in (trace.outcomes, trace.sent)), strict=True)
-            text = "".join(
-                f"{slot},{channel},{words[outcome]},{sent[channel]:d}\n"
-                for slot, (outcomes, sent) in enumerate(part, first)
-                for channel, outcome in enumerate(outcomes)
-            )
-            file.write(text.encode())
+        file.write(b"slot,channel,ack,tx" + b",idle" * has_idle + b",size" * (trace.sizes is not None) + b"\n")
+        for first in range(0, trace.slots, _ROWS_A_WRITE):
+            part = slice(first, first + _ROWS_A_WRITE)
+            outcomes, sent = trace.outcomes[part].ravel().tolist(), trace.sent[part].ravel().tolist()
+            rows = [
+                f"{first + cell // trace.channels},{cell % trace.channels},{words[outcome]},{sent[cell]:d}"
+                for cell, outcome in enumerate(outcomes)
+            ]
+            if has_idle:
+                rows = [f"{row},{outcome == IDLE:d}" for row, outcome in zip(rows, outcomes, strict=True)]
+            if trace.sizes is not None:
+                sizes = ("" if size < 0 else f"{size:.15g}" for size in trace.sizes[part].ravel().tolist())
+                rows = [f"{row},{size}" for row, size in zip(rows, sizes, strict=True)]
+            file.write(("\n".join(rows) + "\n").encode())
 
 
 def _has_content(line: str) -> bool:

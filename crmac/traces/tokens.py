@@ -3,14 +3,15 @@
 import re
 import unicodedata
 
-from crmac.model.hearing import ACK, NACK, UNHEARD
+from crmac.model.hearing import ACK, IDLE, NACK, UNHEARD
 
-ONE, ZERO, TRUE, FALSE = range(4, 8)  # outcomes whose meaning a column's name or --invert settles
+ONE, ZERO, TRUE, FALSE = range(5, 9)  # outcomes whose meaning a column's name or --invert settles
 
 _WORDS = {
     ACK: "ack a ok pass success received delivered",
     NACK: "nack nak n ko nok fail failed lost loss",
     UNHEARD: "unheard ? - -- none null nil na n/a nan dtx",
+    IDLE: "idle",
     ONE: "1 1.0 1.00 1,0 +1",
     ZERO: "0 0.0 0.00 0,0",
     TRUE: "true t yes y wahr vrai verdadero",
@@ -26,6 +27,8 @@ _NAMES = {
     "time": "time timestamp times timems timeus datetime date ts t",
     "channel": "channel chan ch channelid",
     "tx": "tx transmit transmitted secondary secondarytx",
+    "size": "size",
+    "idle": "idle",
 }
 _ROLES = {name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())}
 ROLES = tuple(_NAMES)

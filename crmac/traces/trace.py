@@ -2,14 +2,14 @@
 
 from array import array
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from crmac.model.channel import MAX_CHANNELS
 from crmac.model.errors import InputError
-from crmac.model.hearing import ABSENT, ACK, NACK
+from crmac.model.hearing import ABSENT, ACK, IDLE, NACK
 
 MAX_SLOTS = 100_000_000  # times channels
 MAX_GAP = 1_000_000  # slots or sequence numbers missing in a row
@@ -17,7 +17,7 @@ MAX_GAP = 1_000_000  # slots or sequence numbers missing in a row
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """`columns` maps a role (ack, lost, slot, time, channel, tx, seq) to a column's name or its number from 1."""
+    """`columns` maps a role, such as ack or slot, to a column's name or its number from 1."""
 
     invert: bool = False
     columns: Mapping[str, str] = field(default_factory=dict)
@@ -35,9 +35,10 @@ class ReadOptions:
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """`outcomes[slot, channel]` is 0 for NACK, 1 for ACK, and 2 or 3 for nothing heard.
+    """`outcomes[slot, channel]` is 0 for NACK, 1 for ACK, 2 or 3 for nothing heard, and 4 for idle.
 
-    `sent` marks where the secondary was transmitting. `reading` says in words how the file was read.
+    `sent` marks where the secondary was transmitting. `sizes`, where the recording has them, is what each ACK
+    delivered, or -1 where it does not say. `reading` says in words how the file was read.
     """
 
     outcomes: np.ndarray
@@ -47,6 +48,7 @@ class Trace:
     warnings: tuple[str, ...] = ()
     details: dict[str, Any] = field(default_factory=dict)
     name: str = "trace"
+    sizes: np.ndarray | None = None
 
     @classmethod
     def of(cls, outcomes: Any, format: str, reading: str, warnings: Any = (), **details: Any) -> "Trace":
@@ -62,9 +64,24 @@ class Trace:
     def channels(self) -> int:
         return self.outcomes.shape[1]
 
+    def with_whole_sizes(self) -> "Trace":
+        """An ACK without a size counts as one of the mean size."""
+        if self.sizes is None:
+            return self
+        given = self.sizes >= 0
+        return replace(self, sizes=np.where(given, self.sizes, self.sizes[given].mean()) if given.any() else None)
+
     def summary(self) -> dict[str, Any]:
-        acks, nacks = (int(np.count_nonzero(self.outcomes == outcome)) for outcome in (ACK, NACK))
-        counts = {"slots": self.slots, "acks": acks, "nacks": nacks, "unheard": self.outcomes.size - acks - nacks}
+        acks, nacks, idle = (int(np.count_nonzero(self.outcomes == outcome)) for outcome in (ACK, NACK, IDLE))
+        counts = {
+            "slots": self.slots,
+            "acks": acks,
+            "nacks": nacks,
+            "unheard": self.outcomes.size - acks - nacks - idle,
+            "idle": idle,
+        }
+        if self.sizes is not None:
+            counts["size"] = round(self.sizes.clip(0).sum())
         more = {"channels": self.channels, "transmitted": int(np.count_nonzero(self.sent)), **self.details}
         return counts | more | self.provenance()
 

@@ -7,8 +7,13 @@ import numpy as np
 import pytest
 
 from benchmarks.workload import silent_outcomes
-from crmac import learn, read_trace
+from crmac import learn, load_scenario, read_trace
 from crmac.analysis.bursts import compare_bursts
+from crmac.analysis.fixed_burst import best_keeping, fixed_bursts
+from crmac.analysis.report import verdict
+from crmac.analysis.simulation import Run
+from crmac.model.objective import Objective
+from crmac.planning.one_channel.erasure import burst_rates
 from tests.support import crmac_json, trace_of
 
 # The page forbids scripts, so this one frames it and reports what the browser made of it.
@@ -63,7 +68,11 @@ def test_the_page_in_a_real_browser_at_a_phones_width(program, tmp_path, outcome
 def test_odd_traces_get_a_page_too(tmp_path, content):
     crmac_json("replay", "-", "--report", tmp_path / "report.html", input=content.encode())
     words = re.sub(r"<[^>]*>", " ", (tmp_path / "report.html").read_text())
-    assert "figures are rough" in words and not re.search(r"\b(nan|inf)\b", words)
+    assert (
+        "Too little data for a verdict" in words
+        and "figures are rough" in words
+        and not re.search(r"\b(nan|inf)\b", words)
+    )
 
 
 def is_poor(trace, model):
@@ -78,3 +87,25 @@ def test_a_fit_is_poor_only_with_the_wrong_model():
 @pytest.mark.parametrize("file", ["lorawan_arq.txt", "satellite_ping.txt.gz"])
 def test_no_two_state_chain_fits_the_measured_links(traces, file):
     assert is_poor(read_trace(traces / file), "erasure")
+
+
+@pytest.mark.parametrize(
+    ("kept", "worst", "answer"),
+    [
+        (0.9, 0.8, "Worth sharing"),
+        (0.87, 0.8, "The promise was broken"),
+        (0.9, 0.7, "The primary was starved for a while"),
+    ],
+)
+def test_a_broken_promise_or_a_starved_window_is_the_verdict(kept, worst, answer):
+    run = Run(0.5 * kept, 0.4, 0.4, 0.5, kept, 20_000, {"listened": 1000, "worst_window": worst})
+    assert verdict(run, Objective(keep=0.9))[1] == answer
+
+
+def test_fixed_bursts_earn_their_closed_form_and_the_best_keeps_the_promise():
+    bursts = fixed_bursts(trace_of(silent_outcomes("erasure", 400_000)), 0, Objective(), 1)
+    for burst in (bursts[1], bursts[12]):
+        expected = burst_rates(load_scenario("erasure").channels[0], burst.length)
+        assert (burst.rates.primary, burst.rates.secondary) == pytest.approx(expected, abs=0.012)
+    best = best_keeping(bursts, 0.9)
+    assert 12 <= best.length <= 21 and best.rates.kept >= 0.9

@@ -21,6 +21,7 @@ def test_a_sweep_gives_the_reference_values_and_the_closed_forms_region(tmp_path
     assert matplotlib.image.imread(tmp_path / "out.png").std() > 0.05
 
 
+@pytest.mark.long
 def test_the_figures_are_those_that_the_manual_shows(tmp_path):
     crmac_json("figures", "-o", tmp_path, "--runs", 2)
     assert {file.name for file in tmp_path.glob("*.png")} == {

@@ -111,6 +111,7 @@ def test_init_writes_a_workplace_and_overwrites_nothing(tmp_path):
     assert (tmp_path / "scenario.yaml").read_text() == "mine"
 
 
+@pytest.mark.long
 def test_the_bank_can_be_rebuilt(tmp_path):
     crmac("bank", "-o", tmp_path)
     assert {file.name for file in tmp_path.iterdir()} == {file.name for file in (ROOT / "policies").iterdir()}
@@ -120,6 +121,7 @@ def test_the_bank_can_be_rebuilt(tmp_path):
         )
 
 
+@pytest.mark.long
 def test_compiling_does_not_use_up_the_first_solves_time_limit(tmp_path):
     result = crmac_json("solve", "erasure", "--time-limit", 1.5, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)})
     assert result["converged"] and result["burst"] == 20

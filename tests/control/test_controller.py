@@ -48,6 +48,7 @@ def test_slot_by_slot_equals_a_whole_block():
     assert single == whole.decisions.tolist() and 0 in single[1000:]
 
 
+@pytest.mark.long
 def test_a_hundred_slots_of_listening_suffice_with_tracking():
     ours = scenario("erasure", learning={"listen": 100}, weight=0.6)
     runs = [simulate(ours, 100_000, seed=seed) for seed in range(100)]
@@ -55,6 +56,7 @@ def test_a_hundred_slots_of_listening_suffice_with_tracking():
     assert min(run.kept for run in runs) > 0.8
 
 
+@pytest.mark.long
 def test_the_papers_scheme_often_silences_the_primary():
     papers = scenario("erasure", learning={"listen": 100, "track": False, "prior": 0}, weight=0.6)
     runs = [simulate(papers, 5000, seed=seed) for seed in range(100)]

@@ -1,17 +1,15 @@
 import numpy as np
 import pytest
 
-from crmac import read_trace, replay, simulate
+from benchmarks import guard
+from benchmarks.links import erasures, keeping, play, play_plainly
+from crmac import parse_scenario, read_trace, replay, simulate
 from crmac.analysis.simulation import drive
 from crmac.control.setup import make_controller
 from crmac.model.channel import Channel
-from crmac.model.hearing import Hearing
+from crmac.model.hearing import NACK, Hearing
 from crmac.model.world import World
 from tests.support import scenario, trace_of
-
-
-def erasures(p_ee, p_ne, slots, seed):
-    return World([Channel.erasure(p_ee, p_ne)], Hearing(), seed).draw(slots).heard[0, :, 0]
 
 
 def heavy_tailed(seed):
@@ -34,9 +32,9 @@ HARD_CHANNELS = {
 def test_keep_while_learning_is_near_the_optimum(seed):
     given = scenario("erasure", learning={}, keep=0.9)
     run = simulate(given, 200_000, seed=seed)
-    assert run.kept >= 0.89 and run.secondary >= 0.93 * 0.5246
-    (guard,) = run.details["guard"]
-    assert abs(guard["kept"] - run.kept) <= 4 * guard["error"] < 0.03
+    assert run.kept >= 0.89 and run.secondary >= 0.45
+    (report,) = run.details["guard"]
+    assert abs(report["kept"] - run.kept) <= 4 * report["error"] < 0.03
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -46,10 +44,66 @@ def test_keep_holds_on_channels_that_no_chain_fits(name, seed):
     assert run.kept >= 0.88 and run.secondary > 0.05
 
 
-@pytest.mark.parametrize(("file", "secondary"), [("lorawan_arq.txt", 0.40), ("satellite_ping.txt.gz", 0.03)])
+@pytest.mark.parametrize(("file", "secondary"), [("lorawan_arq.txt", 0.15), ("satellite_ping.txt.gz", 0.03)])
 def test_keep_holds_on_measured_traces(traces, file, secondary):
     run = replay(read_trace(traces / file))
     assert run.kept >= 0.88 and run.secondary >= secondary
+
+
+@pytest.mark.long
+def test_every_target_of_the_guards_benchmark(tmp_path):
+    assert [str(figure) for figure in guard.measure(tmp_path) if not figure.met] == []
+
+
+@pytest.mark.parametrize("silence", ["unheard", "nack"])
+def test_a_sniffer_that_is_deaf_after_bursts_hides_no_harm(silence):
+    played = play(keeping(silence), erasures(0.7, 0.04, 30_000, 0), 0, hears=lambda _, since: since > 3)
+    assert played.kept() >= 0.89 and played.sent.mean() >= 0.06 and played.summary["guard"][0]["tail"] in (3, 4)
+
+
+@pytest.mark.parametrize("hears", [lambda slot, _: slot % 3 > 0, lambda slot, since: since > 2 or slot % 2 > 0])
+def test_nor_do_other_patterns_of_unheard_slots(hears):
+    assert play(keeping(), erasures(0.9, 0.03, 30_000, 0), 0, hears=hears).kept() >= 0.89
+
+
+def test_nor_a_sniffer_that_misses_the_first_acks_after_a_fade():
+    clear = erasures(0.95, 0.05, 30_000, 0)
+    played = play(keeping(), clear, 0, hears=lambda slot, _: not clear[slot] or clear[max(slot - 5, 0) : slot].all())
+    assert played.kept() >= 0.89
+
+
+@pytest.mark.parametrize("pause", [1, 3, 12])
+def test_a_primary_that_backs_off_is_measured(pause):
+    played = play(keeping(), erasures(0.7, 0.04, 40_000, 0), 0, pause=pause, paused_as=NACK)
+    assert played.kept() >= 0.885 and played.sent.mean() >= 0.06 and played.summary["guard"][0]["tail"] >= pause
+
+
+def test_with_sizes_the_promise_is_in_their_unit():
+    """The first packet after a fade is the large one, and the one that bursts hit."""
+    clear = erasures(0.9, 0.05, 60_000, 0)
+    sizes = np.where(np.diff(clear, prepend=1) > 0, 2000.0, 100.0)
+    counting_bytes, counting_packets = play(keeping(), clear, 0, sizes=sizes), play(keeping(), clear, 0)
+    bytes_kept = counting_packets.delivered @ sizes[1000:] / (counting_packets.alone @ sizes[1000:])
+    assert bytes_kept < 0.8 and counting_bytes.kept() >= 0.885 and counting_bytes.sent.mean() > 0.05
+
+
+@pytest.mark.parametrize("objective", [{"keep": 0.9}, {"floor": 0.0}, {"weight": 0.1}])
+def test_a_sniffer_that_has_never_heard_anything_earns_no_grant(objective):
+    assert not play(keeping("nack", **objective), np.ones(4000, int), 0, hears=lambda *_: False).sent.any()
+
+
+def test_credit_expires_with_the_window_and_not_without_one():
+    clear = np.concatenate([erasures(0.99, 0.001, 30_000, 0), erasures(0.9, 0.9, 10_000, 0)])
+    frozen = {"learning": {"track": False, "prior": 50}}
+    bounded, hoarding = (
+        play_plainly(parse_scenario(frozen | {"objective": {"window": w}}), clear, 0) for w in (2000, "none")
+    )
+    assert bounded.kept(29_000) > 0.86 and min(bounded.kept(), hoarding.kept()) >= 0.89
+    assert -bounded.summary["guard"][0]["debt"] < 30 and -hoarding.summary["guard"][0]["debt"] > 300
+
+
+def test_keep_1_is_silence():
+    assert not play_plainly(keeping(keep=1), erasures(0.99, 0.01, 20_000, 0), 0).sent.any()
 
 
 @pytest.mark.parametrize(

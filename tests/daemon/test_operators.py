@@ -28,7 +28,6 @@ def test_a_state_file_serves_one_daemon_at_a_time(start, tmp_path):
         assert process.poll() is None
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
 def test_sighup_from_the_first_import_to_the_end_does_not_kill_it(tmp_path):
     daemon = Daemon(tmp_path, spelled("erasure", weight=0.6))
     command = [*CRMAC, "run", daemon.file, "--metrics", "off", "--json"]
@@ -40,7 +39,7 @@ def test_sighup_from_the_first_import_to_the_end_does_not_kill_it(tmp_path):
         process.terminate()
         while process.poll() is None:
             process.send_signal(signal.SIGHUP)
-            time.sleep(0.005)
+            time.sleep(0.03)
         assert process.returncode == 0 and json.loads(process.stdout.read())["slots"] == 0
 
 

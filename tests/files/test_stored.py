@@ -51,7 +51,22 @@ def test_version_1_state(tmp_path):
     StateKeeper(shutil.copy(VERSION_1 / "state.json", tmp_path / "state.json"), controller, Faults()).close()
     stored = json.loads((VERSION_1 / "state.json").read_text())
     assert controller.channels[0].to_dict() == stored["tracks"][0]["channel"]
-    assert [ledger.debt for ledger in controller.state.ledgers] == stored["links"]["debt"] and controller.due
+    (ledger,), links = controller.state.ledgers, stored["links"]
+    assert (ledger.delivered, ledger.harm) == (*links["delivered"], *links["harm"]) and controller.due
+    assert links["debt"][0] < 0 == ledger.credit  # it does not say under what promise the credit was earned
+
+
+def test_a_version_1_debt_stands_and_is_saved_as_version_2(tmp_path):
+    stored = json.loads((VERSION_1 / "two_channels.state.json").read_text())
+    stored["links"]["debt"] = [7.5, -3]
+    (file := tmp_path / "state.json").write_text(json.dumps(stored))
+    for _ in range(2):
+        controller = Controller(scenario("two_channels", learning={"model": "gilbert-elliott"}))
+        keeper = StateKeeper(file, controller, Faults())
+        assert [ledger.credit for ledger in controller.state.ledgers] == [-7.5, 0]
+        controller.plans += 1
+        keeper.close()
+        assert json.loads(file.read_text())["version"] == 2
 
 
 def test_a_later_version_is_refused_by_name(tmp_path):

@@ -26,6 +26,7 @@ def test_stock_zeromq_blocks_and_the_daemon_understand_each_other(probe, tmp_pat
 
 
 @pytest.mark.usefixtures("gnuradio")
+@pytest.mark.long
 def test_the_daemon_learns_the_sample_level_channel_and_beats_greedy():
     result = crmac_json("demo", "--gnuradio")
     assert result["weighted"] >= 1.1 * result["baselines"]["greedy"]["weighted"]
@@ -34,12 +35,14 @@ def test_the_daemon_learns_the_sample_level_channel_and_beats_greedy():
 
 
 @pytest.mark.usefixtures("gnuradio")
+@pytest.mark.long
 def test_the_primary_receivers_own_count_confirms_keep():
     result = crmac_json("demo", "--gnuradio", "--keep", 0.9, "--slots", 8000, "--seed", 1)
     assert 0.87 <= result["kept"] < 1 and result["secondary"] > 0.2
 
 
 @pytest.mark.usefixtures("gnuradio")
+@pytest.mark.long
 def test_two_channels_deliver_exactly_what_the_model_does_on_the_same_fades():
     result = crmac_json("demo", "two_channels", "--gnuradio", "--slots", 800)
     assert result["primary_alone"] == pytest.approx(result["baselines"]["optimal"]["primary_alone"], abs=1e-9)

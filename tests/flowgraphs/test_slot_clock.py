@@ -23,6 +23,7 @@ def spell(reports, channel=0):
     return "".join({True: "A", False: "N", None: "?"}[each["ack"]] for each in reports if each["channel"] == channel)
 
 
+@pytest.mark.long
 def test_ten_thousand_slots_at_fifty_ppm_without_a_slip(clock):
     truth = feedback(10_003)
     seen = clock(truth=[truth], ppm=50, phase=1789.4)

@@ -33,6 +33,7 @@ def test_keep_and_the_floor_that_equals_it(row):
 
 
 @pytest.mark.parametrize("row", REFERENCE["discounted"], ids=named)
+@pytest.mark.long
 def test_discounted_beside_sarsop(row):
     plan = solve(scenario(row["model"], weight=row["weight"], discount=row["discount"]), time_limit=5)
     assert plan.value <= row["upper"] + ROUNDING and plan.bound >= row["lower"] - ROUNDING

@@ -8,6 +8,7 @@ import pytest
 
 from benchmarks.rig import CRMAC
 from crmac import load_scenario, simulate
+from crmac.model.channel import Channel
 from crmac.radio.link import Link
 from crmac.radio.messages import DecisionEncoder, decode_feedback
 from tests.processes import Daemon
@@ -63,3 +64,13 @@ def test_a_late_grant_is_dropped_and_counted(tmp_path):
 def test_without_a_daemon_the_secondary_is_silent(tmp_path):
     result = crmac_json("radio", Daemon(tmp_path, spelled("erasure")).file, "--slots", 200, "--wait", 0.1)
     assert (result["secondary"], result["unanswered"]) == (0, 199)
+
+
+@pytest.mark.parametrize(("flags", "guarded"), [(("--backoff", 3), 3), (("--deaf", 2), 2)])
+@pytest.mark.long
+def test_it_can_back_off_or_go_deaf_and_the_guard_finds_out(tmp_path, flags, guarded):
+    daemon = Daemon(tmp_path, spelled(Channel.erasure(0.7, 0.04), keep=0.9))
+    radio = start_radio(daemon, "--slots", 20_000, "--wait", 120, *flags)
+    heard = crmac_json("run", daemon.file, "--slots", 20_000, "--metrics", "off")
+    result = json.loads(radio.communicate()[0])
+    assert heard["guard"][0]["tail"] >= guarded and result["kept"] >= 0.88 and result["worst_window"] > 0.6

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from crmac import InputError
-from crmac.model.hearing import ACK, NACK, SILENT, UNHEARD
+from crmac.model.hearing import ACK, IDLE, NACK, SILENT, UNHEARD
 from crmac.radio import pmt
 from crmac.radio.messages import DecisionEncoder, Feedback, FeedbackDecoder, decode_feedback, encode_feedback
 
@@ -16,6 +16,9 @@ from crmac.radio.messages import DecisionEncoder, Feedback, FeedbackDecoder, dec
         ({"ack": True}, Feedback(None, ACK)),
         ({"slot": 2**40, "ack": None, "more": "is ignored"}, Feedback(2**40, UNHEARD)),
         ({"slot": 3, "ack": False, "channel": 2, "tx": True}, Feedback(3, NACK, 2, 1)),
+        ({"ack": True, "size": 1500}, Feedback(None, ACK, size=1500)),
+        ({"ack": False, "size": 0}, Feedback(None, NACK)),
+        ({"ack": None, "idle": True}, Feedback(None, IDLE)),
     ],
 )
 def test_a_dict_a_pdu_and_json_say_the_same(fields, feedback):
@@ -32,6 +35,8 @@ def test_a_dict_a_pdu_and_json_say_the_same(fields, feedback):
         {"ack": True, "slot": -1},
         {"ack": True, "slot": True},
         {"ack": True, "tx": 0.5},
+        {"ack": True, "size": -1},
+        {"ack": True, "size": float("nan")},
     ],
 )
 def test_a_doubtful_field_is_refused(fields):

@@ -57,7 +57,7 @@ def misfit(plan: Plan, problem: Problem) -> str | None:
         ("radio", solved.hearing, problem.hearing),
     ):
         for key, value in vars(mine).items():
-            if key != "guard" and value != getattr(other, key):
+            if key not in ("guard", "window") and value != getattr(other, key):
                 return f"it is for {section}.{key} {value}, not {getattr(other, key)}"
     return None
 

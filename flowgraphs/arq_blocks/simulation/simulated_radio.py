@@ -48,6 +48,8 @@ class SimulatedRadio(gr.hier_block2):
         self._undisturbed = [PrimaryReceiver(samp_rate, slot_seconds, offset) for offset in offsets]
         self._secondaries = [SecondaryReceiver(samp_rate, offset) for offset in offsets]
         self._count_from(math.inf)
+        for receiver in (*self._receivers, *self._undisturbed) if slots else ():
+            receiver.arrivals = []
         for transmitter in self._transmitters:
             transmitter.set_output_multiple(4096)  # fewer calls
 
@@ -85,6 +87,18 @@ class SimulatedRadio(gr.hier_block2):
             "kept": sum(acks) / alone if alone else 1.0,
             "primary_by_channel": acks,
         }
+
+    def received(self) -> list[list[str]]:
+        """For each channel, without the secondary and with it: "1" for each counted slot whose packet arrived."""
+        return [list(map(self._marks, pair)) for pair in zip(self._undisturbed, self._receivers, strict=True)]
+
+    def _marks(self, receiver: PrimaryReceiver) -> str:
+        start, end = receiver.counted
+        marks = bytearray(b"0" * max(self._slots - self._skip, 0))
+        for time in receiver.arrivals or ():
+            if start <= time < end:
+                marks[min(int((time - start) / self._period), len(marks) - 1)] = ord("1")
+        return marks.decode()
 
     def _count_from(self, start: float) -> None:
         for receiver in (*self._receivers, *self._undisturbed, *self._secondaries):

@@ -57,10 +57,13 @@ class PrimaryReceiver(FrameListener):
         self._tracker, self._armed = SlotTracker(slot_seconds, holdover=_HOLDOVER), armed
         self._answers: list[Any] = [samples_vector(modulate(FEEDBACK, bytes([ack]))) for ack in (0, 1)]
         self._until = 0.0
+        self.arrivals: list[float] | None = None  # set to a list to have each packet's time noted
         self.open_ports({}, "bursts", "settled")
 
     def on_frame(self, time: float, payload: bytes) -> None:
         self._tracker.hear(time, 0, True)
+        if self.arrivals is not None:
+            self.arrivals.append(time)
 
     def on_progress(self, horizon: float, now: float) -> None:
         tracker = self._tracker

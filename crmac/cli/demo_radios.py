@@ -1,0 +1,73 @@
+"""The radios that `crmac demo` can start, each as a command, and running the daemon beside one."""
+
+import json
+import signal
+import subprocess
+import sys
+import threading
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+from crmac.cli.options import signalled
+from crmac.files.scenario_file import scenario_text
+from crmac.files.shipped import shipped
+from crmac.model.errors import CrmacError, InputError
+from crmac.model.scenario import Scenario
+from crmac.radio.gnuradio_python import OVERRIDE, find_gnuradio
+
+
+def loopback_command(scenario: Scenario, folder: Path, deaf: int | None, backoff: int) -> list[str]:
+    (file := folder / "demo.yaml").write_text(scenario_text(scenario.to_dict(), []))
+    command = [sys.executable, "-P", "-m", "crmac", "radio", str(file), "--backoff", str(backoff)]
+    return command if deaf is None else [*command, "--deaf", str(deaf)]
+
+
+def flowgraph_command(scenario: Scenario, listen: int) -> list[str]:
+    channels = scenario.channels
+    if len(channels) > 2 or not all(channel.is_erasure for channel in channels) or not scenario.hearing.perfect:
+        raise InputError(
+            f"{scenario.source}: the sample-level demo has one or two erasure channels, lead 1 and no miss"
+        )
+    if not (found := find_gnuradio()):
+        raise InputError(
+            f"no Python with GNU Radio was found; install GNU Radio 3.10, or name its Python in {OVERRIDE}"
+        )
+    command = [found.python, str(shipped("flowgraphs") / "loopback.py"), "--skip", str(listen), "--fades"]
+    for channel in channels:
+        command += ["--chain", ",".join(map(str, channel.transition[:, 0]))]
+    return [*command, "--feedback", scenario.radio.feedback, "--decisions", scenario.radio.decisions]
+
+
+def run_both(
+    scenario: Scenario, command: list[str], slots: int, seed: int, live: bool
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The daemon runs here, until the radio's process ends."""
+    stop, printed = signalled(signal.SIGINT, signal.SIGTERM), []
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, start_new_session=True) as process:
+
+        def await_radio() -> None:
+            assert process.stdout
+            printed.extend(process.stdout.readlines())
+            stop.set()
+
+        threading.Thread(target=await_radio, daemon=True).start()
+        try:
+            from rich.live import Live
+
+            from crmac.cli.live_view import render
+            from crmac.daemon.service import Daemon, Settings
+
+            daemon = Daemon(scenario, Settings(seed=seed), stop)
+            view = (
+                Live(get_renderable=lambda: render(daemon.status(), slots), refresh_per_second=10)
+                if live
+                else nullcontext()
+            )
+            with view:
+                summary = daemon.run()
+        finally:
+            process.kill()
+    if not printed or not printed[-1].startswith("{"):
+        raise CrmacError("the demo stopped before its radio had finished")
+    return json.loads(printed[-1]), summary

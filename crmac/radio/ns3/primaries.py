@@ -1,0 +1,78 @@
+"""Setting up an ns-3 primary, and comparing its own counts with and without the secondary."""
+
+import json
+import subprocess
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from crmac.model.errors import CrmacError, InputError
+from crmac.model.scenario import Learning, Scenario
+from crmac.model.windows import worst_window
+from crmac.radio.ns3.build import program
+from crmac.radio.ns3.fading import EPA, EVA, fading_db
+
+MAX_SLOTS = 10_000_000  # it keeps every slot's count
+_LTE_LEAD = 5  # HARQ feedback comes 4 subframes late
+_LTE = {"lte": ("EPA", EPA), "lte-car": ("EVA", EVA)}
+
+Columns = dict[str, list[int]]
+
+
+class Primary:
+    """`scenario` is the daemon's: the one given, with what this primary dictates. `command` runs it for that daemon."""
+
+    def __init__(self, name: str, given: Scenario, slots: int, listen: int, seed: int, folder: Path) -> None:
+        if name not in _LTE:
+            raise InputError(f"--primary: {name!r} is unknown; give {' or '.join(_LTE)}")
+        if slots > MAX_SLOTS:
+            raise InputError(f"--slots: is over the limit of {MAX_SLOTS:,} with ns-3; give fewer")
+        (label, profile), lead = _LTE[name], max(given.hearing.lead, _LTE_LEAD)
+        self.description, self.unit = f"ns-3 LTE downlink, {label} fading at {profile.kmh:g} km/h", "bytes"
+        np.savetxt(folder / "fading", fading_db(profile, seed), "%.2f")
+        self._alone = [str(program("lte")), f"--fading={folder / 'fading'}"]
+        self._alone += [f"--slots={slots}", f"--skip={listen}", f"--lead={lead}", f"--seed={seed % 2**32}"]
+        self._slots, self._listen = slots, listen
+        self.command = [*self._alone, f"--feedback={given.radio.feedback}", f"--decisions={given.radio.decisions}"]
+        self.scenario = replace(
+            given,
+            channels=(),
+            learning=replace(given.learning or Learning(), channels=1),
+            hearing=replace(given.hearing, lead=lead),
+            radio=replace(given.radio, encoding="json"),
+        )
+
+    @contextmanager
+    def alone(self) -> Iterator[Callable[[], Columns]]:
+        """Run it without the secondary meanwhile. What is yielded waits for the result."""
+        with subprocess.Popen(self._alone, stdout=subprocess.PIPE, start_new_session=True) as process:
+
+            def result() -> Columns:
+                printed = process.communicate()[0]
+                if process.returncode:
+                    raise CrmacError(f"ns-3 ended with status {process.returncode}")
+                return json.loads(printed.splitlines()[-1])
+
+            try:
+                yield result
+            finally:
+                process.kill()
+
+    def compare(self, shared: Columns, alone: Columns) -> dict[str, Any]:
+        kept, possible = np.array(shared["delivered"]), np.array(alone["delivered"])
+        return {
+            "slots": self._slots,
+            "listened": self._listen,
+            "unit": self.unit,
+            "delivered": int(kept.sum()),
+            "delivered_alone": int(possible.sum()),
+            "primary": float((kept > 0).mean()),
+            "primary_alone": float((possible > 0).mean()),
+            "secondary": float(np.mean(shared["sent"])),
+            "kept": float(kept.sum() / max(possible.sum(), 1)),
+            "worst_window": worst_window(possible, kept, self.scenario.objective.measured_window),
+        }

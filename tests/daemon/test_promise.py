@@ -1,0 +1,59 @@
+"""The guard as an operator meets it."""
+
+import signal
+
+import numpy as np
+import pytest
+
+from crmac import read_trace
+from crmac.model.hearing import ACK, NACK, UNHEARD
+from crmac.radio.messages import Feedback, decode_decision, encode_feedback
+from tests.support import crmac, crmac_json, spelled
+
+
+def test_a_dead_sniffer_makes_it_unhealthy_and_timid_until_it_is_back(start):
+    rig = start(spelled("erasure", keep=0.9, radio={"silence": "nack"}))
+    rig.play([ACK] * 500 + [UNHEARD] * 700)
+    assert 0 < rig.play([UNHEARD] * 1000).count("T") <= 110
+    status = rig.await_status(lambda status: status["faults"]["deaf"])
+    assert any("the sniffer or the primary is dead" in problem for problem in status["problems"])
+    rig.play([ACK] * 20)
+    assert "unheard_channels" not in rig.status()
+
+
+@pytest.mark.parametrize("how", ["sighup", "restart"])
+@pytest.mark.parametrize(("keep", "cancelled"), [(0.95, True), (0.85, False)])
+def test_a_tighter_promise_cancels_old_credit(start, tmp_path, how, keep, cancelled):
+    rig = start(spelled("erasure", keep=0.9), "--state", tmp_path / "state.json")
+    rig.play([ACK] * 1500)
+    assert (debt := rig.status()["guard"][0]["debt"]) < -30
+    rig.write_scenario(spelled("erasure", keep=keep))
+    if how == "sighup":
+        rig.process.send_signal(signal.SIGHUP)
+    else:
+        rig.stop()
+        rig.start()
+    after = rig.await_status(lambda status: status["objective"]["keep"] == keep)["guard"][0]["debt"]
+    assert after == pytest.approx(0 if cancelled else debt, abs=1)
+
+
+def test_a_policy_file_is_guarded_and_a_baseline_says_that_it_is_not(start, tmp_path):
+    crmac("solve", "erasure", "--keep", 0.9, "--policy", "always", "-o", policy := tmp_path / "policy.json")
+    rig = start(spelled("erasure", keep=0.9), "--policy", policy)
+    assert 100 < rig.play([ACK] * 2000).count("T") < 230 and rig.stop()["guarded"]
+    rig = start(spelled("erasure", keep=0.9), "--policy", "always")
+    assert rig.play([ACK] * 200).count("T") > 190 and "always is a baseline" in rig.events("unguarded")[0]["detail"]
+    assert not rig.status()["guarded"]
+    assert "UNGUARDED" in crmac("status", rig.address, status=None).stdout
+
+
+def test_sizes_reach_the_journal_and_its_trace(start, erasures, tmp_path):
+    rig = start(spelled("erasure", keep=0.9), "--journal", journal := tmp_path / "journal")
+    granted, total = False, 0
+    for slot, size in enumerate(np.random.default_rng(0).integers(1, 3000, 3000) / 2, 1):
+        outcome = NACK if granted else erasures[slot]
+        rig.send(encode_feedback(Feedback(slot, outcome, size=float(size)), "pmt" if slot % 2 else "json"))
+        granted, total = decode_decision(rig.receive()).channel == 0, total + size * outcome
+    assert rig.stop()["transmissions"] > 200 and crmac_json("replay", journal)["mismatches"] == 0
+    crmac("trace", journal, "-o", table := tmp_path / "table.csv")
+    assert read_trace(journal).sizes.clip(0).sum() == read_trace(table).sizes.clip(0).sum() == total
