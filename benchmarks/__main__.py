@@ -7,7 +7,19 @@ import tempfile
 from importlib import import_module
 from pathlib import Path
 
-NAMES = ("solver", "simulation", "fitting", "replay", "reading", "round_trip", "paced", "soak", "guard", "ns3")
+NAMES = (
+    "solver",
+    "simulation",
+    "fitting",
+    "replay",
+    "reading",
+    "round_trip",
+    "paced",
+    "soak",
+    "guard",
+    "traffic",
+    "ns3",
+)
 
 
 def main() -> int:

@@ -1,9 +1,10 @@
 """The second half of a slot: look up what the policy wants for the slot `lead` on."""
 
+from crmac.control import cells
 from crmac.control.chance import evenly, uniform
 from crmac.control.listening import decided, grant_of
 from crmac.control.program import Lookup
-from crmac.control.state import UNGUARDED, Core, Link, State
+from crmac.control.state import KEEP, UNGUARDED, Core, Link, State
 from crmac.model.compiled import as_int64, step
 from crmac.model.hearing import SILENT
 from crmac.planning.policies.lookup import TIE, position, score
@@ -79,12 +80,29 @@ def _by_rules(state: State, lookup: Lookup) -> int:
         queue = 0
         for ahead in range(core.lead - 1):
             queue |= (grant_of(decided(state, ahead)) == channel) << ahead
+        place = _place_in_schedule(state, lookup, channel) if link.period else (core.stage << (core.lead - 1)) + queue
+        if place < 0:
+            continue
         rung = lookup.rungs[channel, link.rung]
-        group = rung["base"] + 2 * ((core.stage << (core.lead - 1)) + queue)
+        group = rung["base"] + 2 * place
         advantage = score(lookup.vectors, lookup.starts, group, state.posteriors, channel) + rung["offset"]
         if advantage > best:
             choice, best = channel, advantage
     return choice
+
+
+@step
+def _place_in_schedule(state: State, lookup: Lookup, channel: int) -> int:
+    """Of the slot being decided; -1 if it is unsure, newly in use, or so near a used cell that its tail would reach."""
+    free, reach = (
+        as_int64(lookup.free_places[channel]),
+        1 + state.ledgers[channel].tail * (state.cores[0].guard == KEEP),
+    )
+    run = cells.free_run(state, channel, reach)
+    if run > 0:
+        return free if run == reach else -1
+    place = as_int64(lookup.places[channel, cells.cell_ahead(state, channel, 0)])
+    return place if place != free and state.links[channel].confirmed else -1
 
 
 @step

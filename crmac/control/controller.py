@@ -14,18 +14,20 @@ from crmac.control.guard.report import GuardReport
 from crmac.control.program import Program
 from crmac.control.replanning import Job, Planner, Update, plan_directly, work
 from crmac.control.slot_loop import run_slots
+from crmac.control.slotframes import describe_traffic, forget_phase, given_slotframe, live_slotframe, put_slotframe
 from crmac.control.state import FLOOR, KEEP, NEVER, UNGUARDED, State
-from crmac.learning.fitted import Track
+from crmac.learning.fitted import Slotframe, Track
 from crmac.model.belief import observe_all
 from crmac.model.channel import Channel
 from crmac.model.compiled import compiled_for
-from crmac.model.hearing import NACK
+from crmac.model.hearing import NACK, UNHEARD
 from crmac.model.objective import Objective
 from crmac.model.scenario import Problem, Scenario
 from crmac.planning.policies.policy import SILENCE
 
 _RECALL = 512  # slots run through a new model to find its belief
 _MIN_DEAF_AFTER = 10
+_LEAST_REFIT = 50  # slots between fits
 _LONGEST_SPAN = 8000  # slots: steering over more would take too long to build up its credit
 
 
@@ -43,6 +45,7 @@ class Controller:
         self.core, self.links, self.history = self.state.cores[0], self.state.links, self.state.history
         self.tracks: tuple[Track, ...] | None = None
         self.plans = 0
+        self._numbering = 0  # the radio's slot number less our own
         self.credit_earned_under = self.objective
         self._forced, self._working, self._calm = True, False, 0
 
@@ -52,7 +55,11 @@ class Controller:
         core.random = np.random.SeedSequence([seed, 1]).generate_state(1, np.uint64)[0]
         core.wake = self.learning.listen if self.learning else 0
         for link, ledger in zip(self.links, self.state.ledgers, strict=True):
-            ledger.patience, ledger.missed, ledger.until_test = sniffer.LEAST_PATIENCE, hearing.miss, carry_over.FIRST_GAP
+            ledger.patience, ledger.missed, ledger.until_test = (
+                sniffer.LEAST_PATIENCE,
+                hearing.miss,
+                carry_over.FIRST_GAP,
+            )
             link.probes_left = self.learning.probes if self.learning and policy_name == "optimal" else 0
         unknown = Problem((Channel([[1]], [0.5], [0.5]),) * count, self.objective, hearing)
         self.load(Program(unknown, SILENCE, "none", protected=False))
@@ -73,12 +80,30 @@ class Controller:
     def channels(self) -> tuple[Channel, ...]:
         """The best current knowledge of the channels; nothing while listening."""
         if self.tracks:
-            return tuple(track.fit.channel for track in self.tracks)
+            return tuple(track.with_traffic(track.fit.channel) for track in self.tracks)
         return self.program.problem.channels if self.core.operating else ()
 
     @property
     def _probing_ended(self) -> bool:
         return self.program.origin == "probe" and not self.core.probing
+
+    @property
+    def next_number(self) -> int:
+        """The radio's number for the next slot to be heard."""
+        return int(self.core.slot) + self._numbering
+
+    def renumber(self, number: int, restarted: bool) -> None:
+        """The next slot has this number. A schedule's phase goes by the numbers; after a restart it is learned anew."""
+        self._numbering = number - int(self.core.slot)
+        for channel, link in enumerate(self.links):
+            link.phase, link.epoch = number % max(int(link.period), 1), self.core.slot
+            if restarted and self.learning and link.period:
+                forget_phase(self.state, channel)
+                self.core.wake = min(self.core.wake, self.core.reported + link.period + _LEAST_REFIT)
+
+    def slotframes(self) -> tuple[Slotframe | None, ...]:
+        channels = self.program.problem.channels
+        return tuple(live_slotframe(self.state, index, channel.load) for index, channel in enumerate(channels))
 
     def advance(self, block: Block, first: int = 0) -> tuple[int, bool]:
         """Hear the block's slots from `first` on; return where that stopped, and whether it was for a job."""
@@ -122,6 +147,9 @@ class Controller:
             forced=self._forced or self._probing_ended or not self.core.operating,
             policy_name=self._policy_name,
             seed=self.seed,
+            end=self.next_number,
+            ages=tuple(int(self.core.slot - link.epoch) for link in self.links),
+            frames=self.slotframes(),
         )
 
     def apply(self, update: Update) -> None:
@@ -147,6 +175,11 @@ class Controller:
         """Swap in a model and a policy, between slots."""
         self.load(program)
         recent = self.recent(_RECALL)
+        for index, channel in enumerate(program.problem.channels):
+            self.links[index].pauses = channel.has_traffic
+            put_slotframe(self.state, index, self._slotframe_for(index, channel), self.next_number)
+            if channel.schedule:
+                recent[~channel.schedule.is_active(self.next_number - len(recent), len(recent)), index] = UNHEARD
         observe_all(self.state.posteriors, program.lookup.matrices, recent)
         core, objective = self.core, program.objective
         if len(recent) and program.policy.tables.size:
@@ -162,6 +195,11 @@ class Controller:
         self.plans += 1
         if self.learning is None and not self._working:
             self._forced, core.wake = False, NEVER
+
+    def _slotframe_for(self, index: int, channel: Channel) -> Slotframe | None:
+        if self.tracks:
+            return self.tracks[index].frame
+        return given_slotframe(channel.schedule, not self.core.acks_only) if channel.schedule else None
 
     def carry_credit_over(self, earlier: Objective | None) -> None:
         """Take the ledgers over from an `earlier` promise, or an unknown one. A tighter promise cancels the credit."""
@@ -187,6 +225,9 @@ class Controller:
         found: dict[str, Any] = {"phase": self.phase, "plans": self.plans}
         if self.learning:
             found["learned"] = [channel.to_dict() for channel in self.channels]
+        traffic = list(map(describe_traffic, self.channels, self.slotframes()))
+        if any(traffic):
+            found["traffic"] = traffic
         if self.core.guard != UNGUARDED or self.core.explore:
             found["guard"] = [
                 asdict(GuardReport.of(*each)) for each in zip(self.links, self.state.ledgers, strict=True)
@@ -220,4 +261,5 @@ class Controller:
             self.core.wake = reported + self.learning.listen
         elif self.learning and self.learning.track:
             longest = self.learning.window * min(1 + self._calm, 4) // 4
-            self.core.wake = reported + max(min(reported // 4, longest), 50)
+            age = min(reported, *(int(self.core.slot - link.epoch) for link in self.links))
+            self.core.wake = reported + max(min(age // 4, longest), _LEAST_REFIT)

@@ -9,7 +9,7 @@ from crmac.control.program import Lookup
 from crmac.control.state import Decided, State
 from crmac.model.belief import expect, observe
 from crmac.model.compiled import as_int64, step
-from crmac.model.hearing import ABSENT, ACK, AS_DECIDED, MAX_LEAD, NACK, SILENT, UNHEARD
+from crmac.model.hearing import ABSENT, ACK, AS_DECIDED, IDLE, IDLE_SYMBOL, MAX_LEAD, NACK, SILENT, UNHEARD
 from crmac.planning.policies.policy import BY_TABLES
 
 
@@ -17,10 +17,11 @@ class Heard(NamedTuple):
     """One channel in one slot."""
 
     channel: int
-    outcome: int  # NACK, ACK or UNHEARD, as the scenario's `silence` reads it
+    outcome: int  # NACK, ACK, UNHEARD or IDLE, as the scenario's `silence` reads it
     absent: bool  # whether the radio gave no report at all
     sent: bool  # whether the secondary really transmitted
     size: float  # what an ACK delivered; negative if the radio did not say
+    free: bool  # whether the schedule has no packet for it
     granted: bool
     disturbed: bool  # whether the secondary transmitted, or the slot is in the tail of a transmission
     spared: bool  # whether it would have been disturbed, had a burst not been withheld
@@ -47,10 +48,12 @@ def hear(state: State, block: Block, slot: int, channel: int) -> Heard:
         sent = block.reported[slot, channel] != 0
     outcome = as_int64(block.heard[as_int64(sent), slot, channel])
     absent = outcome == ABSENT
-    if outcome >= UNHEARD:
+    if outcome == UNHEARD or absent:
         outcome = NACK if state.cores[0].acks_only and not absent else UNHEARD
     size = block.sizes[slot, channel] if len(block.sizes) else -1.0
-    return Heard(channel, outcome, absent, sent, size, granted, *_place_in_burst(state, decision, channel, sent))
+    link = state.links[channel]
+    free = link.period > 0 and state.waits[channel, link.phase] == 0
+    return Heard(channel, outcome, absent, sent, size, free, granted, *_place_in_burst(state, decision, channel, sent))
 
 
 @step
@@ -69,9 +72,10 @@ def _place_in_burst(state: State, decision: Decided, channel: int, sent: bool) -
 
 
 @step
-def forecast(state: State, lookup: Lookup, block: Block, slot: int, channel: int) -> float:
+def forecast(state: State, lookup: Lookup, block: Block, slot: int, heard: Heard) -> float:
     """The model's chance of an ACK in this slot, had the secondary been silent."""
-    chance = expect(state.posteriors, channel, lookup.next_acks, channel)
+    channel = heard.channel
+    chance = 0.0 if heard.free else expect(state.posteriors, channel, lookup.next_acks, channel)
     if len(block.forecasts):
         block.forecasts[slot, channel] = chance if state.cores[0].operating else np.nan
     return chance
@@ -81,14 +85,17 @@ def forecast(state: State, lookup: Lookup, block: Block, slot: int, channel: int
 def update_belief(state: State, lookup: Lookup, heard: Heard) -> None:
     """A tail says nothing about the channel. Nor is a long burst heard, so that withholding it changes no forecast."""
     core, link, channel = state.cores[0], state.links[heard.channel], heard.channel
-    symbol = 3 * heard.sent + heard.outcome
+    symbol = IDLE_SYMBOL if heard.outcome == IDLE else UNHEARD if heard.absent else 3 * heard.sent + heard.outcome
     state.history[core.cursor, channel] = UNHEARD if heard.disturbed and not heard.sent else symbol
-    possible = observe(state.posteriors, lookup.matrices, channel, UNHEARD if heard.in_burst else symbol)
+    possible = observe(state.posteriors, lookup.matrices, channel, UNHEARD if heard.in_burst or heard.free else symbol)
     core.impossible += not possible
-    link.unheard_run = link.unheard_run + (not heard.in_burst) if heard.outcome == UNHEARD else 0
+    expected_nothing = heard.in_burst or (heard.sent and link.pauses)
+    link.unheard_run = link.unheard_run + (not expected_nothing) if heard.outcome == UNHEARD else 0
     link.doubtful = heard.absent or not possible or link.unheard_run >= core.deaf_after
     if core.kind == BY_TABLES and not heard.sent:  # their belief is a bit a channel, and unheard is taken for clear
-        core.outcomes = core.outcomes & ~(1 << channel) | ((heard.outcome != NACK) << channel)
+        core.outcomes = core.outcomes & ~(1 << channel) | (
+            (heard.outcome == ACK or heard.outcome == UNHEARD) << channel
+        )
 
 
 @step

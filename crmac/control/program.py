@@ -18,6 +18,9 @@ class Lookup(NamedTuple):
 
     matrices: np.ndarray  # of the belief update, as `update_matrices` gives them
     next_acks: np.ndarray  # [channel, state]: the chance of an ACK in the slot after, with the secondary silent
+    busy: np.ndarray  # [channel, state]: the chance that the primary sends
+    places: np.ndarray  # [channel, cell], as in Schedule
+    free_places: np.ndarray  # [channel]: the place that its free cells share
     vectors: np.ndarray  # with the next two, a policy of rules, as `pack` gives it
     starts: np.ndarray
     rungs: np.ndarray
@@ -41,10 +44,15 @@ class Program:
         channels = self.problem.channels
         matrices = update_matrices(channels, self.problem.hearing)
         self.start = stationary_posteriors(channels)
-        next_acks = padded([channel.transition @ channel.ack_silent for channel in channels])
+        next_acks = padded([channel.transition @ channel.ack_silent * channel.load for channel in channels])
+        busy, schedules = padded([channel.busy for channel in channels]), [channel.schedule for channel in channels]
+        places = padded([each.places if each else np.zeros(1) for each in schedules]).astype(np.int16)
+        free_places = np.array([len(each.active) if each else 0 for each in schedules], np.int16)
         packed = pack(self.policy, len(channels), matrices.shape[2])
         shares = np.cumsum(self.policy.shares, dtype=float)
-        self.lookup = Lookup(matrices, next_acks, *packed, np.ascontiguousarray(self.policy.tables), shares)
+        self.lookup = Lookup(
+            matrices, next_acks, busy, places, free_places, *packed, np.ascontiguousarray(self.policy.tables), shares
+        )
         self.budgets = self.policy.budgets or [max(self.objective.harm_allowed(channel), 0) for channel in channels]
 
     def __setstate__(self, state: dict[str, Any]) -> None:

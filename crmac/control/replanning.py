@@ -1,20 +1,21 @@
 """The controller's slow work, fitting and solving, as jobs that its driver runs wherever it likes."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from crmac.control.program import Program
-from crmac.learning.fitted import Track
+from crmac.learning.fitted import Slotframe, Track
 from crmac.model.channel import Channel
-from crmac.model.hearing import Hearing
+from crmac.model.hearing import UNHEARD, Hearing
 from crmac.model.objective import Objective
 from crmac.model.scenario import Learning, Problem
 from crmac.planning.effort import Effort
 from crmac.planning.optimal import optimal_plan
 from crmac.planning.policies.baselines import baseline_policy
 from crmac.planning.policies.policy import AT_RANDOM, Plan, Policy
+from crmac.planning.promises.constrained import free_air_plan
 
 PROBE_DUTY = 0.5
 MIN_HEARD = 10  # on every channel together, before a fit is worth acting on
@@ -35,6 +36,9 @@ class Job:
     forced: bool
     policy_name: str
     seed: int
+    end: int  # as in `crmac.learning.tracking.Recent`
+    ages: tuple[int, ...]  # the same, for each channel
+    frames: tuple[Slotframe | None, ...]
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,8 @@ def solve_job(job: Job, problem: Problem) -> Plan:
     """A fitted model is only roughly right, so it gets a quick solve."""
     if job.learning is None:
         return optimal_plan(problem, Effort())
+    if job.policy_name == "optimal" and (plan := free_air_plan(problem)):
+        return plan
     needs_duty = job.policy_name == "random"
     return optimal_plan(problem, Effort.repeatable(3e-4, 100, 100_000 * needs_duty), per_channel=True)
 
@@ -74,9 +80,12 @@ def work(job: Job, planner: Planner = plan_directly) -> Iterator[Update]:
         if (tracks := _follow_all(job, job.learning)) is None:
             yield Update(job.tracks, None)
             return
-        channels = tuple(track.planned for track in tracks)
-        moved = job.tracks is None or channels != tuple(track.planned for track in job.tracks)
-    problem = Problem(channels, job.objective, job.hearing)
+        channels = _planned(tracks)
+        moved = job.tracks is None or channels != _planned(job.tracks) or any(map(_remapped, tracks, job.tracks))
+    objective = job.objective
+    if job.learning and any(channel.schedule for channel in channels):  # which only the long-run average covers
+        objective = replace(objective, discount=None, horizon=None)
+    problem = Problem(channels, objective, job.hearing)
     if not (moved or job.forced):
         yield Update(tracks, None)
     elif job.probe and any(job.objective.harm_allowed(c) > 1e-9 or job.objective.weight is not None for c in channels):
@@ -85,19 +94,30 @@ def work(job: Job, planner: Planner = plan_directly) -> Iterator[Update]:
         yield from (Update(tracks, program, final) for program, final in planner(job, problem))
 
 
+def _planned(tracks: tuple[Track, ...]) -> tuple[Channel, ...]:
+    return tuple(track.with_traffic(track.planned) for track in tracks)
+
+
+def _remapped(new: Track, old: Track) -> bool:
+    """A map reaches the slot loop only with a program, so that the journal records it."""
+    return bool(new.frame and old.frame and (new.frame.fresh or new.frame.patience != old.frame.patience))
+
+
 def _follow_all(job: Job, learning: Learning) -> tuple[Track, ...] | None:
-    from crmac.learning.fit import Evidence  # hmmlearn is slow to import, and the daemon's own process never needs it
-    from crmac.learning.tracking import follow
+    # hmmlearn is slow to import, and the daemon's own process never needs it.
+    from crmac.learning.tracking import Recent, follow
 
     if job.tracks is not None and not len(job.symbols):
         return job.tracks
-    evidence = [
-        Evidence(job.symbols[:, index], learning.prior, job.hearing.ack_visibility, reward)
-        for index, reward in enumerate(job.rewards)
-    ]
-    if sum(each.heard for each in evidence) < min(MIN_HEARD, learning.listen):
+    unheard = np.count_nonzero(job.symbols == UNHEARD) + np.count_nonzero(job.symbols == 3 + UNHEARD)
+    if job.symbols.size - unheard < min(MIN_HEARD, learning.listen):
         return job.tracks
-    earlier = job.tracks or (None,) * len(evidence)
+    settings = (job.hearing, learning.model, learning.prior)
     return tuple(
-        follow(track, each, learning.model, job.seed, job.forced) for track, each in zip(earlier, evidence, strict=True)
+        follow(
+            job.tracks[index] if job.tracks else None,
+            Recent(job.symbols[:, index], *settings, reward, job.seed, job.end, job.ages[index], job.frames[index]),
+            job.forced,
+        )
+        for index, reward in enumerate(job.rewards)
     )

@@ -1,6 +1,6 @@
 """What the controller does in a slot, compiled. The daemon calls it for one slot, and simulation for thousands."""
 
-from crmac.control import choosing, listening
+from crmac.control import cells, choosing, listening
 from crmac.control.block import Block
 from crmac.control.guard import carry_over, ledger, outage, sniffer, steering
 from crmac.control.program import Lookup
@@ -35,12 +35,14 @@ def _hear_slot(state: State, lookup: Lookup, block: Block, slot: int) -> None:
     in_use, reported = SILENT, False
     for channel in range(len(state.links)):
         heard = listening.hear(state, block, slot, channel)
-        expected = listening.forecast(state, lookup, block, slot, channel)
+        expected = listening.forecast(state, lookup, block, slot, heard)
         listening.update_belief(state, lookup, heard)
         sniffer.watch(state, heard)
-        ledger.account(state, heard, expected)
+        ledger.account(state, lookup, heard, expected)
         outage.watch(state, heard, expected)
         carry_over.watch(state, heard)
+        if state.links[channel].period:
+            cells.watch(state, heard)
         listening.count(state, heard)
         in_use, reported = channel if heard.sent else in_use, reported or not heard.absent
     if state.cores[0].told_state:

@@ -10,11 +10,12 @@ from crmac.control.controller import Controller
 from crmac.control.program import Program
 from crmac.control.state import NEVER, Core, Decided, Ledger, Link, State
 from crmac.files.stored import pack_bytes, unpack_bytes
-from crmac.learning.fitted import FIXED_ACKS, Fit, Track
+from crmac.learning.fitted import FIXED_ACKS, Fit, Pauses, Slotframe, Track
 from crmac.model.channel import Channel
-from crmac.model.hearing import MAX_LEAD, SILENT
+from crmac.model.hearing import IDLE_SYMBOL, MAX_LEAD, SILENT
 from crmac.model.objective import Objective
 from crmac.model.records import checked, dump_table, load_table
+from crmac.model.schedule import MAX_PERIOD
 from crmac.planning.policies.policy import Policy
 
 _FROM_PROGRAM = ("lead", "kind", "stages", "told_state", "cursor", "wake")
@@ -42,6 +43,7 @@ class Snapshot:
             "core": dump_table(state.cores) | {name: [ring] for name, ring in dump_table(state.decided).items()},
             "links": dump_table(state.links) | dump_table(state.ledgers),
             "echoes": _dump_echoes(state),
+            "cells": [_dump_cells(state, channel) for channel in range(len(state.links))],
             "posteriors": state.posteriors.tolist(),
         }
 
@@ -64,6 +66,11 @@ def restore_snapshot(controller: Controller, stored: dict[str, Any], version: in
     if version > 1:
         load_table(state.ledgers, Ledger, links, "links")
         _restore_echoes(state, stored["echoes"])
+        for channel, (link, cells) in enumerate(zip(state.links, stored["cells"], strict=True)):
+            schedule = program.problem.channels[channel].schedule
+            if link.period != (schedule.period if schedule else 0) or link.phase >= max(link.period, 1):
+                raise ValueError("links.period or links.phase does not fit the program's schedule")
+            state.waits[channel, : link.period], state.used[channel, : link.period] = _cells(cells, link.period)
     controller.core.wake = NEVER
     _restore_belief(state, stored["posteriors"])
     _check_indices(state, program.policy)
@@ -98,6 +105,23 @@ def _check_indices(state: State, policy: Policy) -> None:
         checked(int(value), f"core.{name}", SILENT, most, whole=True)
 
 
+def _dump_cells(state: State, channel: int) -> list[int]:
+    period = state.links[channel].period
+    return _signed(state.waits[channel, :period], state.used[channel, :period])
+
+
+def _signed(waits: np.ndarray, used: np.ndarray) -> list[int]:
+    """Each cell's wait, negative where it is unsure."""
+    return np.where(used, waits, -waits).tolist()
+
+
+def _cells(signed: list, period: int) -> tuple[np.ndarray, np.ndarray]:
+    if len(signed) != period:
+        raise ValueError("cells should have a number for each slot of the period")
+    cells = np.array([checked(cell, "cells", 1 - 2**31, 2**31 - 1, whole=True) for cell in signed], np.int32)
+    return np.abs(cells), cells > 0
+
+
 def _dump_echoes(state: State) -> list:
     """Without the lags that no test has reached."""
     return state.echoes[:, :, : np.count_nonzero(state.echoes.any(axis=(0, 1, 3)))].tolist()
@@ -115,8 +139,10 @@ def _restore_echoes(state: State, stored: Any) -> None:
 def dump_knowledge(controller: Controller) -> dict[str, Any]:
     """The fitted models, the feedback that they came from, and the guard's ledger."""
     tracks = [
-        vars(track.fit) | {"channel": track.fit.channel.to_dict(), "searched": track.searched}
-        for track in controller.tracks or ()
+        vars(track.fit)
+        | {"channel": track.fit.channel.to_dict(), "searched": track.searched}
+        | _dump_traffic(track, frame)
+        for track, frame in zip(controller.tracks or (), controller.slotframes(), strict=False)
     ]
     return {
         "model": controller.learning.model if controller.learning else None,
@@ -133,7 +159,7 @@ def restore_knowledge(controller: Controller, stored: dict[str, Any]) -> None:
     """Resume in a fresh controller. Under another model family, the saved feedback is fitted anew."""
     core, learning = controller.core, controller.learning
     history = unpack_bytes(stored["history"])[-len(controller.history) :]
-    if history.shape[1:] != controller.history.shape[1:] or not np.isin(history, range(6)).all():
+    if history.shape[1:] != controller.history.shape[1:] or not np.isin(history, range(IDLE_SYMBOL + 1)).all():
         raise ValueError("history does not hold feedback for these channels")
     _restore_ledgers(controller, stored)
     controller.history[: len(history)] = history
@@ -141,6 +167,7 @@ def restore_knowledge(controller: Controller, stored: dict[str, Any]) -> None:
     probes, wake, core.wake = controller.links[0].probes_left, core.wake, NEVER
     controller.advance(Block.gap(min(_DOWNTIME, len(controller.history) // 4), len(controller.links)))
     core.wake = wake
+    controller.renumber(0, restarted=True)
     if learning is None:
         return
     core.reported = (
@@ -153,6 +180,30 @@ def restore_knowledge(controller: Controller, stored: dict[str, Any]) -> None:
         rewards = controller.scenario.rewards
         controller.tracks = tuple(_track(*pair) for pair in zip(stored["tracks"], rewards, strict=True))
         core.wake = 0
+
+
+def _dump_traffic(track: Track, live: Slotframe | None) -> dict[str, Any]:
+    if frame := live if live and live.confirmed else track.frame:
+        settings = {key: getattr(frame, key) for key in ("needed", "patience", "by_idle", "load")}
+        return {"slotframe": settings | {"cells": _signed(frame.waits, frame.used)}}
+    return {"pauses": vars(track.pauses)} if track.pauses else {}
+
+
+def _restore_traffic(stored: dict[str, Any]) -> tuple[Pauses | None, Slotframe | None]:
+    pauses = frame = None
+    if kept := stored.get("pauses"):
+        lengths = (checked(kept[key], f"pauses.{key}", 1) for key in ("mean_on", "mean_off"))
+        pauses = Pauses(
+            next(lengths), next(lengths), checked(kept["collisions_heard"], "pauses.collisions_heard", 0, 1)
+        )
+    if kept := stored.get("slotframe"):
+        waits, used = _cells(kept["cells"], checked(len(kept["cells"]), "slotframe's period", 1, MAX_PERIOD, True))
+        needed, patience = (
+            checked(kept[key], f"slotframe.{key}", 1, 2**31 - 1, True) for key in ("needed", "patience")
+        )
+        load = checked(kept["load"], "slotframe.load", 0, 1)
+        frame = Slotframe(waits, used, needed, patience, bool(kept["by_idle"]), load, fresh=False, confirmed=False)
+    return pauses, frame
 
 
 def _restore_ledgers(controller: Controller, stored: dict[str, Any]) -> None:
@@ -181,4 +232,4 @@ def _track(stored: dict[str, Any], reward: float) -> Track:
         bool(stored["converged"]),
         bool(stored["probed"]),
     )
-    return Track(fit, channel, checked(stored["searched"], "tracks.searched", 0, whole=True))
+    return Track(fit, channel, checked(stored["searched"], "tracks.searched", 0, whole=True), *_restore_traffic(stored))

@@ -8,12 +8,14 @@ from crmac.model.channel import MAX_CHANNELS
 from crmac.model.hearing import MAX_LEAD, SILENT
 from crmac.model.objective import DEFAULT_WINDOW
 from crmac.model.records import LARGEST, Amount, Balance, Between, Bits, Count, Share, Table, new_table
+from crmac.model.schedule import MAX_PERIOD
 
 UNGUARDED, KEEP, FLOOR = range(3)
 NEVER = LARGEST
 MAX_TAIL = 64  # slots after a transmission in which its effect is looked for
 COUNT, SUM, SQUARES = range(3)
 
+Wait = Annotated[int, Between(0, 2**31 - 1)]
 ChannelOrSilent = Annotated[int, Between(SILENT, MAX_CHANNELS - 1)]
 
 
@@ -93,6 +95,17 @@ class Link:
     misses: Count  # slots heard without an ACK since the last one with
     surprise: Amount  # the ACKs that the model expected in those
 
+    # The primary's traffic
+    pauses: bool  # whether the model has it idle at times, which a transmitting radio cannot see
+    period: Annotated[int, Between(0, MAX_PERIOD)]  # of its schedule; 0 without one
+    phase: Annotated[int, Between(0, MAX_PERIOD - 1)]  # the cell of the next slot to be heard
+    cell_needed: Wait  # with the next three, as in Slotframe
+    cell_patience: Wait
+    by_idle: bool
+    confirmed: bool
+    strays: Amount  # packets in free cells lately, beyond what the used ones excuse
+    epoch: Count  # the slot from which the schedule and the radio's numbering have held
+
     # The sniffer
     alive: bool  # whether any feedback has been heard since the start
     silence: Count  # slots since the last
@@ -159,6 +172,8 @@ class State(NamedTuple):
     ledgers: Table[Ledger]  # a row a channel
     decided: Table[Decided]  # by slot modulo MAX_LEAD
     echoes: np.ndarray  # [channel, 2 * long + withheld, lag, COUNT or SUM or SQUARES]: packets heard after tests
+    waits: np.ndarray  # [channel, cell], with the next as in Slotframe
+    used: np.ndarray
     history: np.ndarray  # [slot modulo its length, channel]: the symbols heard, for fitting
     posteriors: np.ndarray  # the belief, as in `crmac.model.belief`
 
@@ -170,12 +185,9 @@ class State(NamedTuple):
             new_table(Ledger, channels),
             new_table(Decided, MAX_LEAD),
         )
-        state = cls(
-            *tables,
-            np.zeros((channels, 4, MAX_TAIL, 3)),
-            np.zeros((memory, channels), np.uint8),
-            np.ones((channels + 1, 1)),
-        )
+        cells = np.zeros((channels, MAX_PERIOD), np.int32), np.zeros((channels, MAX_PERIOD), bool)
+        history, belief = np.zeros((memory, channels), np.uint8), np.ones((channels + 1, 1))
+        state = cls(*tables, np.zeros((channels, 4, MAX_TAIL, 3)), *cells, history, belief)
         state.cores[0].in_use, state.cores[0].span = SILENT, DEFAULT_WINDOW
         for decision in state.decided:
             decision.planned = SILENT

@@ -56,7 +56,7 @@ def _run_slots(state: State, ledgers: Table[Ledger], lookup: Lookup, block: Bloc
         in_use = SILENT
         for channel in range(len(ledgers)):
             heard = listening.hear(state, block, slot, channel)
-            _account(state, ledgers, heard, listening.forecast(state, lookup, block, slot, channel))
+            _account(state, ledgers, heard, listening.forecast(state, lookup, block, slot, heard))
             listening.update_belief(state, lookup, heard)
             listening.count(state, heard)
             in_use = channel if heard.sent else in_use

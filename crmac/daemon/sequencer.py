@@ -21,6 +21,7 @@ class Slot(NamedTuple):
     sizes: tuple[float, ...]  # empty if the radio gave none
     gap: int
     trusted: bool  # whether it may earn a grant
+    renumbered: bool  # whether it is the first, or follows a jump or a restart
     answered: bool = False  # whether a decision for it has gone out already
 
 
@@ -39,7 +40,7 @@ class Sequencer:
         self._absences = [0] * channels
         self._waiting_for = self._expected = channels
         self._gap, self._trusted, self._answered_up_to = 0, True, -1
-        self._steady = False
+        self._steady = self._renumbered = False
         self._seen = [-1] * _MEMORY
         self._old_run: list[Feedback] = []
 
@@ -86,6 +87,7 @@ class Sequencer:
                 tuple(self._sizes),
                 self._gap,
                 self._trusted,
+                self._renumbered,
                 answered,
             )
         )
@@ -100,6 +102,7 @@ class Sequencer:
         if slot > self._answered_up_to:
             self._answered_up_to = -1
         self._gap = slot - self.newest - 1 if self.newest >= 0 else 0
+        self._renumbered = self.newest < 0 or self._gap > LONGEST_GAP
         if self._gap > LONGEST_GAP:
             self._faults.note("jump", f"from slot {self.newest} to {slot}")
             self._gap, self._trusted = LONGEST_GAP, False

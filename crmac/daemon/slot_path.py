@@ -86,6 +86,8 @@ class SlotPath:
             in_time = caught_up and 0 <= sequencer.newest - slot.number < self._lead
             if slot.gap:
                 due |= self._pass_gap(slot.gap)
+            if slot.renumbered:
+                self._renumber(slot.number)
             due |= self._decide(
                 slot.number, slot.outcomes, slot.sends, slot.sizes, slot.trusted and in_time, slot.answered
             )
@@ -117,6 +119,13 @@ class SlotPath:
         if self._journal:
             self._journal.write(record)
         return due
+
+    def _renumber(self, number: int) -> None:
+        """Numbers that leap ahead have kept counting. Any others have started over."""
+        controller = self._controller
+        controller.renumber(number, restarted=not self.slots or number < self.recent[-1][0] + 1)
+        if self._journal and any(link.period for link in controller.links):
+            self._journal.note_program()
 
     def _pass_gap(self, slots: int) -> bool:
         block, done, due = Block.gap(slots, self._channels), 0, False

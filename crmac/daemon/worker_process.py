@@ -16,8 +16,12 @@ from crmac.planning.policies.bank import nearest_policy
 
 def _rehearse(job: Job) -> None:
     """Fit and plan for made-up feedback, so that the first real job pays for no import or compilation."""
-    symbols = np.tile(np.repeat(np.array([0, 1], np.uint8), 10), 10)[:, None]
-    for update in work(replace(job, symbols=symbols, rewards=job.rewards[:1], tracks=None, probe=False, forced=True)):
+    symbols = np.repeat(np.arange(20, dtype=np.uint8) % 2, np.arange(20) + 2)[:, None]
+    for update in work(
+        replace(
+            job, symbols=symbols, rewards=job.rewards[:1], tracks=None, probe=False, forced=True, ages=(len(symbols),)
+        )
+    ):
         if update.program:
             nearest_policy(update.program.problem)
 

@@ -26,6 +26,7 @@ from crmac.model.errors import InputError
 from crmac.model.hearing import Hearing
 from crmac.model.objective import NO_WINDOW, Objective
 from crmac.model.scenario import Learning, Radio, Scenario
+from crmac.model.schedule import MAX_PERIOD
 
 MAX_SCENARIO_BYTES = 1 << 20
 
@@ -71,11 +72,22 @@ class _Erasure(_Section):
     p_ne: Annotated[Number, Field(ge=0, le=1)]
 
 
+class _Traffic(_Section):
+    mean_on: Annotated[Number, Field(ge=1, le=1e7)] | None = None
+    mean_off: Annotated[Number, Field(ge=1, le=1e7)] | None = None
+    period: Count | None = None
+    active: Annotated[list[Count], Field(max_length=MAX_PERIOD)] | None = None
+    load: Number | None = None
+
+
 class _Channel(_Section):
     erasure: _Erasure | None = None
     transition: Annotated[list[Row], Field(max_length=MAX_STATES)] | None = None
     ack_silent: Row | None = None
     ack_transmit: Row | None = None
+    traffic: _Traffic | None = None
+    idle_states: Count = 0
+    collisions_heard: Number = 1
     reward: Number = 1
     copies: Annotated[Count, Field(ge=1, le=MAX_CHANNELS)] = 1
 
@@ -195,6 +207,18 @@ def scenario_text(document: dict[str, Any], comments: list[str]) -> str:
 
 
 def _channel(section: _Channel) -> Channel:
+    channel = _fading(section).changed(idle_states=section.idle_states, collisions_heard=section.collisions_heard)
+    traffic = _given(section.traffic)
+    if traffic.keys() == {"mean_on", "mean_off"}:
+        return channel.with_pauses(**traffic)
+    if traffic.keys() - {"load"} == {"period", "active"}:
+        return channel.changed(traffic=traffic)
+    if section.traffic is not None:
+        raise InputError("traffic: give mean_on and mean_off, or period and active, and not both kinds")
+    return channel
+
+
+def _fading(section: _Channel) -> Channel:
     if section.erasure is not None:
         if section.transition or section.ack_silent or section.ack_transmit:
             raise InputError("erasure: stands for transition, ack_silent and ack_transmit; give it or them, not both")
@@ -221,6 +245,8 @@ def _within(place: str) -> Iterator[None]:
 def _explain(error: ValidationError) -> str:
     problem = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
     place = "".join(f"[{step}]" if isinstance(step, int) else f".{printable(step)}" for step in problem["loc"])[1:]
+    if problem["type"] == "invalid_key":  # YAML reads the keys `on` and `off` as true and false
+        return f"{place}: is no key; use one of {', '.join(_section_at(problem['loc'][:-1]).model_fields)}"
     if problem["type"] == "extra_forbidden":
         known = list(_section_at(problem["loc"][:-1]).model_fields)
         close = difflib.get_close_matches(str(problem["loc"][-1]), known, 1)

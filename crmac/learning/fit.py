@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from crmac.learning.fitted import FIXED_ACKS, Fit
+from crmac.learning.fitted import FIXED_ACKS, PAUSED_ERASURE, Fit
 from crmac.learning.hmm import ArqHMM, emission_table
 from crmac.learning.recursion import Recursion
 from crmac.model.channel import Channel
@@ -71,8 +71,11 @@ class Evidence:
     def _result(self, model: str | int, hmm: ArqHMM) -> Fit:
         # States that the silent ACK chance cannot tell apart are ordered by how they stand interference.
         order = np.lexsort((hmm.acks_[1], hmm.acks_[0] + 0.1 * hmm.acks_[1]))
-        channel = Channel(hmm.transmat_[np.ix_(order, order)], hmm.acks_[0, order], hmm.acks_[1, order], self.reward)
-        probed = self.probed and model != "erasure"
+        if paused := model == PAUSED_ERASURE:  # of its two silent states, the longer is the pause
+            order[:2] = np.argsort(-hmm.transmat_.diagonal()[:2])
+        transition, (silent, transmit) = hmm.transmat_[np.ix_(order, order)], hmm.acks_[:, order]
+        channel = Channel(transition, silent, transmit, self.reward, int(paused))
+        probed = self.probed and model not in ("erasure", PAUSED_ERASURE)
         return Fit(channel, model, self.log_likelihood(channel), hmm.monitor_.converged, probed)
 
     def _starting_points(

@@ -1,10 +1,19 @@
 """What learning yields. It stands apart so that holding a result does not import hmmlearn."""
 
 from dataclasses import dataclass
+from typing import Any
 
-from crmac.model.channel import Channel
+import numpy as np
 
-FIXED_ACKS = {"erasure": [[0.0, 1.0], [0.0, 0.0]], "three-state": [[0.0, 1.0, 1.0], [0.0, 0.0, 1.0]]}
+from crmac.model.channel import MAX_STATES, Channel
+from crmac.model.schedule import Schedule
+
+PAUSED_ERASURE = "erasure with pauses"  # off, erased and clear: found where ACKs alone are heard, and never asked for
+FIXED_ACKS = {
+    "erasure": [[0.0, 1.0], [0.0, 0.0]],
+    "three-state": [[0.0, 1.0, 1.0], [0.0, 0.0, 1.0]],
+    PAUSED_ERASURE: [[0.0, 0.0, 1.0], [0.0, 0.0, 0.0]],
+}
 
 
 @dataclass(frozen=True)
@@ -27,9 +36,65 @@ class Fit:
 
 
 @dataclass(frozen=True)
-class Track:
-    """The latest fit, the channel that the policy in force was planned for, and how much the last full fit saw."""
+class Pauses:
+    mean_on: float
+    mean_off: float
+    collisions_heard: float  # as in Channel
 
-    fit: Fit
-    planned: Channel
-    searched: int
+    def added_to(self, fading: Channel) -> Channel:
+        """With one more state, for off. Forgetting the fading during a pause costs little, and halves the states."""
+        if fading.states == MAX_STATES:
+            return fading
+        transition = np.block(
+            [
+                [1 - 1 / self.mean_off, fading.stationary / self.mean_off],
+                [np.full((fading.states, 1), 1 / self.mean_on), fading.transition * (1 - 1 / self.mean_on)],
+            ]
+        )
+        silent, transmit = np.append(0, fading.ack_silent), np.append(0, fading.ack_transmit)
+        return Channel(transition, silent, transmit, fading.reward, 1, self.collisions_heard)
+
+
+@dataclass(frozen=True, eq=False)
+class Slotframe:
+    """A schedule's map. A cell is free when its wait is 0; until then it is used, or else unsure."""
+
+    waits: np.ndarray  # for each cell, how many more times it must be heard quiet
+    used: np.ndarray
+    needed: int  # the wait of a cell that has never been heard in use
+    patience: int  # and of one that just has
+    by_idle: bool  # whether the radio tells idle slots, so that a NACK shows use as an ACK does
+    load: float
+    fresh: bool = True  # whether the map is newer than the slot loop's
+    confirmed: bool = True  # false from a change of schedule until the learner has made sense of it
+
+    @property
+    def period(self) -> int:
+        return len(self.waits)
+
+    @property
+    def schedule(self) -> Schedule:
+        return Schedule(self.period, tuple(np.flatnonzero(self.used).tolist()) or (0,), max(round(self.load, 2), 0.01))
+
+    def describe(self) -> dict[str, Any]:
+        """`slotframe` has a character a cell: U for used, a dot for free, and ? for unsure."""
+        cells = "".join(np.where(self.used, "U", np.where(self.waits > 0, "?", ".")))
+        counts = {name: cells.count(mark) for name, mark in (("used", "U"), ("free", "."), ("unsure", "?"))}
+        return {"period": self.period, **counts, "slotframe": cells}
+
+
+@dataclass(frozen=True)
+class Track:
+    """What is known of one primary."""
+
+    fit: Fit  # the latest, of its fading
+    planned: Channel  # the fading that the policy in force was planned for
+    searched: int  # how many slots the last full fit heard
+    pauses: Pauses | None = None
+    frame: Slotframe | None = None
+    looked: int = 0  # how old the slots' numbering was at the last search for a period
+
+    def with_traffic(self, fading: Channel) -> Channel:
+        if self.frame:
+            return fading.changed(traffic=self.frame.schedule)
+        return self.pauses.added_to(fading) if self.pauses else fading

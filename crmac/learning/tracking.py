@@ -1,22 +1,95 @@
-"""Following a channel as it drifts. Forgetting is a sliding window; this decides when the fit on it has moved."""
+"""Following a primary as it drifts. Forgetting is a sliding window; this decides when the fit on it has moved."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from crmac.learning.fit import Evidence
-from crmac.learning.fitted import Track
+from crmac.learning.fitted import PAUSED_ERASURE, Fit, Pauses, Slotframe, Track
+from crmac.learning.pauses import pauses_from_acks, pauses_from_idle
+from crmac.learning.slotframe import find_slotframe, reports_idle, review_slotframe
+from crmac.model.hearing import IDLE_SYMBOL, NACK, UNHEARD, Hearing
 
 _TOLERANCE = 0.05  # of log-likelihood: far below what counts as having moved
 _NEW_CHANNEL = 40.0  # a gain in log-likelihood after which the old fit may be a poor place to start from
+_OTHER_PAUSES = 0.25  # a change in the log of their mean length that is worth a new plan
+_SEARCH_EVERY = 3  # memories, once one is full: a search costs as much as several refits
 
 
-def follow(track: Track | None, evidence: Evidence, model: str | int, seed: int, afresh: bool) -> Track:
+@dataclass(frozen=True)
+class Recent:
+    """One channel's last symbols, and the settings to fit them under."""
+
+    symbols: np.ndarray
+    hearing: Hearing
+    model: str | int
+    prior: float = 0.5
+    reward: float = 1.0
+    seed: int = 0
+    end: int = 0  # the radio's number for the slot after the last
+    age: int = 0  # slots since the last change of schedule or of numbering, before which no phase is known
+    frame: Slotframe | None = None  # as the slot loop has kept it up
+
+    def evidence(self, frame: Slotframe | None) -> Evidence:
+        """About the fading alone. A slot without a packet says nothing of it, where that can be told."""
+        symbols = self.symbols
+        if frame:
+            cells = (self.end % frame.period - len(symbols) + np.arange(len(symbols))) % frame.period
+            symbols = np.where(frame.used[cells], symbols, UNHEARD)
+        if (idle := symbols == IDLE_SYMBOL).any():
+            symbols = np.where(idle, NACK if self.hearing.silence == "nack" else UNHEARD, symbols)
+        return Evidence(symbols, self.prior, self.hearing.ack_visibility, self.reward)
+
+    def pauses(self, frame: Slotframe | None) -> Pauses | None:
+        if frame or self.hearing.silence == "nack" or not reports_idle(self.symbols):
+            return None
+        return pauses_from_idle(self.symbols, self.prior)
+
+    def fit(self, evidence: Evidence, frame: Slotframe | None, last: Fit | None, tolerance: float = _TOLERANCE) -> Fit:
+        start = last.channel if last and last.model != PAUSED_ERASURE else None
+        fit = evidence.fit(self.model, self.seed, start, tolerance)
+        hidden = fit.model == "erasure" and self.hearing.silence == "nack" and not frame
+        return pauses_from_acks(evidence, fit) if hidden else fit
+
+
+def follow(track: Track | None, recent: Recent, afresh: bool) -> Track:
     """Update a track from the current window. `planned` changes only when the data clearly prefer the new fit."""
+    frame, looked = _follow_schedule(track, recent)
+    evidence, pauses = recent.evidence(frame), recent.pauses(frame)
     if track is None:
-        fit = evidence.fit(model, seed, tolerance=_TOLERANCE)
-        return Track(fit, fit.channel, evidence.heard)
+        fit = recent.fit(evidence, frame, None)
+        return Track(fit, fit.channel, evidence.heard, pauses, frame, looked)
     old_score, searched = evidence.log_likelihood(track.planned), track.searched
     fit = evidence.refine(track.fit, 25, _TOLERANCE)
-    changed = fit.probed != track.fit.probed
-    if afresh or changed or evidence.heard >= 2 * searched or fit.log_likelihood - old_score > _NEW_CHANNEL:
-        fit, searched = evidence.fit(model, seed, fit.channel, _TOLERANCE), evidence.heard
+    changed = fit.probed != track.fit.probed or bool(frame) != bool(track.frame)
+    upset = fit.log_likelihood - old_score > _NEW_CHANNEL
+    recheck = recent.hearing.silence == "nack" and looked != track.looked  # for pauses that ACKs alone must show
+    if afresh or changed or evidence.heard >= 2 * searched or upset or recheck:
+        fit, searched = recent.fit(evidence, frame, fit), evidence.heard
     # Refitting k parameters gains k / 2 by chance alone.
     moved = fit.log_likelihood - old_score > 1.5 + fit.parameters / 2 or fit.channel.states != track.planned.states
-    return Track(fit, fit.channel if moved or afresh or changed else track.planned, searched)
+    planned = fit.channel if moved or afresh or changed else track.planned
+    return Track(
+        fit, planned, searched, pauses if _differ(pauses, track.pauses) else track.pauses, frame, 0 if upset else looked
+    )
+
+
+def _follow_schedule(track: Track | None, recent: Recent) -> tuple[Slotframe | None, int]:
+    """The slotframe, if there is one, and the age at which one was last looked for."""
+    symbols = recent.symbols[max(len(recent.symbols) - recent.age, 0) :]
+    first, looked = recent.end - len(symbols), track.looked if track else 0
+    if track and track.frame:
+        frame = review_slotframe(recent.frame or track.frame, track.frame, symbols, first)
+        # Until the change is understood, the old map is kept to be turned to the new phase.
+        return replace(track.frame, fresh=False, confirmed=False) if frame and not frame.confirmed else frame, looked
+    if 0 < looked <= recent.age < looked + _SEARCH_EVERY * len(symbols) and looked >= len(symbols):
+        return None, looked
+    return find_slotframe(symbols, first), recent.age
+
+
+def _differ(new: Pauses | None, old: Pauses | None) -> bool:
+    if new is None or old is None:
+        return True
+    lengths = max(abs(math.log(new.mean_on / old.mean_on)), abs(math.log(new.mean_off / old.mean_off)))
+    return max(lengths, abs(new.collisions_heard - old.collisions_heard)) > _OTHER_PAUSES

@@ -10,23 +10,27 @@ import numpy as np
 
 from crmac.model.channel import Channel
 from crmac.model.compiled import as_int64, kernel
-from crmac.model.hearing import UNHEARD, Hearing
+from crmac.model.hearing import IDLE_SYMBOL, NACK, UNHEARD, Hearing
 
 _IMPOSSIBLE = 1e-200
 
 
 def update_matrices(channels: Sequence[Channel], hearing: Hearing) -> np.ndarray:
-    """Posterior to next posterior, unnormalised, indexed by [channel, 3 * transmit + outcome, state, next state].
+    """Posterior to next posterior, unnormalised, indexed by [channel, symbol, state, next state].
 
     Channels with fewer states than the largest are padded with states that never occur.
     """
     states = max(channel.states for channel in channels)
-    matrices = np.zeros((len(channels), 6, states, states))
+    matrices = np.zeros((len(channels), IDLE_SYMBOL + 1, states, states))
     for index, channel in enumerate(channels):
-        likelihood = hearing.likelihood(channel.ack_silent, channel.ack_transmit)
-        likelihood[:, UNHEARD] = 1  # it says nothing about the state, even where `miss` rules it out
+        silent, transmit = hearing.likelihood(channel)
+        # Without traffic in the model, an idle slot passes for an erased one.
+        likelihood = np.vstack([silent[:3], transmit[:3], silent[3] if silent[3].any() else silent[NACK]])
+        likelihood[UNHEARD] = 1  # it says nothing about the state, even where `miss` rules it out
+        if not (channel.idle_states and transmit[UNHEARD].any()):
+            likelihood[3 + UNHEARD] = 1
         size = channel.states
-        matrices[index, :, :size, :size] = channel.transition * likelihood.reshape(6, 1, size)
+        matrices[index, :, :size, :size] = channel.transition * likelihood[:, None]
     return matrices
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from crmac.model.errors import InputError
+from crmac.model.schedule import Schedule
 
 MAX_STATES = 16
 MAX_CHANNELS = 64
@@ -15,14 +16,30 @@ ROW_SUM_TOLERANCE = 1e-6
 
 @dataclass(frozen=True, eq=False, init=False)
 class Channel:
-    """A Markov chain, worst state first, and each state's chance of an ACK with the secondary silent or active."""
+    """A Markov chain, worst state first, and each state's chance of an ACK with the secondary silent or active.
+
+    In the first `idle_states` the primary sends nothing; `collisions_heard` is then the chance that a packet lost
+    under a burst still draws a NACK that is heard. With a `schedule` it sends only in some slots, in any state.
+    """
 
     transition: np.ndarray
     ack_silent: np.ndarray
     ack_transmit: np.ndarray
     reward: float
+    idle_states: int
+    collisions_heard: float
+    schedule: Schedule | None
 
-    def __init__(self, transition: Any, ack_silent: Any, ack_transmit: Any = None, reward: float = 1.0) -> None:
+    def __init__(
+        self,
+        transition: Any,
+        ack_silent: Any,
+        ack_transmit: Any = None,
+        reward: float = 1.0,
+        idle_states: int = 0,
+        collisions_heard: float = 1.0,
+        traffic: Schedule | dict[str, Any] | None = None,
+    ) -> None:
         matrix = _transition_matrix(transition)
         if ack_transmit is None:
             ack_transmit = np.zeros(len(matrix))
@@ -32,6 +49,27 @@ class Channel:
         object.__setattr__(self, "ack_silent", _probabilities("ack_silent", ack_silent, len(matrix)))
         object.__setattr__(self, "ack_transmit", _probabilities("ack_transmit", ack_transmit, len(matrix)))
         object.__setattr__(self, "reward", float(reward))
+        if not (isinstance(idle_states, int) and 0 <= idle_states < len(matrix)):
+            raise InputError(f"idle_states: {idle_states} is out of range; give 0 to {len(matrix) - 1}")
+        if self.ack_silent[:idle_states].any() or self.ack_transmit[:idle_states].any():
+            raise InputError("idle_states: nothing is acknowledged in those; make their chances of an ACK 0")
+        if not 0 <= collisions_heard <= 1:
+            raise InputError(f"collisions_heard: {collisions_heard:g} is not a probability; give 0 to 1")
+        object.__setattr__(self, "idle_states", idle_states)
+        object.__setattr__(self, "collisions_heard", float(collisions_heard))
+        object.__setattr__(self, "schedule", Schedule(**traffic) if isinstance(traffic, dict) else traffic)
+
+    def changed(self, **keys: Any) -> "Channel":
+        """With other values for some keys of `to_dict`."""
+        return Channel(**self.to_dict() | keys)
+
+    def with_pauses(self, mean_on: float, mean_off: float) -> "Channel":
+        """The same fading, under a primary that turns on and off. Each state is there twice: off, and on."""
+        if self.idle_states or 2 * self.states > MAX_STATES:
+            raise InputError(f"traffic: doubles the states; give at most {MAX_STATES // 2}, and no idle_states")
+        turns = [[1 - 1 / mean_off, 1 / mean_off], [1 / mean_on, 1 - 1 / mean_on]]
+        acks = {key: np.kron([0, 1], getattr(self, key)) for key in ("ack_silent", "ack_transmit")}
+        return self.changed(transition=np.kron(turns, self.transition), idle_states=self.states, **acks)
 
     @classmethod
     def erasure(cls, p_ee: float, p_ne: float, reward: float = 1.0) -> "Channel":
@@ -49,24 +87,60 @@ class Channel:
     @property
     def alone(self) -> float:
         """ACKs a slot with the secondary silent."""
-        return float(self.stationary @ self.ack_silent)
+        return float(self.stationary @ self.ack_silent) * self.scheduled_share
+
+    @property
+    def load(self) -> float:
+        return self.schedule.load if self.schedule else 1.0
+
+    @property
+    def scheduled_share(self) -> float:
+        """Of all slots, those in which the schedule has a packet to send."""
+        return self.schedule.share * self.load if self.schedule else 1.0
+
+    @property
+    def busy(self) -> np.ndarray:
+        """Each state's chance that the primary sends, in a slot that no schedule rules out."""
+        return (np.arange(self.states) >= self.idle_states) * self.load
+
+    @property
+    def packets(self) -> float:
+        """Sent a slot."""
+        return float(self.stationary[self.idle_states :].sum()) * self.scheduled_share if self.has_traffic else 1.0
+
+    @property
+    def has_traffic(self) -> bool:
+        """Whether the primary is ever idle."""
+        return bool(self.idle_states or self.schedule)
+
+    @property
+    def spells(self) -> tuple[float, float]:
+        """The mean lengths of the primary's spells on and off."""
+        off = slice(self.idle_states)
+        share, returns = self.stationary[off].sum(), (self.stationary[off] @ self.transition[off, off.stop :]).sum()
+        return float((1 - share) / max(returns, 1e-12)), float(share / max(returns, 1e-12))
 
     @property
     def is_erasure(self) -> bool:
-        return self.ack_silent.tolist() == [0, 1] and not self.ack_transmit.any()
+        return self.ack_silent.tolist() == [0, 1] and not self.ack_transmit.any() and not self.has_traffic
 
     def acks_ahead(self, slots: int) -> np.ndarray:
-        """The chance of an ACK `slots` slots after each state, indexed by [transmit, state]."""
-        return np.stack([self.ack_silent, self.ack_transmit]) @ np.linalg.matrix_power(self.transition, slots).T
+        """The chance of an ACK `slots` slots after each state, in an active slot, indexed by [transmit, state]."""
+        acks = self.load * np.stack([self.ack_silent, self.ack_transmit])
+        return acks @ np.linalg.matrix_power(self.transition, slots).T
 
     def to_dict(self) -> dict[str, Any]:
         """The channel as a scenario file spells it."""
         arrays = {key: getattr(self, key).tolist() for key in ("transition", "ack_silent", "ack_transmit")}
-        return {**arrays, "reward": self.reward}
+        traffic: dict[str, Any] = {"idle_states": self.idle_states} if self.idle_states else {}
+        traffic |= {"collisions_heard": self.collisions_heard} if self.collisions_heard < 1 else {}
+        traffic |= {"traffic": self.schedule.to_dict()} if self.schedule else {}
+        return {**arrays, "reward": self.reward, **traffic}
 
     @cached_property
-    def _identity(self) -> tuple[float, ...]:
-        return (*self.transition.ravel().tolist(), *self.ack_silent.tolist(), *self.ack_transmit.tolist(), self.reward)
+    def _identity(self) -> tuple[Any, ...]:
+        chances = np.concatenate([self.transition.ravel(), self.ack_silent, self.ack_transmit]).tolist()
+        return (*chances, self.reward, self.idle_states, self.collisions_heard, self.schedule)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Channel) and self._identity == other._identity

@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from crmac.model.channel import Channel
 from crmac.model.errors import InputError
 
 NACK, ACK = 0, 1
 UNHEARD = 2  # the radio listened and heard nothing
 ABSENT = 3  # there is no report at all, which is never evidence of a NACK
 IDLE = 4  # the radio saw that the primary sent nothing
+IDLE_SYMBOL = 6  # among the symbols, which are otherwise 3 * transmit + NACK, ACK or UNHEARD
 SILENT = -1  # in place of a channel number: no transmission
 AS_DECIDED = -1  # in place of a `tx` report
 NO_SIZE = -1.0  # in place of a `size` report
@@ -47,13 +49,25 @@ class Hearing:
         """The chance that an ACK is taken for one, among slots that count as heard."""
         return 1 - self.miss if self.silence == "nack" else 1.0
 
-    def likelihood(self, ack_silent: np.ndarray, ack_transmit: np.ndarray) -> np.ndarray:
-        """The chance of each observation, indexed by [transmit, NACK or ACK or UNHEARD, state]."""
-        ack = np.stack([ack_silent, ack_transmit]) * self.ack_visibility
-        lost = self.miss if self.silence == "unheard" else 0.0
-        return np.stack([(1 - lost) * (1 - ack), (1 - lost) * ack, np.full_like(ack, lost)], axis=1)
+    def likelihood(self, channel: Channel) -> np.ndarray:
+        """The chance of each observation in an active slot, indexed by [transmit, NACK, ACK, UNHEARD or idle, state].
+
+        A radio that is transmitting cannot see that the primary is idle. With `silence: nack`, no ACK is a NACK.
+        """
+        ack = channel.acks_ahead(0) * self.ack_visibility
+        nothing = np.zeros_like(ack)
+        if self.silence == "nack":
+            return np.stack([1 - ack, ack, nothing, nothing], axis=1)
+        nack = (channel.busy - ack) * [[1], [channel.collisions_heard]]
+        idle = np.stack([1 - channel.busy, nothing[1]])
+        unseen = np.stack([nothing[0], 1 - channel.busy + (channel.busy - ack[1]) * (1 - channel.collisions_heard)])
+        return (1 - self.miss) * np.stack([nack, ack, unseen, idle], axis=1) + self.miss * np.eye(4)[UNHEARD, :, None]
 
     def symbols(self, outcomes: np.ndarray, sent: np.ndarray) -> np.ndarray:
-        """Slots as the learner reads them: 3 * transmit + NACK, ACK or UNHEARD."""
-        meaning = np.array([NACK, ACK, NACK if self.silence == "nack" else UNHEARD, UNHEARD, UNHEARD], np.uint8)
-        return meaning[outcomes] + np.uint8(3) * sent.astype(np.uint8)
+        """Slots as the learner reads them: 3 * transmit + NACK, ACK or UNHEARD; or IDLE_SYMBOL."""
+        nothing = NACK if self.silence == "nack" else UNHEARD
+        silent, transmit = (
+            [NACK, ACK, nothing, UNHEARD, IDLE_SYMBOL],
+            [3 + NACK, 3 + ACK, 3 + nothing, UNHEARD, IDLE_SYMBOL],
+        )
+        return np.array([silent, transmit], np.uint8)[sent.astype(np.int8), outcomes]

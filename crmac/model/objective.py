@@ -97,7 +97,7 @@ class Objective:
     def harm_allowed(self, channel: Channel) -> float:
         """The ACKs a slot that keep or floor lets this channel lose; negative where the floor is out of reach."""
         if self.floor is not None:
-            return channel.alone - self.floor + 1e-12
+            return channel.alone - self.floor * channel.packets + 1e-12
         return (1 - (self.keep or 0)) * channel.alone
 
     def to_dict(self) -> dict[str, Any]:

@@ -94,6 +94,14 @@ class Problem:
     objective: Objective
     hearing: Hearing = field(default_factory=Hearing)
 
+    def __post_init__(self) -> None:
+        if not self.objective.average and any(channel.schedule for channel in self.channels):
+            raise InputError("objective: a schedule is planned for the long-run average; remove discount and horizon")
+
+    def groups(self, channel: Channel, stages: int = 1) -> int:
+        """How many groups of vectors a rule for that channel has."""
+        return len(channel.schedule.active) + 1 if channel.schedule else stages * self.hearing.queues
+
     @property
     def prices(self) -> np.ndarray:
         """What each channel's ACK, and then a secondary packet, adds to the objective."""

@@ -8,7 +8,7 @@ import numpy as np
 from crmac.model.belief import padded
 from crmac.model.channel import Channel
 from crmac.model.compiled import kernel
-from crmac.model.hearing import ACK, NACK, UNHEARD, Hearing
+from crmac.model.hearing import ACK, IDLE, NACK, UNHEARD, Hearing
 
 
 @dataclass(frozen=True)
@@ -16,7 +16,7 @@ class Slots:
     """Consecutive slots. The last two axes of each array are [slot, channel]."""
 
     states: np.ndarray
-    delivered: np.ndarray  # [transmit, ...]: NACK or ACK at the primary receiver
+    delivered: np.ndarray  # [transmit, ...]: NACK or ACK at the primary receiver, or IDLE
     heard: np.ndarray  # [transmit, ...]: what the secondary overhears of it
 
 
@@ -33,6 +33,13 @@ class World:
         for index, channel in enumerate(channels):
             self._cumulative[index, : channel.states, : channel.states - 1] = channel.transition.cumsum(axis=1)[:, :-1]
         self._state = np.array([self._random.choice(channel.states, p=channel.stationary) for channel in channels])
+        self._traffic = {
+            index: channel
+            for index, channel in enumerate(channels)
+            if channel.has_traffic or channel.collisions_heard < 1
+        }
+        self._traffic_random = {index: np.random.default_rng([seed, 2, index]) for index in self._traffic}
+        self.slot = 0  # the number of the next
         self.block = max(1024, 32768 // len(channels))  # slots a draw that keep its arrays in cache
 
     def draw(self, count: int) -> Slots:
@@ -41,7 +48,20 @@ class World:
         slots = Slots(np.empty(shape, np.int8), np.empty((2, *shape), np.int8), np.empty((2, *shape), np.int8))
         uniforms = self._random.random((*shape, 3))
         _draw(self._cumulative, self._acks, self._state, uniforms, self._miss, self._acks_only, *vars(slots).values())
+        for index, channel in self._traffic.items():
+            self._add_traffic(slots, index, channel)
+        self.slot += count
         return slots
+
+    def _add_traffic(self, slots: Slots, index: int, channel: Channel) -> None:
+        states, delivered, heard = slots.states[:, index], slots.delivered[..., index], slots.heard[..., index]
+        loaded, audible, missed = self._traffic_random[index].random((len(states), 3)).T
+        idle = loaded >= channel.busy[states]
+        if channel.schedule:
+            idle |= ~channel.schedule.is_active(self.slot, len(states))
+        delivered[:, idle] = IDLE
+        heard[0, idle] = UNHEARD if self._acks_only else np.where(missed[idle] < self._miss, UNHEARD, IDLE)
+        heard[1, idle | ((heard[1] == NACK) & (audible >= channel.collisions_heard))] = UNHEARD
 
 
 class KnownErasures:

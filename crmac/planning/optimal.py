@@ -31,7 +31,14 @@ def _one_channel(problem: Problem, effort: Effort) -> Plan:
     policy = Policy.of_rules([decisions_only(solution.rule)], problem.objective.horizon or 1)
     method = "dynamic programming over the belief"
     return Plan.weighted(
-        problem, policy, method, solution.primary, solution.rule.secondary, solution.value, solution.bound
+        problem,
+        policy,
+        method,
+        solution.primary,
+        solution.rule.secondary,
+        solution.value,
+        solution.bound,
+        solution.error,
     )
 
 

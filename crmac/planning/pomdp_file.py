@@ -11,7 +11,6 @@ from functools import reduce
 import numpy as np
 
 from crmac.model.errors import InputError
-from crmac.model.hearing import UNHEARD
 from crmac.model.scenario import Problem
 
 MAX_POMDP_NUMBERS = 5_000_000
@@ -24,8 +23,10 @@ def pomdp_text(problem: Problem) -> str:
         raise InputError("objective: the .pomdp format cannot state keep or floor; give a weight")
     if hearing.lead > 1:
         raise InputError("radio.lead: the .pomdp export covers lead 1 only; set lead: 1")
-    likelihoods = [hearing.likelihood(channel.ack_silent, channel.ack_transmit) for channel in channels]
-    outcomes = 3 if likelihoods[0][:, UNHEARD].any() else 2
+    if any(channel.schedule for channel in channels):
+        raise InputError("channels: the .pomdp export does not cover a schedule; remove its traffic")
+    likelihoods = [hearing.likelihood(channel) for channel in channels]
+    outcomes = max(max(np.flatnonzero(each.any(axis=(0, 2))).max() + 1 for each in likelihoods), 2)
     states, observations = math.prod(channel.states for channel in channels), outcomes ** len(channels)
     if states * (states + observations) * (len(channels) + 1) > MAX_POMDP_NUMBERS:
         raise InputError(f"channels: their joint model has over {MAX_POMDP_NUMBERS:,} numbers; export fewer channels")

@@ -7,9 +7,11 @@ is likely, and in long bursts, the model's forecast is booked instead, and withh
 
 from crmac.control.guard import outage
 from crmac.control.listening import Heard
+from crmac.control.program import Lookup
 from crmac.control.state import FLOOR, KEEP, Core, Ledger, Link, State
+from crmac.model.belief import expect
 from crmac.model.compiled import step
-from crmac.model.hearing import ACK, UNHEARD
+from crmac.model.hearing import ACK, IDLE, NACK, UNHEARD
 
 _RATE_PARTS = 8  # the present rate is over this part of a window, so that credit shrinks as soon as the link does
 _LIKELY = 0.5  # a forecast below this adds more noise than it takes away, since fades outlast their models
@@ -19,7 +21,7 @@ _MISSED_SLOTS = 500.0  # withheld slots over which the unheard share is taken: e
 
 
 @step
-def account(state: State, heard: Heard, expected: float) -> None:
+def account(state: State, lookup: Lookup, heard: Heard, expected: float) -> None:
     """Enter a slot in its channel's ledger. `expected` is the model's chance of an ACK with the secondary silent."""
     core, link, ledger = state.cores[0], state.links[heard.channel], state.ledgers[heard.channel]
     if heard.absent:
@@ -43,7 +45,19 @@ def account(state: State, heard: Heard, expected: float) -> None:
         ledger.credit += (1 - core.promise) * (delivered + harm) - harm
         outage.spend(core, ledger, delivered, 0.0 if heard.in_burst else harm)
     elif core.guard == FLOOR:
-        ledger.credit += (heard.outcome == ACK) - core.promise * core.audible
+        ledger.credit += (heard.outcome == ACK) - core.promise * core.audible * _packet_chance(state, lookup, heard)
+
+
+@step
+def _packet_chance(state: State, lookup: Lookup, heard: Heard) -> float:
+    """That the primary sent anything. An idle slot owes nothing to the floor."""
+    if heard.outcome == ACK or (heard.outcome == NACK and not state.cores[0].acks_only):
+        return 1.0
+    return (
+        0.0
+        if heard.outcome == IDLE or heard.free
+        else expect(state.posteriors, heard.channel, lookup.busy, heard.channel)
+    )
 
 
 @step

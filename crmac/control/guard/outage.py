@@ -7,7 +7,7 @@ would take most of it. So credit is released slowly, until a run of ACKs shows t
 from crmac.control.listening import Heard
 from crmac.control.state import Core, Ledger, Link, State
 from crmac.model.compiled import step
-from crmac.model.hearing import ACK, UNHEARD
+from crmac.model.hearing import ACK, IDLE, UNHEARD
 from crmac.model.windows import LEAST_PACKETS
 
 _RECOVERED = 12  # ACKs in a row: usual at the end of a fade, and rare in an outage
@@ -35,8 +35,9 @@ def watch(state: State, heard: Heard, expected: float) -> None:
         if link.streak >= _RECOVERED or (link.streak == _BRIEF and link.pardons > 0):
             state.ledgers[heard.channel].spent = 0.0
             link.pardons = _PARDONS if link.streak >= _RECOVERED else link.pardons - 1
-    elif heard.outcome != UNHEARD and not heard.sent:
-        link.streak, link.misses, link.surprise = 0, link.misses + 1, link.surprise + expected
+    elif heard.outcome != UNHEARD and not (heard.sent or heard.free):
+        link.streak *= heard.outcome == IDLE
+        link.misses, link.surprise = link.misses + 1, link.surprise + expected
 
 
 @step

@@ -6,7 +6,7 @@ loses much over twice its share. `python -m benchmarks guard` measures the resul
 
 import numpy as np
 
-from crmac.control import choosing
+from crmac.control import cells, choosing
 from crmac.control.chance import uniform
 from crmac.control.guard import carry_over, outage
 from crmac.control.listening import decided
@@ -91,10 +91,14 @@ def test_if_due(state: State, channel: int) -> None:
     link.test_pending = False
     if core.guard != KEEP or ledger.until_test or core.burst_left or choosing.barred(core, link):
         return
-    if not link.acked:
+    length = carry_over.burst_length(ledger, _burst_length(core, ledger.tail, 1.0))
+    ready = link.acked
+    if link.period:  # the next packet's slot is known, so the burst can end before it, at each lag in turn
+        ready = state.used[channel, cells.cell_ahead(state, channel, length + ledger.tests // 2 % (ledger.tail + 1))]
+        core.until_review -= uniform(core) < 0.5 / len(state.links)  # or reviews might keep step with the period
+    elif not ready:
         carry_over.wait_for_ack(link, ledger, TURN)
-    elif ledger.credit > 0:
-        length = carry_over.burst_length(ledger, _burst_length(core, ledger.tail, 1.0))
+    if ready and ledger.credit > 0:
         _toss(core, channel, length, 0.5, True)
         carry_over.begin(state, channel, length, core.burst_withheld)
         link.resume_at = core.slot + length + link.test_watch + core.lead
@@ -104,12 +108,16 @@ def test_if_due(state: State, channel: int) -> None:
 def _begin_burst(state: State, lookup: Lookup, channel: int) -> None:
     core, link, ledger = state.cores[0], state.links[channel], state.ledgers[channel]
     chance, length, tail = 0.0, 1, ledger.tail if core.guard == KEEP else 0
+    free = link.period > 0 and cells.is_free(state, channel, 0)
     if core.guard == KEEP:
-        chance = _listening_chance(core, link, ledger, expect(state.posteriors, channel, lookup.next_acks, channel))
+        expected = 0.0 if free else expect(state.posteriors, channel, lookup.next_acks, channel)
+        chance = _listening_chance(core, link, ledger, expected)
     elif core.explore:  # for the learner alone: often at first, and never under 1%
         chance = min(max(2 / np.sqrt(ledger.slots + 1), 0.01), 0.25)
     if tail:
         length, chance = _burst_length(core, tail, max(link.boldness, 1.0)), max(chance, _BURST_CHANCE)
+        if free:
+            length = max(cells.free_run(state, channel, length + tail) - tail, 1)
         link.resume_at = core.slot + length + tail + core.lead
     _toss(core, channel, length, 1 - (1 - chance) * link.through if core.guard != UNGUARDED else chance, tail > 0)
 
@@ -118,6 +126,8 @@ def _begin_burst(state: State, lookup: Lookup, channel: int) -> None:
 def _listening_chance(core: Core, link: Link, ledger: Ledger, expected: float) -> float:
     """Odds that go with the root of a slot's risk give the least noise for the slots spent."""
     allowance = max(link.allowance, outage.least_allowance(core, ledger), 1e-9)
+    if link.pauses:  # the present rate is 0 in a pause, which the model knows to be no outage
+        allowance = max(allowance, link.budget * core.span * ledger.packet)
     odds = _ODDS * np.sqrt(outage.ack_chance(link, expected)) * ledger.packet / allowance
     return min(max(odds / (1 + odds), _OUTAGE_CHANCE if outage.outlasts_model(link) else _LEAST_CHANCE), _MOST_CHANCE)
 

@@ -1,12 +1,13 @@
 """A growing set of beliefs about one channel, and where each decision and observation leads from them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from crmac.model.channel import Channel
 from crmac.model.hearing import UNHEARD, Hearing
 from crmac.planning.one_channel.hull import ROUND_OFF, best_vectors, cheapest_mixtures
+from crmac.planning.policies.policy import Rule
 
 _HASH = np.random.default_rng(0).integers(1, 2**62, 17) | 1
 
@@ -27,19 +28,37 @@ class Task:
         return max(abs(self.ack_reward), abs(self.send_reward), 1e-9)
 
 
+@dataclass(frozen=True)
+class Solution:
+    """A rule, what it earns a slot, and a bound on what any rule can. `error` is that of a simulated value."""
+
+    rule: Rule
+    value: float
+    bound: float
+    primary: float
+    error: float = 0.0
+
+
 class BeliefGraph:
     """Points are (posterior, queue), where a queue's bits are the decisions not yet heard of, oldest lowest.
+
+    Under a schedule, the graph covers the active cells at lead 1, and a point's queue is instead its cell's place.
 
     A decision earns its expected reward when it is made. Edges are flat, in the order [point, decision, outcome].
     An edge is *linked* when it ends on a point of the set; any other is written as a mixture of points.
     """
 
     def __init__(self, task: Task) -> None:
-        channel, hearing = task.channel, task.hearing
-        self.states, self.queue_count = channel.states, hearing.queues
-        likelihood = hearing.likelihood(channel.ack_silent, channel.ack_transmit)
-        self.outcomes = 3 if likelihood[:, UNHEARD].any() else 2
-        self.updates = channel.transition * likelihood[:, : self.outcomes, None, :]  # [transmit, outcome, from, to]
+        channel, schedule = task.channel, task.channel.schedule
+        hearing = replace(task.hearing, lead=1) if schedule else task.hearing
+        self.states, self._scheduled = channel.states, schedule is not None
+        self.queue_count = len(schedule.active) if schedule else hearing.queues
+        likelihood = _possible_outcomes(hearing.likelihood(channel))
+        self.outcomes = likelihood.shape[1]
+        self.updates = channel.transition * likelihood[:, :, None, :]  # [transmit, outcome, from, to]
+        if schedule:
+            between = {gap: np.linalg.matrix_power(channel.transition, gap - 1) for gap in set(schedule.gaps.tolist())}
+            self.updates = np.concatenate([self.updates @ between[gap] for gap in schedule.gaps.tolist()])
         self.acks = channel.acks_ahead(hearing.lead)
         self.rewards = task.ack_reward * self.acks + np.array([[0], [task.send_reward]])
         self._newest_bit = hearing.lead - 1
@@ -57,14 +76,20 @@ class BeliefGraph:
         return len(self.points)
 
     def applied(self, queues: np.ndarray, decisions: np.ndarray | int) -> tuple[np.ndarray, np.ndarray]:
-        """The action in force in the slot heard next, and the queue after it."""
+        """The row of `updates` for the slot heard next, and the queue after it."""
+        if self._scheduled:
+            return 2 * queues + decisions, (queues + 1) % self.queue_count + 0 * decisions
         pending = queues | (decisions << self._newest_bit)
         return pending & 1, pending >> 1
 
     def step(self, points: np.ndarray, queues: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The chance, end and queue of each edge [point, decision, outcome] from these beliefs."""
         actions, next_queues = self.applied(queues[:, None], np.arange(2))
-        mass = np.tensordot(points, self.updates, (1, 2))[np.arange(len(points))[:, None], actions]
+        mass = (
+            (points[:, None, None, None] @ self.updates[actions])[..., 0, :]
+            if self._scheduled
+            else np.tensordot(points, self.updates, (1, 2))[np.arange(len(points))[:, None], actions]
+        )
         chances = mass.sum(axis=-1)
         possible = chances[..., None] > 0
         ends = np.where(possible, mass / np.where(possible, chances[..., None], 1), np.eye(self.states)[0])
@@ -123,6 +148,13 @@ class BeliefGraph:
         owners = self._owners[places]
         same = (np.abs(self.points[owners] - points).sum(axis=1) < ROUND_OFF) & (self.queues[owners] == queues)
         return np.where(same, owners, -1)
+
+
+def _possible_outcomes(likelihood: np.ndarray) -> np.ndarray:
+    """Only a silent radio sees `idle`, so where nothing else is unheard in silence, the two share an edge."""
+    if not likelihood[0, UNHEARD].any():
+        likelihood = np.stack([likelihood[0, [0, 1, 3, 2]], likelihood[1]])
+    return likelihood[:, : 2 + int(likelihood[:, 2].any()) + int(likelihood[:, 3].any())]
 
 
 def _keys(points: np.ndarray, queues: np.ndarray) -> np.ndarray:

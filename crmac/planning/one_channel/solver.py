@@ -1,32 +1,23 @@
 """Solving one channel: tighten the bounds, add beliefs where they differ, and repeat."""
 
-from dataclasses import dataclass
-
 from crmac.model.errors import InputError
 from crmac.planning.effort import Effort
-from crmac.planning.one_channel.belief_graph import BeliefGraph, Task
+from crmac.planning.one_channel.belief_graph import BeliefGraph, Solution, Task
 from crmac.planning.one_channel.growth import add_reachable, grow
 from crmac.planning.one_channel.horizon import HorizonBounds
+from crmac.planning.one_channel.scheduled import over_all_slots
 from crmac.planning.one_channel.stationary import StationaryBounds
-from crmac.planning.policies.policy import Rule
 
 MAX_STAGE_NUMBERS = 8_000_000  # horizon x points x states that a finite-horizon solve may hold
-
-
-@dataclass(frozen=True)
-class Solution:
-    """A rule, what it earns a slot, and a bound on what any rule can."""
-
-    rule: Rule
-    value: float
-    bound: float
-    primary: float
+_POINTS_A_CELL = 3  # times its corners, which a long schedule needs on top of the effort's points
 
 
 def solve_channel(task: Task, effort: Effort, ranked: bool = False) -> Solution:
     """A `ranked` rule's score is the advantage of transmitting, fit to compare with other channels'."""
     graph = BeliefGraph(task)
     limit, tolerance = effort.points * min(graph.queue_count, 16), effort.tolerance
+    if schedule := task.channel.schedule:
+        limit, tolerance = limit + _POINTS_A_CELL * len(graph), tolerance / schedule.share
     bounds: StationaryBounds | HorizonBounds
     if task.horizon is None:
         bounds = StationaryBounds(task, graph)
@@ -45,7 +36,8 @@ def solve_channel(task: Task, effort: Effort, ranked: bool = False) -> Solution:
     while True:
         before = effort.elapsed
         bounds.tighten(target)
-        effort.report(bounds.value, bounds.bound)
+        if not schedule:  # whose figures are not yet per slot
+            effort.report(bounds.value, bounds.bound)
         took, gap = effort.elapsed - before, bounds.bound - bounds.value
         if gap <= target or (gap <= tolerance and len(graph) > 600) or len(graph) >= limit or 3 * took > effort.left:
             break
@@ -53,4 +45,5 @@ def solve_channel(task: Task, effort: Effort, ranked: bool = False) -> Solution:
             break
         depth = min(2 * depth, 1024)
     rule, primary = bounds.rule(ranked)
-    return Solution(rule, bounds.value, bounds.bound, primary)
+    solution = Solution(rule, bounds.value, bounds.bound, primary)
+    return over_all_slots(solution, task, schedule) if schedule else solution

@@ -32,7 +32,11 @@ def exact_plan(problem: Problem) -> Plan | None:
 def nearest_policy(problem: Problem) -> Policy | None:
     """The policy of the grid channel most like the problem's, for use until that channel itself is solved."""
     objective = problem.objective
-    if [channel.states for channel in problem.channels] != [2] or problem.hearing.lead > 1:
+    if (
+        [channel.states for channel in problem.channels] != [2]
+        or problem.channels[0].has_traffic
+        or problem.hearing.lead > 1
+    ):
         return None
     channel = problem.channels[0]
     features, entries = _grid()

@@ -6,6 +6,7 @@ from functools import reduce
 import numpy as np
 
 from crmac.model.channel import Channel
+from crmac.model.errors import InputError
 from crmac.model.scenario import Problem
 from crmac.planning.policies.policy import AT_RANDOM, SILENCE, Plan, Policy, Rule
 from crmac.planning.policies.rollout import roll_out
@@ -21,7 +22,12 @@ def baseline_policy(name: str, optimal: Plan) -> Policy:
     if name in ("always", "random"):
         return Policy(AT_RANDOM, duty=1.0 if name == "always" else optimal.secondary)
     gains = [_gain(problem, channel, optimal.weight) for channel in problem.channels]
-    return Policy.of_rules([Rule.linear(gain, problem.hearing.queues) for gain in gains], told_state=name == "genie")
+    free = (1 - optimal.weight) * problem.objective.secondary_reward
+    rules = [
+        Rule.scheduled(gain, len(c.schedule.active), free) if c.schedule else Rule.linear(gain, problem.hearing.queues)
+        for c, gain in zip(problem.channels, gains, strict=True)
+    ]
+    return Policy.of_rules(rules, told_state=name == "genie")
 
 
 def baseline_plan(name: str, optimal: Plan, seed: int = 0, slots: int = 4_000_000) -> Plan:
@@ -34,7 +40,12 @@ def baseline_plan(name: str, optimal: Plan, seed: int = 0, slots: int = 4_000_00
         acks, secondary = _genie_rates(problem, optimal.weight)
     else:
         share, secondary = policy.duty / len(problem.channels), policy.duty
-        acks = np.array([(1 - share) * c.alone + share * c.stationary @ c.ack_transmit for c in problem.channels])
+        acks = np.array(
+            [
+                (1 - share) * c.alone + share * c.scheduled_share * c.stationary @ c.ack_transmit
+                for c in problem.channels
+            ]
+        )
     span = problem.objective.span
     value = span * float(np.append(acks, secondary) @ problem.prices)
     primary, error = float(acks.sum()), error * span
@@ -51,6 +62,8 @@ def _genie_rates(problem: Problem, weight: float) -> tuple[np.ndarray, float]:
     """Told every state, the genie learns nothing by listening: it takes the channel of greatest positive gain."""
     channels = problem.channels
     gains = [_gain(problem, channel, weight) for channel in channels]
+    if len(channels) > 1 and any(channel.schedule for channel in channels):
+        raise InputError("policy: the genie on several channels with a schedule has no closed form; use simulate")
     acks, secondary = [], 0.0
     for index, channel in enumerate(channels):
         gain = gains[index][:, None]
@@ -62,6 +75,7 @@ def _genie_rates(problem: Problem, weight: float) -> tuple[np.ndarray, float]:
         )
         granted = reduce(np.multiply, beaten, channel.stationary * (gains[index] > 1e-12))
         silent, transmit = channel.acks_ahead(problem.hearing.lead)
-        acks.append(channel.alone - granted @ (silent - transmit))
-        secondary += float(granted.sum())
+        active = channel.schedule.share if channel.schedule else 1.0
+        acks.append(channel.alone - active * granted @ (silent - transmit))
+        secondary += active * float(granted.sum()) + (1 - active) * (weight < 1)
     return np.array(acks), secondary

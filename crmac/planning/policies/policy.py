@@ -14,9 +14,10 @@ BY_RULES, BY_TABLES, AT_RANDOM = range(3)
 class Rule:
     """When one channel is worth transmitting on.
 
-    There is a group of vectors for each stage and each pattern of pending decisions; `starts` cuts every group into
-    its silent and its transmit vectors. The score is the best transmit vector's product with the posterior, less the
-    best silent one's, plus `offset`. `harm` is the ACKs a slot that the rule costs, and `secondary` its duty.
+    There is a group of vectors for each stage and each pattern of pending decisions; or, under a schedule, for each
+    active cell and then one for all free cells. `starts` cuts every group into its silent and its transmit vectors.
+    The score is the best transmit vector's product with the posterior, less the best silent one's, plus `offset`.
+    `harm` is the ACKs a slot that the rule costs, and `secondary` its duty.
     """
 
     vectors: np.ndarray
@@ -35,6 +36,12 @@ class Rule:
     def linear(cls, gain: np.ndarray, groups: int, harm: float = 0, secondary: float = 0) -> "Rule":
         """Transmit where `posterior @ gain` is positive."""
         return cls.of([(np.zeros((1, len(gain))), gain[None])] * groups, harm, secondary)
+
+    @classmethod
+    def scheduled(cls, gain: np.ndarray, active: int, free: float, harm: float = 0, secondary: float = 0) -> "Rule":
+        """`linear` in each of a schedule's active cells, with the score `free` in the others."""
+        zero = np.zeros((1, len(gain)))
+        return cls.of([*[(zero, gain[None])] * active, (zero, zero + free)], harm, secondary)
 
     def groups(self) -> list[tuple[np.ndarray, np.ndarray]]:
         parts = np.split(self.vectors, self.starts[1:-1])

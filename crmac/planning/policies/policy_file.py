@@ -12,7 +12,7 @@ from crmac.model.records import checked
 from crmac.model.scenario import Problem
 from crmac.planning.policies.policy import AT_RANDOM, BY_RULES, BY_TABLES, Plan, Policy, Rule
 
-VERSION = 1
+VERSION = 2  # which added traffic and the window. A policy without either is still written as version 1
 _LARGEST_RATE = 2.0  # a rate is within 1, but for the noise of a simulated one
 _LARGEST_VALUE = 1e100  # so that no sum of them overflows
 _KINDS = {BY_RULES: "rules", BY_TABLES: "tables", AT_RANDOM: "random"}
@@ -26,7 +26,8 @@ def save_plan(plan: Plan, path: str | Path) -> None:
     certificate = {key: float(getattr(plan, key)) for key in _FIGURES}
     certificate_and_more = {**certificate, "method": plan.method, "unreachable": plan.unreachable}
     body = {**plan.problem.to_dict(), "certificate": certificate_and_more, "policy": policy_to_dict(plan.policy)}
-    write_document(Path(path), "policy", VERSION, body)
+    newer = "window" in body["objective"] or any(c.has_traffic or c.collisions_heard < 1 for c in plan.problem.channels)
+    write_document(Path(path), "policy", VERSION if newer else 1, body)
 
 
 def load_plan(path: str | Path) -> Plan:
@@ -49,8 +50,12 @@ def misfit(plan: Plan, problem: Problem) -> str | None:
     if len(solved.channels) != len(problem.channels):
         return f"it is for {len(solved.channels)} channel(s), not {len(problem.channels)}"
     for index, (theirs, ours) in enumerate(zip(solved.channels, problem.channels, strict=True)):
-        for key, value in theirs.to_dict().items():
-            if theirs.states != ours.states or not np.allclose(value, getattr(ours, key), rtol=0, atol=1e-9):
+        if theirs.schedule != ours.schedule:
+            return f"channels[{index}].traffic differs"
+        for key in ("transition", "ack_silent", "ack_transmit", "reward", "idle_states", "collisions_heard"):
+            if theirs.states != ours.states or not np.allclose(
+                getattr(theirs, key), getattr(ours, key), rtol=0, atol=1e-9
+            ):
                 return f"channels[{index}].{key} differs"
     for section, mine, other in (
         ("objective", solved.objective, problem.objective),
@@ -106,7 +111,7 @@ def policy_from_dict(stored: dict[str, Any], problem: Problem) -> Policy:
                 rule_from_dict(
                     rules[checked(i, "policy.ladders", 0, len(rules) - 1, whole=True)],
                     channel.states,
-                    stages * problem.hearing.queues,
+                    problem.groups(channel, stages),
                 )
                 for i in ladder
             )

@@ -7,7 +7,7 @@ import numpy as np
 
 from crmac.model.belief import observe, padded, stationary_posteriors, update_matrices
 from crmac.model.compiled import as_int64, kernel
-from crmac.model.hearing import NACK, SILENT, UNHEARD
+from crmac.model.hearing import SILENT, UNHEARD
 from crmac.model.scenario import Problem
 from crmac.model.world import World
 from crmac.planning.policies.lookup import TIE, pack, position, score
@@ -39,8 +39,8 @@ def roll_out(problem: Problem, policy: Policy, slots: int, seed: int = 0) -> Est
     episode = idle + len(weights)
     episodes = max(_BATCH // episode, 1)
     matrices, start = update_matrices(channels, hearing), stationary_posteriors(channels)
-    silent_acks = padded([channel.ack_silent for channel in channels])
-    losses = silent_acks - padded([channel.ack_transmit for channel in channels])
+    silent_acks = padded([channel.load * channel.ack_silent for channel in channels])
+    losses = silent_acks - padded([channel.load * channel.ack_transmit for channel in channels])
     packed = pack(policy, count, matrices.shape[2])
     heights = np.array([position(packed.rungs, channel, budget) for channel, budget in enumerate(policy.budgets)])
     world, posteriors, queues = World(channels, hearing, seed), start.copy(), np.zeros(count, np.int64)
@@ -48,15 +48,22 @@ def roll_out(problem: Problem, policy: Policy, slots: int, seed: int = 0) -> Est
 
     batches = []
     for batch in range(max(slots // (episode * episodes * max(count // 4, 1)), 24)):
+        active, places = _cells(problem, world.slot, episode * episodes)
         drawn = world.draw(episode * episodes)
+        symbols = np.stack([hearing.symbols(drawn.heard[sent], np.array(sent)) for sent in range(2)])
+        symbols[:, ~active] = UNHEARD
         rungs = packed.rungs[np.arange(count), (heights + batch * 0.618034 % 1).astype(int)]
         granted = np.empty(len(shares), np.int64)
-        setup = (hearing.lead, hearing.silence == "nack", 0 if objective.average else episode, policy.stages)
-        _play(matrices, packed.vectors, packed.starts, rungs, start, posteriors, queues, drawn.heard, granted, *setup)
+        setup = (hearing.lead, 0 if objective.average else episode, policy.stages)
+        _play(
+            matrices, packed.vectors, packed.starts, rungs, start, posteriors, queues, symbols, places, granted, *setup
+        )
         sent = np.flatnonzero(granted != SILENT)
         used = granted[sent]
-        harm = np.bincount(used, shares[sent] * losses[used, drawn.states[sent, used]], count)
-        batches.append([*harm, shares[sent].sum(), shares @ silent_acks[np.arange(count), drawn.states].sum(axis=1)])
+        harm = np.bincount(used, shares[sent] * active[sent, used] * losses[used, drawn.states[sent, used]], count)
+        batches.append(
+            [*harm, shares[sent].sum(), shares @ (active * silent_acks[np.arange(count), drawn.states]).sum(axis=1)]
+        )
 
     table, alone = np.array(batches), np.array([channel.alone for channel in channels])
     luck = table[:, -1] - alone.sum()
@@ -65,6 +72,17 @@ def roll_out(problem: Problem, policy: Policy, slots: int, seed: int = 0) -> Est
     values = np.column_stack([alone - table[:, :-1], table[:, -1]]) @ problem.prices
     means, error = table.mean(axis=0), float(values.std(ddof=2)) / math.sqrt(len(values))
     return Estimate((alone - means[:-1]).clip(0), float(means[-1].clip(0, 1)), float(values.mean()), error)
+
+
+def _cells(problem: Problem, first: int, slots: int) -> tuple[np.ndarray, np.ndarray]:
+    """By [slot, channel]: whether it is active, and the place in the schedule of the slot then decided, or -1."""
+    shape = slots, len(problem.channels)
+    active, places = np.ones(shape, bool), np.full(shape, -1, np.int16)
+    for index, channel in enumerate(problem.channels):
+        if schedule := channel.schedule:
+            active[:, index] = schedule.is_active(first, slots)
+            places[:, index] = schedule.places[(first + problem.hearing.lead - 1 + np.arange(slots)) % schedule.period]
+    return active, places
 
 
 def _slot_weights(problem: Problem) -> np.ndarray:
@@ -88,10 +106,10 @@ def _play(
     start: np.ndarray,
     posteriors: np.ndarray,
     queues: np.ndarray,
-    heard: np.ndarray,
+    symbols: np.ndarray,
+    places: np.ndarray,
     granted: np.ndarray,
     lead: int,
-    acks_only: bool,
     episode: int,
     stages: int,
 ) -> None:
@@ -104,7 +122,10 @@ def _play(
                     posteriors[channel, state] = start[channel, state]
         choice, best = SILENT, TIE
         for channel in range(len(queues)):
-            group = rungs[channel]["base"] + 2 * (((age % stages) << (lead - 1)) + queues[channel])
+            place = places[slot, channel]
+            group = rungs[channel]["base"] + 2 * (
+                place if place >= 0 else ((age % stages) << (lead - 1)) + queues[channel]
+            )
             advantage = score(vectors, starts, group, posteriors, channel) + rungs[channel]["offset"]
             if advantage > best:
                 choice, best = channel, advantage
@@ -114,7 +135,4 @@ def _play(
             queues[channel] = pending >> 1
             if pending & 1:
                 granted[slot] = channel
-            outcome = as_int64(heard[pending & 1, slot, channel])
-            if acks_only and outcome == UNHEARD:
-                outcome = NACK
-            observe(posteriors, matrices, channel, 3 * (pending & 1) + outcome)
+            observe(posteriors, matrices, channel, as_int64(symbols[pending & 1, slot, channel]))

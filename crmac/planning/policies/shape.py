@@ -17,7 +17,7 @@ def policy_shape(plan: Plan) -> dict[str, Any]:
     """
     problem, policy = plan.problem, plan.policy
     simple = policy.kind == BY_RULES and policy.stages == 1 and not policy.told_state and problem.hearing.lead == 1
-    if not simple or [channel.states for channel in problem.channels] != [2]:
+    if not simple or [channel.states for channel in problem.channels] != [2] or problem.channels[0].has_traffic:
         return {}
     channel, budget = problem.channels[0], policy.budgets[0]
     rules = Ladder(policy.ladders[0]).neighbours(budget)

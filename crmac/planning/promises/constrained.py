@@ -11,6 +11,8 @@ from crmac.planning.policies.rollout import roll_out
 from crmac.planning.promises.ladder import Ladder, build_ladder, constant_rule
 from crmac.planning.several_channels.joint import has_joint_solution, solve_joint
 
+_MOSTLY_FREE = 0.5  # of the slots in use, at most
+
 
 def solve_constrained(problem: Problem, effort: Effort, per_channel: bool) -> Plan:
     """`per_channel` asks for ladders, which the guard can climb, even where exact joint tables exist."""
@@ -49,6 +51,27 @@ def solve_constrained(problem: Problem, effort: Effort, per_channel: bool) -> Pl
         weight=_equivalent_weight(problem, np.array([ladder.slope(budget) for ladder, budget in pairs])),
         error=error,
         unreachable=unreachable,
+    )
+
+
+def free_air_plan(problem: Problem) -> Plan | None:
+    """Where a learned schedule leaves most slots free, take only those: the rest add little, and do the harm."""
+    shares = [channel.schedule.share if channel.schedule else 1.0 for channel in problem.channels]
+    if not problem.objective.constrained or max(shares) > _MOSTLY_FREE:
+        return None
+    rules = [constant_rule(channel, 1, False) for channel in problem.channels]
+    budgets = tuple(max(problem.objective.harm_allowed(channel), 0.0) for channel in problem.channels)
+    policy, reward = Policy(BY_RULES, tuple((rule,) for rule in rules), budgets), problem.objective.send_reward
+    primary, secondary = sum(channel.alone for channel in problem.channels), 1 - min(shares)
+    return Plan(
+        problem=problem,
+        policy=policy,
+        method="free slots only",
+        value=reward * secondary,
+        bound=reward,
+        primary=primary,
+        secondary=secondary,
+        weight=1.0,
     )
 
 

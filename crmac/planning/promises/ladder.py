@@ -21,6 +21,7 @@ from crmac.planning.policies.rollout import roll_out
 
 _GUARD_MULTIPLES = (0.3, 3.0)  # of the budget: where the guard needs rungs to move to
 _GUARD_TOLERANCE = 0.03
+_FREE_FIRST = 2.0  # the score of a free slot: above any other channel's slot that may do harm
 _LOOSE = 5e-4  # a gap above which a rung's rates are measured
 
 
@@ -49,9 +50,13 @@ class Ladder:
         return self.rules[below : below + 2]
 
 
-def constant_rule(channel: Channel, groups: int, transmit: bool) -> Rule:
-    harm = float(channel.stationary @ (channel.ack_silent - channel.ack_transmit)) * transmit
-    return Rule.linear(np.full(channel.states, 1.0 if transmit else -1.0), groups, harm, float(transmit))
+def constant_rule(channel: Channel, queues: int, transmit: bool) -> Rule:
+    """Always or never where the primary may be sending. A schedule's free slots are used either way."""
+    harm = float(channel.stationary @ (channel.ack_silent - channel.ack_transmit)) * transmit * channel.scheduled_share
+    gain = np.full(channel.states, 1.0 if transmit else -1.0)
+    if schedule := channel.schedule:
+        return Rule.scheduled(gain, len(schedule.active), _FREE_FIRST, harm, 1 - schedule.share * (not transmit))
+    return Rule.linear(gain, queues, harm, float(transmit))
 
 
 def build_ladder(channel: Channel, hearing: Hearing, budget: float, effort: Effort, ranked: bool) -> Ladder:
@@ -87,7 +92,8 @@ def search_ladder(
             slope = min(ladder.slope(harm), 1e4)
             solution = solve_channel(Task(channel, hearing, slope, 1.0), effort.part(6, tolerance / 2), ranked)
             rule = solution.rule if ranked else decisions_only(solution.rule)
-            if solution.bound - solution.value > _LOOSE * max(slope, 1):
+            worst_error = max(worst_error, solution.error)
+            if not solution.error and solution.bound - solution.value > _LOOSE * max(slope, 1):
                 rule, error = _measured(rule, channel, hearing)
                 worst_error = max(worst_error, error)
             rule = replace(rule, harm=0.0) if abs(rule.harm) < 1e-8 else rule

@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 from crmac.model.channel import Channel
 from crmac.model.scenario import Problem
 from crmac.planning.effort import Effort
-from crmac.planning.one_channel.belief_graph import Task
-from crmac.planning.one_channel.solver import Solution, solve_channel
+from crmac.planning.one_channel.belief_graph import Solution, Task
+from crmac.planning.one_channel.solver import solve_channel
 from crmac.planning.policies.policy import Policy
 
 _PRICES_TRIED = 8

@@ -1,0 +1,85 @@
+"""Finding the period of a primary's schedule, and not finding one where there is none.
+
+Autocorrelation proposes periods. Each is then tested by its Bayes factor against a Markov chain: does a slot's cell
+tell more about whether it is used than the last slot heard does?
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+from scipy.special import betaln
+
+from crmac.model.compiled import kernel
+from crmac.model.schedule import MAX_PERIOD
+
+UNKNOWN = -1  # among the marks, beside 0 for a quiet slot and 1 for a used one
+CONVINCING = 18.0  # log Bayes factor: the log of the number of periods tried, and odds of 15,000 to 1 on top
+_WORTH_TESTING = 4.5  # standard errors of autocorrelation, which the best of 4,096 seldom reaches by chance
+_PROPOSALS = 6
+_MULTIPLES = (2, 3, 4, 5, 7, 11, 13)  # hopping over up to 16 channels multiplies a slotframe by products of these
+_CONCENTRATIONS = (0.2, 2.0)  # of the prior on a cell's share of use: all or nothing, or anything between
+
+
+class Period(NamedTuple):
+    slots: int
+    evidence: float  # the log Bayes factor
+
+
+class Marks:
+    """Whether each slot was used, for slots in a row."""
+
+    def __init__(self, marks: np.ndarray) -> None:
+        self.length, self.slots = len(marks), np.flatnonzero(marks != UNKNOWN)
+        self.used = marks[self.slots].astype(np.int64)
+        self._before = np.concatenate([self.used[:1], self.used[:-1]])
+        self._totals = np.bincount(2 * self._before + self.used, minlength=4).reshape(2, 2)
+        self._rates = (self._totals[:, 1] + 0.5) / (self._totals.sum(axis=1) + 1)
+
+    def evidence(self, period: int) -> float:
+        cells = self.slots % period * 4 + 2 * self._before + self.used
+        quiet, used = np.bincount(cells, minlength=4 * period).reshape(period, 2, 2).transpose(2, 0, 1)
+        chain = betaln(self._totals[:, 1] + 0.5, self._totals[:, 0] + 0.5).sum() - 2 * betaln(0.5, 0.5)
+        priors = [(weight * self._rates, weight * (1 - self._rates)) for weight in _CONCENTRATIONS]
+        return float(max((betaln(used + a, quiet + b) - betaln(a, b)).sum() for a, b in priors) - chain)
+
+    def best_period(self) -> Period | None:
+        """The likeliest, however unlikely that is; None if nothing repeats at all."""
+        proposed = {divisor for period in self._proposals() for divisor in _divisors(period)}
+        found = [Period(period, self.evidence(period)) for period in sorted(proposed)]
+        return self.best_multiple(max(found, key=lambda each: each.evidence)) if found else None
+
+    def best_multiple(self, base: Period) -> Period:
+        longest = min(MAX_PERIOD, self.length // 2)
+        found = [Period(base.slots * n, self.evidence(base.slots * n)) for n in _MULTIPLES if base.slots * n <= longest]
+        best = max(found, key=lambda each: each.evidence, default=base)
+        return self.best_multiple(best) if best.evidence > base.evidence + CONVINCING else base
+
+    def _proposals(self) -> list[int]:
+        if (longest := min(MAX_PERIOD, self.length // 2)) < 2:
+            return []
+        surprises = np.zeros(self.length, np.float32)
+        surprises[self.slots] = self.used - self._rates[self._before]
+        size = fft.next_fast_len(2 * self.length, True)
+        spectrum = fft.rfft(surprises, size)
+        correlation = fft.irfft(spectrum.real**2 + spectrum.imag**2, size)[: self.length]
+        scores = np.zeros(longest + 1)
+        _comb(correlation, scores)
+        return [int(period) for period in np.argsort(-scores)[:_PROPOSALS] if scores[period] > _WORTH_TESTING]
+
+
+def _divisors(period: int) -> list[int]:
+    candidates = np.arange(2, period + 1)
+    return candidates[period % candidates == 0].tolist()
+
+
+@kernel
+def _comb(correlation: np.ndarray, scores: np.ndarray) -> None:
+    """For each period, the correlation at all its multiples, in standard errors."""
+    length = len(correlation)
+    for period in range(2, len(scores)):
+        total = pairs = 0.0
+        for lag in range(period, length, period):
+            total += correlation[lag]
+            pairs += length - lag
+        scores[period] = total * length / (correlation[0] * np.sqrt(pairs) + 1e-9)

@@ -1,0 +1,37 @@
+"""A channel whose primary keeps a schedule.
+
+A free slot costs nothing and shows nothing, so it is always used, and only the active cells are planned for: each is
+a stage of the belief graph. That is exact while feedback is back before the next active cell. Otherwise the same rule
+acts on older beliefs and its value is simulated; the bound stands, since a delay cannot help.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from crmac.model.objective import Objective
+from crmac.model.scenario import Problem
+from crmac.model.schedule import Schedule
+from crmac.planning.one_channel.belief_graph import Solution, Task
+from crmac.planning.policies.policy import Policy, Rule
+from crmac.planning.policies.rollout import roll_out
+
+_MEASURED_SLOTS = 400_000
+
+
+def over_all_slots(solved: Solution, task: Task, schedule: Schedule) -> Solution:
+    """From the solution for the active cells alone, at lead 1."""
+    channel, share, lead = task.channel, schedule.share, task.hearing.lead
+    ahead = np.linalg.matrix_power(channel.transition, lead - 1).T
+    free = np.zeros((1, channel.states)), np.full((1, channel.states), task.send_reward)
+    groups = [*((silent @ ahead, transmit @ ahead) for silent, transmit in solved.rule.groups()), free]
+    primary, secondary = share * solved.primary, share * solved.rule.secondary + (1 - share) * (task.send_reward > 0)
+    value, bound = (share * each + (1 - share) * max(task.send_reward, 0) for each in (solved.value, solved.bound))
+    error = 0.0
+    if schedule.gaps.min() < lead:
+        problem = Problem((channel,), Objective(), task.hearing)
+        estimate = roll_out(problem, Policy.of_rules([Rule.of(groups)]), _MEASURED_SLOTS)
+        primary, secondary, error = float(estimate.acks[0]), estimate.secondary, estimate.error
+        value = min(task.ack_reward * primary + task.send_reward * secondary, bound)
+    rule = Rule.of(groups, max(channel.alone - primary, 0.0), secondary)
+    return replace(solved, rule=rule, value=value, bound=bound, primary=primary, error=error)
