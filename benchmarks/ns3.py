@@ -28,3 +28,6 @@ def measure(folder: Path) -> Iterator[Figure]:
         yield Figure(f"{primary}: least share of the bytes kept", min(kept), detail, at_least=0.89)
         yield Figure(f"{primary}: least secondary rate", min(rates), f"mean {np.mean(rates):.3f}", at_least=secondary)
         yield Figure(f"{primary}: estimates within two standard errors", holds, f"of {len(runs)}")
+    runs = [demo("wpan", 70_000, seed) for seed in _SEEDS]
+    yield Figure("wpan: least share of the packets kept", min(run["kept"] for run in runs), at_least=0.89)
+    yield Figure("wpan: least share of the idle slots used", min(run["idle_used"] for run in runs), at_least=0.6)

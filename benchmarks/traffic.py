@@ -11,7 +11,9 @@ import crmac
 from benchmarks.figure import Figure
 from crmac.control.block import Block
 from crmac.control.setup import make_controller
-from crmac.model.hearing import ACK, IDLE
+from crmac.learning.slotframe import find_slotframe
+from crmac.model.channel import Channel
+from crmac.model.hearing import ACK, IDLE, Hearing
 from crmac.model.world import World
 
 SEEDS, SLOTS, LISTEN = range(10), 70_000, 1000
@@ -48,6 +50,7 @@ def idle_used(alone: np.ndarray, sent: np.ndarray, start: int, end: int) -> floa
 
 
 def measure(folder: Path) -> Iterator[Figure]:
+    yield from false_periods()
     for silence in SILENCES:
         yield from schedules(silence)
         yield from changes(silence)
@@ -88,3 +91,16 @@ def pauses(silence: str) -> Iterator[Figure]:
         )
         yield Figure(f"{name}: kept", float(np.mean([kept(*run) for run in runs])), at_least=0.89)
         yield Figure(f"{name}: share of the optimum", rate / best, f"{rate:.3f} of {best:.3f}", at_least=0.9)
+
+
+def false_periods() -> Iterator[Figure]:
+    """Each channel is listened to at several lengths, as the learner would."""
+    claimed = 0
+    for seed in range(100):
+        random = np.random.default_rng(seed)
+        states, stay = int(random.integers(2, 7)), random.choice([0, 0.5, 0.9, 0.99, 0.998])
+        transition = stay * np.eye(states) + (1 - stay) * random.dirichlet(np.full(states, 0.3), states)
+        channel = Channel(0.999 * transition + 0.001 / states, np.sort(random.beta(0.3, 0.3, states)))
+        heard = World([channel], Hearing(), seed).draw(SLOTS).heard[0, :, 0].astype(np.uint8)
+        claimed += any(find_slotframe(heard[:length], 0) for length in (1000, 2000, 5000, 20_000, SLOTS))
+    yield Figure("of 100 random Markov channels, periods claimed", claimed, at_most=2)

@@ -3,18 +3,26 @@
 from dataclasses import dataclass
 from typing import Any
 
-from crmac.learning.fit import Evidence
+from crmac.learning.fitted import Fit, Pauses, Slotframe
 from crmac.learning.intervals import intervals, unidentified
+from crmac.learning.slotframe import find_slotframe
+from crmac.learning.tracking import Recent
 from crmac.model.channel import Channel
 from crmac.model.errors import InputError
 from crmac.model.hearing import Hearing
 from crmac.model.scenario import model_name
 from crmac.traces.trace import Trace
 
+_SEARCHED_SLOTS = 200_000  # the last of a trace, in which a period is looked for: fifty of the longest
+_TOLERANCE = 1e-5
+
 
 @dataclass(frozen=True)
 class Learned:
-    """A fitted channel. `intervals` holds each estimate's 95% [low, high], and `notes` what the data cannot tell."""
+    """A fitted channel. `intervals` holds each estimate's 95% [low, high], and `notes` what the data cannot tell.
+
+    `traffic` is None for a primary that sends in every slot. Otherwise `channel` is the fading under that traffic.
+    """
 
     channel: Channel
     model: str | int
@@ -22,27 +30,43 @@ class Learned:
     converged: bool
     intervals: dict[str, list]
     notes: list[str]
+    traffic: dict[str, Any] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         fitted = {key: value for key, value in self.channel.to_dict().items() if key != "reward"}
         return fitted | {key: value for key, value in vars(self).items() if key != "channel"}
 
+    def spelled(self) -> dict[str, Any]:
+        """As a channel of a scenario file."""
+        if not self.traffic or self.channel.idle_states:
+            return self.channel.to_dict()
+        keys = ("period", "active", "load", "mean_on", "mean_off")
+        return self.channel.to_dict() | {"traffic": {key: self.traffic[key] for key in keys if key in self.traffic}}
 
-def learn(trace: Trace, model: str | int = "auto", *, seed: int = 0) -> list[Learned]:
+
+def learn(trace: Trace, model: str | int = "auto", *, seed: int = 0, silence: str = "unheard") -> list[Learned]:
     """Fit each channel: "erasure", "gilbert-elliott", "three-state", a number of states, or "auto"."""
-    return fit_channels(trace, model_name(model), seed, Hearing())
+    return fit_channels(trace, model_name(model), seed, Hearing(silence=silence))
 
 
 def fit_channels(trace: Trace, model: str | int, seed: int, hearing: Hearing) -> list[Learned]:
     learned = []
     for index in range(trace.channels):
         symbols = hearing.symbols(trace.outcomes[:, index], trace.sent[:, index])
-        evidence = Evidence(symbols, visibility=hearing.ack_visibility)
-        if not evidence.heard:
+        frame = find_slotframe(symbols[-_SEARCHED_SLOTS:], max(trace.slots - _SEARCHED_SLOTS, 0))
+        recent = Recent(symbols, hearing, model, seed=seed, end=trace.slots)
+        if not (evidence := recent.evidence(frame)).heard:
             raise InputError(f"{trace.name}: channel {index} has no ACK or NACK; give a trace with some")
-        fit = evidence.fit(model, seed)
+        fit = recent.fit(evidence, frame, None, _TOLERANCE)
         found = intervals(evidence, fit)
-        learned.append(
-            Learned(fit.channel, fit.model, fit.log_likelihood, fit.converged, found, unidentified(fit, found))
-        )
+        traffic = _traffic(fit, recent.pauses(frame), frame)
+        notes = unidentified(fit, found)
+        learned.append(Learned(fit.channel, fit.model, fit.log_likelihood, fit.converged, found, notes, traffic))
     return learned
+
+
+def _traffic(fit: Fit, pauses: Pauses | None, frame: Slotframe | None) -> dict[str, Any] | None:
+    if frame:
+        return frame.schedule.to_dict() | frame.describe()
+    spells = (pauses.mean_on, pauses.mean_off) if pauses else fit.channel.spells if fit.channel.idle_states else None
+    return {"mean_on": round(spells[0], 2), "mean_off": round(spells[1], 2)} if spells else None

@@ -6,6 +6,7 @@ from dataclasses import replace
 from html import escape
 from pathlib import Path
 from string import Template
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -45,7 +46,7 @@ def write_report(
     model = scenario.learning.model if scenario.learning else "auto"
     fits = fit_channels(recent, model, seed, scenario.hearing)
     silent = np.where(recent.sent, ABSENT, recent.outcomes).astype(np.int8)
-    bursts = [compare_bursts(silent[:, index], fit.channel) for index, fit in enumerate(fits)]
+    bursts = [_bursts(silent[:, index], fit) for index, fit in enumerate(fits)]
 
     keep = scenario.objective.keep
     rivals = {"crmac": Rival(run.rates, run.worst_window)} | {
@@ -156,6 +157,7 @@ def _channel(
     return f"""
 <h2>Timeline{suffix}</h2>
 {_image(report_plots.timeline(trace, line, index, listen), "Feedback, belief and decisions over time")}
+{_traffic(fit.traffic, suffix)}
 <h2>What the primary keeps{suffix}</h2>
 {_image(kept, "The primary's kept share over time")}
 <div class="pair"><section><h2>Fitted chain{suffix}</h2>
@@ -165,6 +167,30 @@ def _channel(
 <section><h2>Loss bursts{suffix}</h2>
 <p class="{"warning" if bursts.poor else ""}">{escape(bursts.verdict)}</p>
 {_image(report_plots.burst_curves(bursts), "Burst lengths, measured and modelled")}</section></div>"""
+
+
+def _bursts(outcomes: np.ndarray, fit: Learned) -> Bursts:
+    """The chain describes the slots in which the primary sends, so the others hide a burst's end."""
+    if fit.traffic and "period" in fit.traffic:
+        outcomes = np.where(
+            np.isin(np.arange(len(outcomes)) % fit.traffic["period"], fit.traffic["active"]), outcomes, ABSENT
+        )
+    return compare_bursts(outcomes.astype(np.int8), fit.channel)
+
+
+def _traffic(traffic: dict[str, Any] | None, suffix: str) -> str:
+    if not traffic:
+        return ""
+    if "period" not in traffic:
+        words = (
+            f"The primary pauses: it is on for {traffic['mean_on']:,.0f} slots and off for {traffic['mean_off']:,.0f}"
+        )
+        return f"<h2>Traffic{suffix}</h2><p>{words}, on average.</p>"
+    counts = f"{traffic['used']:,} are used, {traffic['free']:,} free and {traffic['unsure']:,} unsure"
+    return (
+        f"<h2>Slotframe{suffix}</h2><p>The primary keeps a schedule with a period of {traffic['period']:,} slots, of "
+        f"which {counts}.</p>{_image(report_plots.slotframe(traffic['slotframe']), 'The cells of the slotframe')}"
+    )
 
 
 def _percent(share: float | None) -> str:

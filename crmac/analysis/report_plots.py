@@ -2,18 +2,21 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 from crmac.analysis.bursts import Bursts
 from crmac.analysis.plots import BLUE, GREEN, GREY, ORANGE, RED, figure
 from crmac.analysis.replay import Timeline
-from crmac.model.hearing import ACK
+from crmac.model.hearing import ACK, IDLE
 from crmac.model.objective import Objective
 from crmac.model.rates import Rates
 from crmac.traces.trace import Trace
 
 _BINS = 600
 _CLOSE_UP = 200
+_CELLS_ACROSS = 101  # the usual slotframe of TSCH
 _WIDE, _HALF = 10.0, (5.0, 3.6)
 
 
@@ -23,12 +26,13 @@ def timeline(trace: Trace, line: Timeline, channel: int, listen: int) -> Figure:
     edges = np.unique(np.linspace(0, trace.slots, _BINS + 1).astype(int))
     begin = listen + _most_varied(outcomes[listen:] == ACK, sending[listen:])
     close_up = np.arange(begin, min(begin + _CLOSE_UP, trace.slots) + 1)
-    picture, panels = figure(2, 3, (_WIDE / 2, 1.5), sharex="col", sharey="row", width_ratios=(5, 3))
     series = (
+        *([("idle in the\nrecording", outcomes == IDLE, ORANGE)] if (outcomes == IDLE).any() else []),
         ("ACKs in the\nrecording", outcomes == ACK, GREEN),
         ("belief: chance\nof an ACK", line.forecasts[:, channel], GREY),
         ("crmac\ntransmits", sending, BLUE),
     )
+    picture, panels = figure(2, len(series), (_WIDE / 2, 1.5), sharex="col", sharey="row", width_ratios=(5, 3))
     for row, (label, values, colour) in enumerate(series):
         for axes, cuts in zip(panels[2 * row : 2 * row + 2], (edges, close_up), strict=True):
             means = np.add.reduceat(values[: cuts[-1]], cuts[:-1], dtype=float) / np.diff(cuts)
@@ -72,6 +76,33 @@ def kept_over_time(trace: Trace, line: Timeline, channel: int, listen: int, obje
         axes.axhline(keep, color=RED, linestyle="--", linewidth=1, label=f"promised: {keep:g}")
     axes.set(xlabel="slot", ylabel="share that the primary keeps", xlim=(0, trace.slots), ylim=(0, 1.03))
     axes.legend(loc="lower left", fontsize=9)
+    return picture
+
+
+def slotframe(cells: str) -> Figure:
+    """`cells` has U for used, a dot for free and ? for unsure."""
+    across = min(len(cells), _CELLS_ACROSS)
+    rows = -(-len(cells) // across)
+    grid = np.array([*map("U.?".index, cells), *[np.nan] * (rows * across - len(cells))]).reshape(rows, across)
+    picture, (axes,) = figure(size=(_WIDE, 1.3 + 0.1 * rows))
+    colours = {"used": RED, "free": GREEN, "unsure": "#c8c8c8"}
+    edges = np.arange(across + 1) - 0.5, across * (np.arange(rows + 1) - 0.5)
+    axes.pcolormesh(
+        *edges, grid, cmap=ListedColormap(list(colours.values())), vmin=0, vmax=2, edgecolors="white", linewidth=0.4
+    )
+    axes.set(
+        xlabel="cell",
+        yticks=across * np.arange(0, rows, max(rows // 8, 1)) if rows > 1 else [],
+        ylabel="plus" * (rows > 1),
+    )
+    axes.invert_yaxis()
+    axes.grid(False)
+    axes.locator_params(axis="x", integer=True)
+    picture.legend(
+        handles=[Patch(color=colour, label=name) for name, colour in colours.items()],
+        ncols=3,
+        loc="outside upper right",
+    )
     return picture
 
 

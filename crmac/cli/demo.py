@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from crmac.model.scenario import Scenario
 
 _SLOTS, _SAMPLE_LEVEL_SLOTS, _NS3_SLOTS = 15_000, 5000, 30_000
-_FROM_DAEMON = ("learned", "guard")
+_FROM_DAEMON = ("learned", "traffic", "guard")
 _NS3_COUNTS = {"alone": "delivered_alone", "with the secondary": "delivered"}
 
 
@@ -34,7 +34,9 @@ def demo(
     ns3: Annotated[
         bool, Option("--ns3", help="Use an ns-3 simulation as the primary. It is built on first use.")
     ] = False,
-    primary: Annotated[str | None, Option(help="With --ns3: lte (on foot, the default) or lte-car.")] = None,
+    primary: Annotated[
+        str | None, Option(help="With --ns3: lte (on foot, the default), lte-car, or wpan (802.15.4).")
+    ] = None,
     deaf: Deaf = None,
     backoff: Backoff = 0,
     weight: Weight = None,
@@ -55,7 +57,7 @@ def demo(
     loaded = scenario_of(scenario or ("sdr" if ns3 else "demo"), weight, keep)
     loaded = replace(loaded, radio=on_free_ports(loaded.radio))
     if ns3:
-        _demo_ns3(loaded, primary or "lte", slots or _NS3_SLOTS, seed, as_json)
+        _demo_ns3(loaded, primary, slots or _NS3_SLOTS, seed, as_json)
         return
     loaded.require_channels()
     slots = slots or (_SAMPLE_LEVEL_SLOTS if gnuradio else _SLOTS)
@@ -88,7 +90,7 @@ def demo(
         print("They are never deaf, and their primary does not back off.")
 
 
-def _demo_ns3(scenario: "Scenario", primary: str, slots: int, seed: int, as_json: bool) -> None:
+def _demo_ns3(scenario: "Scenario", primary: str | None, slots: int, seed: int, as_json: bool) -> None:
     from crmac.analysis.simulation import listening_slots
     from crmac.cli.demo_radios import run_both
     from crmac.radio.ns3.primaries import Primary
@@ -107,7 +109,7 @@ def _demo_ns3(scenario: "Scenario", primary: str, slots: int, seed: int, as_json
     head = {"primary": link.description, "objective": str(scenario.objective)}
     counts = {f"primary's {link.unit}, {how}": result[key] for how, key in _NS3_COUNTS.items()}
     output.print_pairs(head | counts | output.run_pairs(result))
-    print("\nThe primary's own receiver counted these, after listening, in two runs with the same fading.")
+    print("\nThe primary's own receiver counted these, after listening, in two runs from the same seed.")
 
 
 def _worst_window(received: list[list[str]], length: int) -> float | None:

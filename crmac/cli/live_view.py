@@ -1,5 +1,6 @@
 """A daemon's status, drawn on a terminal."""
 
+import itertools
 from typing import Any
 
 from rich.console import RenderableType
@@ -7,6 +8,8 @@ from rich.panel import Panel
 from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
+
+from crmac.cli.output import traffic_pairs
 
 _MARKS = {
     "A": ("A", "green"),
@@ -17,6 +20,7 @@ _MARKS = {
     ".": (".", "dim"),
 }
 _WIDTH = 56
+_TRAFFIC_ROWS = 4
 
 
 def render(status: dict[str, Any], slots: int) -> RenderableType:
@@ -30,6 +34,9 @@ def render(status: dict[str, Any], slots: int) -> RenderableType:
             grid.add_row(f"P(bad) {worst:5.2f}", ProgressBar(1, worst, width=_WIDTH, complete_style="yellow"))
         grid.add_row("recent", Text.assemble(*(_MARKS[mark] for mark in marks[-_WIDTH:])))
     grid.add_row("rates", f"primary {status['primary']:.3f}   secondary {status['secondary']:.3f}")
+    for traffic in status.get("traffic", ())[:4]:
+        for label, text in itertools.islice(traffic_pairs(traffic).items(), _TRAFFIC_ROWS):
+            grid.add_row(label, Text(text))
     for report in status.get("guard", ())[:4]:
         grid.add_row("guard", f"kept {report['kept']:.3f} so far, {report['window_kept']:.3f} lately")
     return Panel(grid, title="crmac", subtitle="A ACK   n NACK   . idle   T secondary transmits", expand=False)

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from rich.table import Table
 
 RATE_KEYS = ("primary", "secondary", "weighted", "kept")
+_CELLS_A_ROW = 48  # fits 80 columns beside its label
 _LABELS = {
     "primary": "primary ACKs a slot",
     "secondary": "secondary packets a slot",
@@ -75,6 +76,20 @@ def print_comparison(rows: Mapping[str, Mapping[str, Any]], weighted: bool) -> N
     console().print(table(("policy", *(key.replace("_", " ") for key in keys)), cells))
 
 
+def traffic_pairs(traffic: Mapping[str, Any] | None, prefix: str = "") -> dict[str, str]:
+    """A primary's traffic in words, and its slotframe drawn in rows, each under the number of its first cell."""
+    if not traffic:
+        return {}
+    if "period" not in traffic:
+        return {
+            f"{prefix}traffic": "on for {mean_on:,.0f} slots, off for {mean_off:,.0f}, on average".format(**traffic)
+        }
+    counts = f"{traffic['used']} used (U), {traffic['free']} free (.), {traffic['unsure']} unsure (?)"
+    starts = range(0, traffic["period"], _CELLS_A_ROW)
+    rows = {f"{prefix}cells from {first}": traffic["slotframe"][first : first + _CELLS_A_ROW] for first in starts}
+    return {f"{prefix}period": f"{traffic['period']:,} slots: {counts}"} | rows
+
+
 def run_pairs(result: Mapping[str, Any], skip: Sequence[str] = ()) -> dict[str, Any]:
     """What a person wants of a run's result, whichever driver it came from."""
     counts = ("slots", "listened", "phase", *_LABELS, "kept_by_channel", "late", "unanswered", "rejected")
@@ -85,6 +100,8 @@ def run_pairs(result: Mapping[str, Any], skip: Sequence[str] = ()) -> dict[str, 
     for index, channel in enumerate(result.get("learned", ())):
         for key in ("transition", "ack_silent", "ack_transmit"):
             pairs[f"channel {index} learned {key}"] = channel[key]
+    for index, traffic in enumerate(result.get("traffic", ())):
+        pairs |= traffic_pairs(traffic, f"channel {index} ")
     for index, report in enumerate(result.get("guard", ())):
         estimate = (
             f"kept {report['kept']:.3f} +/- {report['error']:.3f}; in the last window {report['window_kept']:.3f}"

@@ -23,6 +23,9 @@ Columns = Annotated[
 Link = Annotated[str | None, Option(help="In a capture: SENDER or 'SENDER>RECEIVER'. The default is the busiest.")]
 Rnti = Annotated[str | None, Option(help="In a gNB log: the UE, such as 0x4601. The default is the busiest.")]
 Direction = Annotated[str, Option(help="In a gNB log: uplink or downlink.")]
+Silence = Annotated[
+    str | None, Option(help="What hearing nothing means: unheard (the default), or nack where only ACKs are sent.")
+]
 Wrap = Annotated[int | None, Option(help="In a log of sequence numbers: where they start over, such as 4096.")]
 
 
@@ -76,6 +79,7 @@ def learn(
     name: TraceName,
     model: Annotated[str, Option(help=_MODELS)] = "auto",
     out: Annotated[Path | None, Option("-o", "--output", help="Write a scenario with the fitted channels.")] = None,
+    silence: Silence = None,
     invert: Invert = False,
     columns: Columns = None,
     link: Link = None,
@@ -89,16 +93,16 @@ def learn(
     from crmac.analysis import learn as learning
     from crmac.files.scenario_file import scenario_text
     from crmac.files.stored import write_text
-    from crmac.model.scenario import Scenario
 
     check_output(out, name)
     read = _read(name, invert, columns, link, rnti, direction, wrap)
-    fits = learning.learn(read, model, seed=seed)
+    fits = learning.learn(read, model, seed=seed, silence=silence or "unheard")
     if out:
-        spelled = Scenario(channels=tuple(fit.channel for fit in fits)).to_dict()
         comments = [f"Fitted by `crmac learn` to {read.slots} slots of {Path(read.name).name}."]
         comments += dict.fromkeys(note for fit in fits for note in fit.notes)
-        write_text(out, scenario_text({"channels": spelled["channels"], "objective": {"keep": 0.9}}, comments))
+        document: dict[str, Any] = {"channels": [fit.spelled() for fit in fits], "objective": {"keep": 0.9}}
+        document |= {"radio": {"silence": silence}} if silence else {}
+        write_text(out, scenario_text(document, comments))
     if as_json:
         channels = [fit.to_dict() for fit in fits]
         output.print_json(channels[0] | {"slots": read.slots, "channels": channels} | read.provenance())
@@ -109,6 +113,7 @@ def learn(
         settled = "converged" if fit.converged else "NOT converged"
         print(f"\nchannel {index}: {states}, log-likelihood {fit.log_likelihood:.2f}, {settled}")
         output.console().print(output.table(("", "estimate", "95% interval"), _estimates(fit.to_dict())))
+        output.print_pairs(output.traffic_pairs(fit.traffic))
         for note in fit.notes:
             print(f"note: {note}")
     output.print_written([out] if out else [], False)
@@ -134,6 +139,7 @@ def replay(
         int | None, Option(min=1, help="Slots of listening. The default is 1000, or a quarter if fewer.")
     ] = None,
     model: Annotated[str | None, Option(help=f"{_MODELS} The default is erasure.")] = None,
+    silence: Silence = None,
     config: Annotated[str | None, Option(metavar="SCENARIO", help="Take the settings from a scenario.")] = None,
     policy: PolicyName = "optimal",
     report: Annotated[Path | None, Option(metavar="FILE.html", help="Write a self-contained report.")] = None,
@@ -152,7 +158,7 @@ def replay(
 
     check_output(report, name, config)
     read = _read(name, invert, columns, link, rnti, direction, wrap)
-    settings = (weight, keep, floor, listen, model, config, report)
+    settings = (weight, keep, floor, listen, model, silence, config, report)
     if isinstance(read, JournalTrace) and policy == "optimal" and all(setting is None for setting in settings):
         result = replaying.reproduce(read).to_dict()
         _print_replay(result, as_json)
@@ -164,6 +170,8 @@ def replay(
         learning = scenario.learning or replaying.learning_scenario(read).learning
         assert learning
         scenario = replace(scenario, learning=replace(learning, **changes))
+    if silence:
+        scenario = replace(scenario, hearing=replace(scenario.hearing, silence=silence))
     scenario = with_objective(scenario, weight, keep, floor)
     run, timeline = replaying.play(read, scenario, seed, policy, record=report is not None)
     baselines = replaying.baselines(read, scenario, seed)

@@ -206,9 +206,9 @@ class Controller:
         objective = self.credit_earned_under = self.program.objective
         for ledger in self.state.ledgers:
             if earlier and (earlier.keep is None) != (objective.keep is None):  # their units may differ
-                ledger.credit = 0
+                ledger.credit = ledger.deferred = 0
             elif earlier is None or objective.is_tighter_than(earlier):
-                ledger.credit = min(ledger.credit, 0)
+                ledger.credit, ledger.deferred = min(ledger.credit, 0), max(ledger.deferred, 0)
 
     def rehearse_install(self) -> None:
         """Compile what `install` calls, so that it is not compiled between two slots."""

@@ -144,6 +144,7 @@ class Ledger:
     recent_harm: Balance
 
     credit: Balance  # harm allowed less harm done; below 0, a debt
+    deferred: Balance  # harm that comes off the credit over the next window
     spent: Balance  # harm done beyond what was released for it, since the link last recovered
     follow_through: Share  # the recent share of grants that really went out
     missed: Share  # the recent share of withheld slots that went unheard

@@ -43,7 +43,8 @@ def read_table(source: Source, options: ReadOptions) -> Trace:
             numbers, lines = numbers[:-1], lines[:-1]
         rows.add(_cells(lines, numbers, layout.separator, rows.columns), numbers)
 
-    names = layout.names or [f"column {index + 1}" for index in range(max(layout.columns.values()) + 1)]
+    names = layout.names or []
+    names = names + [f"column {index + 1}" for index in range(len(names), max(layout.columns.values()) + 1)]
     roles = ", ".join(
         f"{role} from {printable(names[index].strip(), 30)!r}" for role, index in sorted(rows.columns.items())
     )

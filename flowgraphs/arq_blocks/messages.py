@@ -66,6 +66,10 @@ class Fields:
     def raw(self, key: str) -> Any:
         return pmt.dict_ref(self._dict, pmt.intern(key), _MISSING)
 
+    def picked(self, *keys: str) -> dict[str, Any]:
+        """Those of the keys that it has, to be passed on as they are."""
+        return {key: self.raw(key) for key in keys if key in self}
+
     def count(self, key: str, default: int | None = None) -> int:
         value = self.raw(key)
         if pmt.is_uint64(value) or (pmt.is_integer(value) and pmt.to_long(value) >= 0):

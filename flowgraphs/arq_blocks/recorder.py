@@ -26,7 +26,6 @@ class TraceRecorder(Ports, gr.basic_block):
     def _on_feedback(self, message: Any) -> None:
         fields = Fields(message)
         sent = "tx" in fields and fields.flag("tx")
+        word = "idle" if "idle" in fields and fields.flag("idle") else _WORDS[fields.outcome()]
         if self._file:
-            self._file.write(
-                f"{fields.count('slot')},{fields.count('channel', 0)},{_WORDS[fields.outcome()]},{sent:d}\n"
-            )
+            self._file.write(f"{fields.count('slot')},{fields.count('channel', 0)},{word},{sent:d}\n")

@@ -8,7 +8,7 @@ parameters:
 - {id: channels, label: Channels, dtype: int, default: '1'}
 - {id: feedback_at, label: Feedback At (slots), dtype: real, default: '0.6'}
 - {id: window, label: Window (slots), dtype: real, default: '0.1'}
-- {id: holdover, label: Holdover (slots), dtype: int, default: '500'}
+- {id: holdover, label: Holdover (slots), dtype: int, default: '0'}
 - id: count_samples
   label: Count Samples
   dtype: bool
@@ -16,6 +16,12 @@ parameters:
   options: ['True', 'False']
   option_labels: ['Yes', 'No']
 - {id: latency, label: Decoder Latency (s), dtype: real, default: '0', hide: '${ "none" if count_samples else "all" }'}
+- id: hears_frames
+  label: Hears Frames
+  dtype: bool
+  default: 'False'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
 
 inputs:
 - {domain: stream, dtype: complex, hide: '${ not count_samples }'}
@@ -37,6 +43,7 @@ templates:
         holdover=${holdover},
         count_samples=${count_samples},
         latency=${latency},
+        hears_frames=${hears_frames},
     )
 
 documentation: |-
@@ -45,7 +52,8 @@ documentation: |-
 
   Feedback At: how far into its slot an ACK or NACK begins.
   Window: how far from that a burst may begin.
-  Holdover: silent slots after which lock is lost.
+  Holdover: silent slots after which lock is lost. With 0 it is 500, or more where the traffic is sparse.
+  Hears Frames: the decoder reports every packet, so a slot without one is marked `idle`.
 
   For your own decoder, set Count Samples, connect the stream too, and send {ack, channel, sample} to `bursts`.
 

@@ -79,3 +79,12 @@ def test_after_dropped_samples_it_locks_anew_and_numbers_on():
 
 def test_bursts_off_any_grid_give_no_lock():
     assert follow(SlotTracker(1.0), np.arange(1, 200, 1.37).tolist()) == []
+
+
+@pytest.mark.parametrize(("gap", "ppm"), [(101, 80), (1616, -80), (4096, 80)])
+def test_the_tracker_keeps_lock_on_sparse_traffic(gap, ppm):
+    slots = gap * np.array([0, 1, 2, 3, 4, 5, 7, 8, 11, 12, 13])
+    tracker = SlotTracker(1.0)
+    reported = follow(tracker, (slots * (1 + ppm / 1e6) + np.random.default_rng(0).normal(0, 0.003, 11)).tolist())
+    assert [slot for slot, _ in reported] == list(range(10 * gap + 1))
+    assert [slot + 3 * gap for slot, (heard,) in reported if heard] == slots[3:].tolist()

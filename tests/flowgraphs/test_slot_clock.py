@@ -51,3 +51,8 @@ def test_loss_of_lock_is_reported_and_the_numbers_go_on(clock):
 def test_a_users_own_decoder_can_feed_it(clock):
     truth = feedback(1500)
     assert spell(clock(truth=[truth], ppm=50, phase=400.0, own_decoder=True)["slots"]) == truth[3:]
+
+
+def test_a_decoder_that_hears_frames_makes_silent_slots_idle(clock):
+    reports = clock(truth=["AN?A??NA" * 20], ppm=0, phase=400.0, own_decoder=True, hears_frames=True)["slots"]
+    assert len(reports) > 100 and [each.get("idle", False) for each in reports] == [e["ack"] is None for e in reports]

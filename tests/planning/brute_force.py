@@ -48,3 +48,23 @@ def best_erasure_average(channel, weight, lead, oldest=150):
             flow[number[next_seen, next_age, tuple(later)], column] += chance
     flow[-1] = 1
     return -linprog(-np.array(rewards), A_eq=flow, b_eq=np.eye(len(flow))[-1]).fun
+
+
+def best_scheduled_average(channel, weight, oldest=120):
+    """A linear program over (cell, last state seen, its age) for an erasure channel under a schedule, at lead 1."""
+    schedule = channel.schedule
+    states = list(itertools.product(range(schedule.period), range(2), range(1, oldest + 1)))
+    number = {state: index for index, state in enumerate(states)}
+    flow, rewards = np.zeros((len(states) + 1, 2 * len(states))), []
+    for column, ((cell, seen, age), transmit) in enumerate(itertools.product(states, range(2))):
+        belief = np.linalg.matrix_power(channel.transition, age)[seen]
+        shown = 0 if transmit else schedule.load * (cell in schedule.active)
+        rewards.append(1 - weight if transmit else weight * shown * belief[1])
+        flow[number[cell, seen, age], column] -= 1
+        for next_seen, next_age, chance in [
+            (seen, min(age + 1, oldest), 1 - shown),
+            *((s, 1, shown * belief[s]) for s in (0, 1)),
+        ]:
+            flow[number[(cell + 1) % schedule.period, next_seen, next_age], column] += chance
+    flow[-1] = 1
+    return -linprog(-np.array(rewards), A_eq=flow, b_eq=np.eye(len(flow))[-1]).fun

@@ -29,3 +29,10 @@ def test_an_lte_downlink_keeps_its_bytes(primary, secondary):
     result = demo(primary, 100_000, 1)
     assert 0.89 <= result["delivered"] / result["delivered_alone"] == result["kept"] < 0.95
     assert result["secondary"] >= secondary and result["guard"][0]["tail"] >= 8
+
+
+@pytest.mark.long
+@pytest.mark.usefixtures("ns3")
+def test_an_802_15_4_link_keeps_its_packets_while_its_idle_slots_are_used():
+    result = demo("wpan", 70_000, 1)
+    assert result["kept"] >= 0.89 and result["idle_used"] >= 0.6 and result["traffic"][0]["period"] == 101

@@ -14,8 +14,10 @@ from crmac.model.hearing import ACK
 
 _LONG_BURST = 4  # slots, at least: enough to set off a primary that reacts to repeated losses only
 _BEYOND = 16  # slots watched beyond the known tail: two HARQ round trips of LTE, so that a delayed effect shows
-FIRST_GAP, _GAP_GROWTH = 20, 2  # slots between tests: at first they follow each other, as nothing is known
-_LONGEST_GAP = 600  # slots: tests then take 3% of the time
+FIRST_GAP = 20  # slots between tests: at first they follow each other, as nothing is known
+_GAP_GROWTH = 1 / 40  # times the square of the tests done: 60 of them, enough for a clear effect, take 3,000 slots
+_LONGEST_GAP = 1000  # slots: tests then take 2% of the time
+_USUALLY = 0.75  # a packet is heard that often after the silences, for its lack after a burst to be suspicious
 _MEMORY = 200.0  # tests of each kind that are remembered, so that a primary may change its ways
 _WAIT = 16  # slots of silence in which a due test waits for an ACK, which the secondary's own bursts may be hiding
 _PUT_OFF = 6  # gaps, after waiting in vain: the link is then really in a fade, where silence costs most
@@ -42,11 +44,12 @@ def wait_for_ack(link: Link, ledger: Ledger, turn: int) -> None:
         link.test_pending = True
     else:
         link.test_pending, link.test_waited, ledger.until_test = False, 0, _PUT_OFF * _gap(ledger)
+        ledger.tests += 2  # so that the gaps grow all the same, and the two kinds still take turns
 
 
 @step
 def _gap(ledger: Ledger) -> int:
-    return min(FIRST_GAP + _GAP_GROWTH * ledger.tests, _LONGEST_GAP)
+    return int(min(FIRST_GAP + _GAP_GROWTH * float(ledger.tests) ** 2, _LONGEST_GAP))
 
 
 @step
@@ -72,7 +75,9 @@ def watch(state: State, heard: Heard) -> None:
         amount = 0.0 if heard.outcome != ACK else 1.0 if heard.size < 0 else heard.size / max(ledger.packet, 1e-9)
         kind = 2 * (link.test_length > 1) + link.test_withheld
         _note(state.echoes[heard.channel, kind, lag], min(amount, _MEMORY))
-        if lag == ledger.tail and not amount and not link.test_withheld:  # it may be growing, so look again soon
+        control = state.echoes[heard.channel, kind | 1, lag]
+        if lag == ledger.tail and not amount and not link.test_withheld and control[SUM] >= _USUALLY * control[COUNT]:
+            # The tail may be growing, so look again soon.
             ledger.until_test = min(ledger.until_test, FIRST_GAP)
         if lag + 1 == link.test_watch:
             echoes = state.echoes[heard.channel]

@@ -43,9 +43,23 @@ def account(state: State, lookup: Lookup, heard: Heard, expected: float) -> None
     ledger.recent_harm += harm
     if core.guard == KEEP:
         ledger.credit += (1 - core.promise) * (delivered + harm) - harm
-        outage.spend(core, ledger, delivered, 0.0 if heard.in_burst else harm)
+        # Pauses are long and seldom withheld in, so one correction would shut out the next. They come in bit by bit.
+        if link.pauses and not link.period and heard.spared and not heard.in_burst:
+            ledger.credit, ledger.deferred = ledger.credit + core.promise * harm, ledger.deferred + core.promise * harm
+        outage.spend(
+            core,
+            ledger,
+            delivered,
+            0.0 if heard.in_burst else _witnessed(link, heard, delivered) if link.pauses else harm,
+        )
     elif core.guard == FLOOR:
         ledger.credit += (heard.outcome == ACK) - core.promise * core.audible * _packet_chance(state, lookup, heard)
+
+
+@step
+def _witnessed(link: Link, heard: Heard, delivered: float) -> float:
+    """The harm that a withheld slot shows with no forecast, which would count against a pause that stays empty."""
+    return delivered * (1 - link.trial_chance) / link.trial_chance if heard.spared else 0.0
 
 
 @step
@@ -63,7 +77,8 @@ def _packet_chance(state: State, lookup: Lookup, heard: Heard) -> float:
 @step
 def _harm(core: Core, link: Link, ledger: Ledger, heard: Heard, delivered: float, forecast: float) -> float:
     # A transmission that had no chance of being withheld, such as one made unasked, has only its forecast.
-    booked = forecast if heard.in_burst or link.trial_chance == 0 or forecast > _LIKELY * ledger.packet else 0.0
+    needed = heard.in_burst or link.trial_chance == 0
+    booked = forecast if needed or link.pauses or forecast > _LIKELY * ledger.packet else 0.0
     harm = correction = 0.0
     if heard.disturbed:
         harm = booked - delivered
@@ -100,6 +115,7 @@ def _delivered(ledger: Ledger, heard: Heard) -> float:
 def _change_unit(ledger: Ledger, packet: float) -> None:
     """Until the first size came, the ledger was in packets. Credit in the old unit is not carried over."""
     ledger.sized, ledger.packet, ledger.credit, ledger.spent = True, packet, min(ledger.credit, 0.0), 0.0
+    ledger.deferred = max(ledger.deferred, 0.0)
     ledger.rate, ledger.doubt, ledger.variance = (
         ledger.rate * packet,
         ledger.doubt * packet,

@@ -32,9 +32,9 @@ def watch(state: State, heard: Heard, expected: float) -> None:
         return
     if heard.outcome == ACK:
         link.streak, link.misses, link.surprise = link.streak + 1, 0, 0.0
-        if link.streak >= _RECOVERED or (link.streak == _BRIEF and link.pardons > 0):
+        if link.streak >= _RECOVERED or (link.streak == _BRIEF and (link.pardons > 0 or link.pauses)):
             state.ledgers[heard.channel].spent = 0.0
-            link.pardons = _PARDONS if link.streak >= _RECOVERED else link.pardons - 1
+            link.pardons = _PARDONS if link.streak >= _RECOVERED else max(link.pardons - 1, 0)
     elif heard.outcome != UNHEARD and not (heard.sent or heard.free):
         link.streak *= heard.outcome == IDLE
         link.misses, link.surprise = link.misses + 1, link.surprise + expected
@@ -43,12 +43,12 @@ def watch(state: State, heard: Heard, expected: float) -> None:
 @step
 def outlasts_model(link: Link) -> bool:
     """Whether this fade is longer than the model can explain, so that its policy is too timid."""
-    return link.surprise > _SURPRISING
+    return link.surprise > _SURPRISING and not link.pauses
 
 
 @step
 def ack_chance(link: Link, expected: float) -> float:
-    return min(expected, _RECOVERY / max(link.misses, 1))
+    return expected if link.pauses else min(expected, _RECOVERY / max(link.misses, 1))
 
 
 @step

@@ -25,7 +25,7 @@ class GuardReport:
     def of(cls, link: Link, ledger: Ledger) -> "GuardReport":
         kept, alone = kept_share(ledger.delivered, ledger.harm), ledger.delivered + max(ledger.harm, 0)
         error = kept * (math.sqrt(ledger.variance) + ledger.doubt / 2) / alone if alone else 0.0
-        debt = (0 - ledger.credit) / (ledger.packet or 1)
+        debt = (ledger.deferred - ledger.credit) / (ledger.packet or 1)
         lately = kept_share(ledger.recent_delivered, ledger.recent_harm)
         return cls(kept, min(float(error), 1.0), float(debt), bool(link.blocked), lately, int(ledger.tail))
 

@@ -25,6 +25,7 @@ _NO_LIMIT = 1e3  # times the planned harm, which is the top of any ladder
 _ODDS = 24.0  # scales the odds of withholding, so that a window's estimate errs by about a third of its allowance
 _LEAST_CHANCE = 0.03  # of withholding: a primary that returns unforeseen is heard within about 30 of its packets
 _OUTAGE_CHANCE = 0.14  # the same where the model has no forecast: within 7 packets
+_IN_PAUSES = 0.6  # of that chance suffices where the forecast is booked, and its corrections are spread out
 _BURST_CHANCE = 0.15  # the same for long bursts, which are few
 _MOST_CHANCE = 0.5  # beyond which withholding teaches no more about the bursts that go out
 _BURST_PER_TAIL = 6  # a burst is this many times as long as its tail, which then wastes a seventh of the harm
@@ -41,9 +42,12 @@ def review(state: State, lookup: Lookup, channel: int) -> None:
     ledger.until_test = max(ledger.until_test - TURN, 0)
     link.through, link.boldness = 1.0, 1.0
     if core.guard == KEEP:
+        due = ledger.deferred * TURN / core.span
+        ledger.credit, ledger.deferred = ledger.credit - due, ledger.deferred - due
         least = outage.least_allowance(core, ledger)
         link.allowance = (1 - core.promise) * ledger.rate * core.span
-        _spend_credit(core, link, ledger, _SLACK * least, max(link.allowance, least))
+        usual = (1 - core.promise) * core.span * ledger.delivered / max(ledger.slots, core.span)
+        _spend_credit(core, link, ledger, _SLACK * least, max(link.allowance, usual, least))
         link.through = min(link.through, outage.release(core, link, ledger))
     elif core.guard == FLOOR:  # a fade runs up a debt whatever the secondary does, so more of one is carried
         link.allowance = link.budget * core.span
@@ -129,7 +133,8 @@ def _listening_chance(core: Core, link: Link, ledger: Ledger, expected: float) -
     if link.pauses:  # the present rate is 0 in a pause, which the model knows to be no outage
         allowance = max(allowance, link.budget * core.span * ledger.packet)
     odds = _ODDS * np.sqrt(outage.ack_chance(link, expected)) * ledger.packet / allowance
-    return min(max(odds / (1 + odds), _OUTAGE_CHANCE if outage.outlasts_model(link) else _LEAST_CHANCE), _MOST_CHANCE)
+    chance = min(max(odds / (1 + odds), _OUTAGE_CHANCE if outage.outlasts_model(link) else _LEAST_CHANCE), _MOST_CHANCE)
+    return chance * _IN_PAUSES if link.pauses and not link.period else chance
 
 
 @step

@@ -12,6 +12,7 @@ import numpy as np
 
 from crmac.model.errors import CrmacError, InputError
 from crmac.model.scenario import Learning, Scenario
+from crmac.model.schedule import Schedule
 from crmac.model.windows import worst_window
 from crmac.radio.ns3.build import program
 from crmac.radio.ns3.fading import EPA, EVA, fading_db
@@ -19,6 +20,7 @@ from crmac.radio.ns3.fading import EPA, EVA, fading_db
 MAX_SLOTS = 10_000_000  # it keeps every slot's count
 _LTE_LEAD = 5  # HARQ feedback comes 4 subframes late
 _LTE = {"lte": ("EPA", EPA), "lte-car": ("EVA", EVA)}
+_SLOTFRAME = Schedule(101, (0, 12, 25, 37, 50, 62, 75, 87))  # a packet every 125 ms or so
 
 Columns = dict[str, list[int]]
 
@@ -26,15 +28,24 @@ Columns = dict[str, list[int]]
 class Primary:
     """`scenario` is the daemon's: the one given, with what this primary dictates. `command` runs it for that daemon."""
 
-    def __init__(self, name: str, given: Scenario, slots: int, listen: int, seed: int, folder: Path) -> None:
-        if name not in _LTE:
-            raise InputError(f"--primary: {name!r} is unknown; give {' or '.join(_LTE)}")
+    def __init__(self, name: str | None, given: Scenario, slots: int, listen: int, seed: int, folder: Path) -> None:
         if slots > MAX_SLOTS:
             raise InputError(f"--slots: is over the limit of {MAX_SLOTS:,} with ns-3; give fewer")
-        (label, profile), lead = _LTE[name], max(given.hearing.lead, _LTE_LEAD)
-        self.description, self.unit = f"ns-3 LTE downlink, {label} fading at {profile.kmh:g} km/h", "bytes"
-        np.savetxt(folder / "fading", fading_db(profile, seed), "%.2f")
-        self._alone = [str(program("lte")), f"--fading={folder / 'fading'}"]
+        schedule = next((channel.schedule for channel in given.channels if channel.schedule), None)
+        name, lead = name or ("wpan" if schedule else "lte"), given.hearing.lead
+        if name == "wpan":
+            schedule = schedule or _SLOTFRAME
+            self.description = f"ns-3 802.15.4 link, sending in {len(schedule.active)} of every {schedule.period} slots"
+            self.unit, active = "packets", ",".join(map(str, schedule.active))
+            self._alone = [str(program("wpan")), f"--period={schedule.period}", f"--active={active}"]
+            self._alone.append(f"--load={schedule.load}")
+        elif name in _LTE:
+            (label, profile), lead = _LTE[name], max(lead, _LTE_LEAD)
+            self.description, self.unit = f"ns-3 LTE downlink, {label} fading at {profile.kmh:g} km/h", "bytes"
+            np.savetxt(folder / "fading", fading_db(profile, seed), "%.2f")
+            self._alone = [str(program("lte")), f"--fading={folder / 'fading'}"]
+        else:
+            raise InputError(f"--primary: {name!r} is unknown; give {', '.join(_LTE)} or wpan")
         self._alone += [f"--slots={slots}", f"--skip={listen}", f"--lead={lead}", f"--seed={seed % 2**32}"]
         self._slots, self._listen = slots, listen
         self.command = [*self._alone, f"--feedback={given.radio.feedback}", f"--decisions={given.radio.decisions}"]
@@ -64,7 +75,12 @@ class Primary:
 
     def compare(self, shared: Columns, alone: Columns) -> dict[str, Any]:
         kept, possible = np.array(shared["delivered"]), np.array(alone["delivered"])
-        return {
+        idle = (
+            {"idle_used": float(np.array(shared["sent"])[np.array(alone["busy"]) == 0].mean())}
+            if "busy" in alone
+            else {}
+        )
+        return idle | {
             "slots": self._slots,
             "listened": self._listen,
             "unit": self.unit,

@@ -107,6 +107,7 @@ class TransmitGate(Ports, gr.basic_block):
             self._newest, self._heard_now, self._heard_at = report, max(now, self._now()), time.monotonic()
             sent = report.slot in self._sent and self._sent[report.slot][0] == channel
             more = {"elapsed": now - report.time} if self._realtime and report.slot % _ELAPSED_EVERY == 0 else {}
+        more |= fields.picked("size") if sent else fields.picked("size", "idle")  # our own burst would hide a packet
         self.publish("feedback", make_dict(slot=report.slot, ack=ack, channel=channel, tx=sent, **more))
 
     def _on_decision(self, message: Any) -> None:

@@ -10,7 +10,7 @@ from gnuradio import gr
 from ..messages import Fields, Ports, make_dict
 from ..waveform.listener import Timebase
 from ..waveform.modem import FEEDBACK_AT
-from .slot_tracker import SlotTracker
+from .slot_tracker import HOLDOVER, SlotTracker
 
 
 class SlotClock(Ports, gr.sync_block):
@@ -21,7 +21,8 @@ class SlotClock(Ports, gr.sync_block):
 
     For another decoder than the sniffer, set `count_samples` and connect the stream as well. The decoder sends
     {ack}, with `channel` and either `time` or `sample` if it can; a slot is taken for silent `latency` seconds
-    after its feedback was due.
+    after its feedback was due. An ACK may have a `size`. A decoder that `hears_frames` reports every packet, with
+    a nil `ack` if it cannot tell its fate; a slot in which it reports none is then marked `idle`.
     """
 
     def __init__(
@@ -31,13 +32,14 @@ class SlotClock(Ports, gr.sync_block):
         channels: int = 1,
         feedback_at: float = FEEDBACK_AT,
         window: float = 0.1,
-        holdover: int = 500,
+        holdover: int = HOLDOVER,
         count_samples: bool = False,
         latency: float = 0.0,
+        hears_frames: bool = False,
     ) -> None:
         gr.sync_block.__init__(self, "Slot Clock", [np.complex64] if count_samples else None, None)
         self._timebase, self._tracker = Timebase(samp_rate), SlotTracker(slot_seconds, channels, window, holdover)
-        self._feedback_at, self._latency = feedback_at, latency
+        self._feedback_at, self._latency, self._hears_frames = feedback_at, latency, hears_frames
         self._horizons, self._now, self._position, self._locked = [-math.inf] * channels, 0.0, 0, False
         self.open_ports({"bursts": self._on_burst}, "slots", "lock")
 
@@ -58,10 +60,10 @@ class SlotClock(Ports, gr.sync_block):
             self._now = max(self._now, fields.seconds("now"))
         if "horizon" in fields:
             self._horizons[channel] = fields.seconds("horizon")
-        elif (ack := fields.outcome()) is not None:
+        elif (ack := fields.outcome()) is not None or self._hears_frames:
             time = self._time_of(fields)
             self._now = max(self._now, time) if not self._position else self._now
-            self._tracker.hear(time, channel, ack)
+            self._tracker.hear(time, channel, {"ack": ack} | fields.picked("size"))
         self._report()
 
     def _time_of(self, fields: Fields) -> float:
@@ -79,8 +81,9 @@ class SlotClock(Ports, gr.sync_block):
         for slot, acks in tracker.finished(min(self._horizons)):
             self.counts["slots"] += 1
             timing = {"time": tracker.time_of(slot) - self._feedback_at * tracker.period, "period": tracker.period}
-            for channel, ack in enumerate(acks):
-                self.publish("slots", make_dict(slot=slot, ack=ack, channel=channel, **timing, now=self._now))
+            for channel, heard in enumerate(acks):
+                report = heard or ({"ack": None, "idle": True} if self._hears_frames else {"ack": None})
+                self.publish("slots", make_dict(slot=slot, **report, channel=channel, **timing, now=self._now))
         self._report_lock()
 
     def _report_lock(self) -> None:

@@ -1,11 +1,17 @@
 """Locking to a grid of slots from the times of bursts. It knows nothing of GNU Radio."""
 
+import itertools
 from collections.abc import Iterator
 from typing import Any
 
 BURSTS_TO_LOCK = 4
 _STRAYS_TO_UNLOCK = 3  # bursts in a row off the grid, as after samples were dropped
 _CLOCK_ERROR = 2e-4  # what is expected of the period before it is measured
+_MOST_DRIFT = 0.45  # of a slot between two bursts, beyond which their distance in slots is ambiguous
+_MEASURABLE = 100  # slots over which drift shows above jitter
+HOLDOVER = 0  # for `holdover`: go by the traffic
+_LEAST_PATIENCE, _GAPS_OF_PATIENCE = 500, 8  # slots; and times the longest silence that lock has lasted through
+_LONGEST_HOLDOVER = 20_000  # slots: five of the longest slotframes that the daemon learns
 _WANDER = 1e-7  # of the period, from slot to slot
 
 
@@ -13,17 +19,23 @@ class SlotTracker:
     """A Kalman filter on the time of a slot's burst and on the period, which carries both through silence.
 
     A burst belongs to a slot if it begins within `window` slots of when it is due. Lock is lost after `holdover`
-    slots without one. Slot numbers go on rising across a loss of lock.
+    slots without one; with 0, after 500, or longer where the traffic has shown itself sparse.
+    Slot numbers go on rising across a loss of lock.
     """
 
-    def __init__(self, period: float, channels: int = 1, window: float = 0.1, holdover: int = 500) -> None:
-        if not (period > 0 and channels >= 1 and 0 < window < 0.5 and holdover >= 1):
+    def __init__(self, period: float, channels: int = 1, window: float = 0.1, holdover: int = HOLDOVER) -> None:
+        if not (period > 0 and channels >= 1 and 0 < window < 0.5 and holdover >= 0):
             raise ValueError("give a slot length above 0, a channel, a window of 0 to 0.5 slots, and a holdover")
-        self._nominal, self._channels, self._window, self._holdover = period, channels, window, holdover
+        self._nominal, self._channels, self._window = period, channels, window
+        self._holdover, self._fixed, self._patience = holdover or _LONGEST_HOLDOVER, holdover > 0, _LEAST_PATIENCE
         self.period, self.locked, self.next_slot = period, False, 0
         self._anchor_slot, self._anchor_time = -1, 0.0
         self._strays: list[float] = []
         self._heard: dict[int, dict[int, Any]] = {}
+
+    @property
+    def _longest_silence(self) -> int:
+        return self._holdover if self._fixed else min(self._patience, self._holdover)
 
     def time_of(self, slot: int) -> float:
         """When that slot's burst is due."""
@@ -32,13 +44,15 @@ class SlotTracker:
     def hear(self, time: float, channel: int, value: Any) -> None:
         slots = (time - self._anchor_time) / self.period
         slot = self._anchor_slot + round(slots)
-        if self.locked and abs(slots - round(slots)) <= self._window and abs(slots) <= self._holdover:
+        if self.locked and abs(slots - round(slots)) <= self._window and abs(slots) <= self._longest_silence:
             self._strays.clear()
             if slot > self._anchor_slot:
                 self._correct(slot, time)
         else:
             self._hear_stray(time)
             if not self.locked and len(self._strays) >= BURSTS_TO_LOCK:
+                if self._anchor_slot >= 0 and abs(slots - round(slots)) <= self._window:  # the old grid held after all
+                    self._patience = max(self._patience, 2 * round(slots))
                 slot = self._lock(time, max(slot, self.next_slot) if self._anchor_slot >= 0 else 0)
             else:
                 return
@@ -52,7 +66,7 @@ class SlotTracker:
             complete = len(self._heard.get(slot, ())) == self._channels
             if not complete and horizon <= self.time_of(slot) + self._window * self.period:
                 return
-            if slot - self._anchor_slot > self._holdover:
+            if slot - self._anchor_slot > self._longest_silence:
                 self.locked = False
                 return
             heard = self._heard.pop(slot, {})
@@ -60,26 +74,42 @@ class SlotTracker:
             yield slot, [heard.get(channel) for channel in range(self._channels)]
 
     def _hear_stray(self, time: float) -> None:
-        """Gather bursts that agree with each other."""
+        """Gather bursts that agree with each other. The further apart, the more the clocks may have drifted."""
         if self._strays:
-            slots = (time - self._strays[-1]) / self._nominal
+            period, span = self._period_of_strays()
+            slots = (time - self._strays[-1]) / period
             if slots < self._window:  # the same slot, or an earlier one, on another channel
                 return
-            if not self.locked and (abs(slots - round(slots)) > self._window or slots > self._holdover):
+            drift = slots * min(_CLOCK_ERROR, self._window / 2 / max(span, 1))
+            agrees = abs(slots - round(slots)) <= min(self._window + drift, _MOST_DRIFT)
+            if not self.locked and (not agrees or slots > self._holdover):
                 self._strays.clear()
         self._strays.append(time)
         if self.locked and len(self._strays) >= _STRAYS_TO_UNLOCK:
             self.locked, self._strays = False, [time]
 
+    def _period_of_strays(self) -> tuple[float, int]:
+        """And the slots that they span. Over a short span, jitter would be taken for drift."""
+        period, span = self._nominal, 0
+        for earlier, later in itertools.pairwise(self._strays):
+            span += round((later - earlier) / period)
+            if span >= _MEASURABLE:
+                period = (later - self._strays[0]) / span
+        return period, span
+
     def _lock(self, time: float, slot: int) -> int:
-        self.locked, self.period, self.next_slot = True, self._nominal, slot
+        self.period, span = self._period_of_strays()
+        self.locked, self.next_slot = True, slot
         self._anchor_slot, self._anchor_time, self._strays, self._heard = slot, time, [], {}
         self._jitter = (0.1 * self._window * self.period) ** 2
-        self._variances = self._jitter, 0.0, (_CLOCK_ERROR * self.period) ** 2  # time, covariance, period
+        of_period = 2 * self._jitter / span**2 if span >= _MEASURABLE else (_CLOCK_ERROR * self.period) ** 2
+        self._variances = self._jitter, 0.0, of_period  # time, covariance, period
+        self._patience = max(self._patience, _GAPS_OF_PATIENCE * span // (BURSTS_TO_LOCK - 1))
         return slot
 
     def _correct(self, slot: int, time: float) -> None:
         steps, error = slot - self._anchor_slot, time - self.time_of(slot)
+        self._patience = max(self._patience, _GAPS_OF_PATIENCE * steps)
         of_time, both, of_period = self._variances
         of_period += steps * (_WANDER * self._nominal) ** 2
         of_time, both = of_time + 2 * steps * both + steps**2 * of_period, both + steps * of_period

@@ -30,7 +30,7 @@ class OwnDecoder(gr.sync_block):
         return count
 
 
-def main(truth, ppm, phase, own_decoder=False):
+def main(truth, ppm, phase, own_decoder=False, **more):
     acks, period = (
         [[{"A": True, "N": False}.get(mark) for mark in slot] for slot in zip(*truth, strict=True)],
         2500 * (1 + ppm / 1e6),
@@ -40,7 +40,7 @@ def main(truth, ppm, phase, own_decoder=False):
     with tempfile.NamedTemporaryFile() as file:
         feedback_stream(acks, period, phase, offsets, snr_db=12).tofile(file.name)
         source = blocks.file_source(gr.sizeof_gr_complex, file.name)
-    clock = SlotClock(RATE, 0.01, len(truth), count_samples=own_decoder, latency=0.05)
+    clock = SlotClock(RATE, 0.01, len(truth), count_samples=own_decoder, latency=0.05, **more)
     if own_decoder:
         starts = [(int(phase + (slot + 0.6) * period), row[0]) for slot, row in enumerate(acks) if row[0] is not None]
         decoders = [OwnDecoder(starts)]

@@ -1,0 +1,90 @@
+"""Learning a primary's traffic, and using its idle slots."""
+
+import numpy as np
+import pytest
+
+import crmac
+from benchmarks import traffic
+from benchmarks.traffic import idle_used, kept, play, scenario_with, schedule
+from crmac.control.block import Block
+from crmac.control.setup import make_controller
+from crmac.model.hearing import ACK, IDLE, UNHEARD
+from crmac.model.world import World
+from tests.support import crmac as run_crmac
+from tests.support import crmac_json
+
+SILENCES = ["unheard", "nack"]
+
+
+@pytest.mark.parametrize("silence", SILENCES)
+@pytest.mark.parametrize(("period", "used", "load"), [(7, 1, 1), (101, 5, 0.5), (1616, 100, 1)])
+def test_a_schedule_is_found_and_its_free_slots_used(silence, period, used, load):
+    given = schedule(period, used, load, 0)
+    alone, sent, summary = play(silence, 0, (given, 50_000))
+    (found,) = summary["traffic"]
+    assert [cell for cell, mark in enumerate(found["slotframe"]) if mark == "U"] == given["active"]
+    assert kept(alone, sent) >= 0.97 and idle_used(alone, sent, 30_000, 50_000) >= 0.85
+
+
+@pytest.mark.parametrize("silence", SILENCES)
+def test_a_new_slot_is_left_and_an_old_one_taken_up(silence):
+    before, after = ({"period": 20, "active": cells} for cells in ([1, 5, 9, 13], [1, 5, 9, 17]))
+    _, sent, _ = play(silence, 0, (before, 20_000), (after, 20_000))
+    assert sent[20_017::20].sum() < 100 and sent[30_017::20].mean() < 0.02 and sent[30_013::20].mean() > 0.85
+
+
+def test_a_schedule_that_ends_is_dropped():
+    alone, sent, summary = play("nack", 0, (schedule(11, 2, 1, 0), 15_000), ({"period": 1, "active": [0]}, 30_000))
+    assert kept(alone, sent) >= 0.89 and "period" not in str(summary.get("traffic")) and sent[-10_000:].mean() > 0.1
+
+
+@pytest.mark.parametrize("silence", SILENCES)
+def test_pauses_are_learned_and_used(silence):
+    alone, sent, summary = play(silence, 0, ({"mean_on": 100, "mean_off": 200}, 40_000))
+    assert summary["traffic"][0] == pytest.approx({"mean_on": 100, "mean_off": 200}, rel=0.35)
+    assert kept(alone, sent) >= 0.885 and idle_used(alone, sent, 10_000, 40_000) > 0.7
+
+
+def decide(scenario, outcomes):
+    heard = np.array(outcomes)[:, None]
+    make_controller(scenario, 0, "optimal").run(
+        block := Block.of(np.stack([heard, np.where(heard == IDLE, UNHEARD, 0)]))
+    )
+    return block.granted == 0
+
+
+def test_an_idle_slot_owes_nothing_to_the_floor():
+    scenario = crmac.parse_scenario({"learning": {}, "objective": {"floor": 0.7}})
+    sent = decide(scenario, np.tile([ACK] * 300 + [IDLE] * 300, 30))
+    assert sent[-6000:].reshape(10, 600)[:, 300:].mean() > 0.7
+
+
+@pytest.mark.parametrize("dead", [IDLE, UNHEARD])
+def test_a_dead_sniffer_is_not_taken_for_free_air(dead):
+    scenario = crmac.parse_scenario(scenario_with(schedule(7, 2, 1, 0), "nack" if dead == UNHEARD else "unheard"))
+    heard = World(scenario.channels, scenario.hearing, 0).draw(10_000).heard[0, :, 0]
+    sent = decide(scenario, np.append(heard, [dead] * 10_000))
+    assert sent[8000:10_000].mean() > 0.55 and sent[11_000:].mean() <= 0.1
+
+
+def test_no_period_is_invented():
+    assert all(figure.met for figure in traffic.false_periods())
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("silence", SILENCES)
+def test_the_benchmarks_schedules_and_changes(silence):
+    assert [str(each) for each in (*traffic.schedules(silence), *traffic.changes(silence)) if not each.met] == []
+
+
+def test_learn_and_the_report_draw_the_slotframe(tmp_path):
+    scenario = crmac.load_scenario("scheduled")
+    heard = World(scenario.channels, scenario.hearing, 0).draw(8000).heard[0, :, 0]
+    (file := tmp_path / "t.csv").write_text("ack,idle\n" + "".join(f"{o == ACK:d},{o == IDLE:d}\n" for o in heard))
+    printed = run_crmac("learn", file, "-o", tmp_path / "fit.yaml").stdout
+    assert "101 slots: 10 used" in printed and "U......UU......" in printed
+    assert (
+        crmac.load_scenario(tmp_path / "fit.yaml").channels[0].schedule.active == scenario.channels[0].schedule.active
+    )
+    assert crmac_json("replay", file, "--report", tmp_path / "r.html")["idle_used"] > 0.6
+    assert "a period of 101 slots" in (tmp_path / "r.html").read_text()

@@ -1,0 +1,58 @@
+"""A schedule's phase through gaps, restarts and the journal."""
+
+import time
+
+import pytest
+
+from benchmarks.traffic import scenario_with, schedule
+from crmac.model.hearing import ACK, IDLE, UNHEARD
+from tests.support import crmac, crmac_json
+
+USED = (2, 3, 11, 17)
+
+
+def play(rig, numbers, shift=0):
+    """Returns the shares of the used and of the free slots that were transmitted in."""
+    granted, sent = None, {True: [], False: []}
+    for count, number in enumerate(numbers):
+        used, sending = (number + shift) % 23 in USED, granted == number
+        decision = rig.report(number, UNHEARD if sending else ACK if used else IDLE)
+        granted = decision.slot if decision.channel == 0 else None
+        sent[used].append(sending)
+        if count % 100 == 99:
+            time.sleep(0.02)  # for the worker
+    return tuple(sum(each) / len(each) for each in sent.values())
+
+
+def test_the_phase_is_kept_across_gaps_and_found_again_after_restarts(start, tmp_path):
+    flags = "--journal", tmp_path / "journal", "--state", tmp_path / "state.json"
+    rig = start({"learning": {"listen": 500}}, *flags)
+    play(rig, range(1, 700))
+    assert rig.await_status(lambda status: status["phase"] == "operate")["traffic"][0]["period"] == 23
+    assert "..UU.......U.....U....." in crmac("status", rig.address, status=None).stdout
+    play(rig, range(700, 4000))
+    for numbers in (range(4500, 5500), range(10**9, 10**9 + 1000)):
+        used, free = play(rig, numbers)
+        assert used < 0.1 and free > 0.6
+    assert play(rig, range(1500), shift=5)[0] < 0.1 and play(rig, range(1500, 2500), shift=5)[1] > 0.6
+    rig.stop()
+    assert crmac_json("replay", tmp_path / "journal")["mismatches"] == 0
+    rig.start()
+    assert play(rig, range(1, 1500), shift=9)[0] < 0.1 and play(rig, range(1500, 2500), shift=9)[1] > 0.6
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("traffic", "silence", "share"),
+    [
+        (schedule(7, 2, 1, 0), "nack", 0.85),
+        (schedule(101, 10, 1, 0), "unheard", 0.85),
+        (schedule(1616, 100, 1, 0), "nack", 0.75),  # of the whole run, of which finding it takes a tenth
+        ({"mean_on": 500, "mean_off": 500}, "unheard", 0.8),
+    ],
+)
+def test_through_the_daemon(tmp_path, traffic, silence, share):
+    (file := tmp_path / "scenario.yaml").write_text(str(scenario_with(traffic, silence)))
+    result = crmac_json("demo", file, "--slots", 70_000)
+    print(result["kept"], result["idle_used"], result["secondary"])
+    assert result["kept"] >= 0.89 and result["idle_used"] >= share
