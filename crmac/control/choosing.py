@@ -20,7 +20,7 @@ REST = 4  # slots: enough to see a transition or two
 def aim(state: State, lookup: Lookup, channel: int, harm: float) -> None:
     """Put a channel on the rung of its ladder that does that much harm a slot, taking turns between the nearest two."""
     core = state.cores[0]
-    turn = core.slot // (SHARING_TURN if core.guard == UNGUARDED else RUNG_TURN)
+    turn = core.slot // SHARING_TURN if core.guard == UNGUARDED else core.slot // RUNG_TURN
     state.links[channel].rung = int(position(lookup.rungs, channel, harm) + evenly(turn))
 
 

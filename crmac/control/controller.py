@@ -158,7 +158,7 @@ class Controller:
             self.install(update.program)
         if update.final:
             self._working = False
-            self._calm = 0 if update.program else self._calm + 1
+            self._calm = 0 if any(track.drifting for track in self.tracks or ()) else self._calm + 1
             self._schedule()
 
     def abandon_job(self) -> None:

@@ -24,13 +24,16 @@ class Evidence:
         self.symbols = np.ascontiguousarray(symbols, np.uint8)
         self.prior, self.visibility, self.reward = prior, visibility, reward
         self.counts = np.array([np.count_nonzero(self.symbols == symbol) for symbol in range(6)]).reshape(2, 3)
+        self._last: tuple[tuple[int, int], Recursion] | None = None
         self.heard = int(self.counts[:, [NACK, ACK]].sum())
         self.probed = bool(self.counts[1, [NACK, ACK]].sum() >= MIN_PROBES)
 
     def log_likelihood(self, channel: Channel) -> float:
         """Of what was heard, with the chain started from its stationary distribution."""
         emission = emission_table(np.stack([channel.ack_silent, channel.ack_transmit]), self.visibility)
-        return Recursion(self.symbols, channel.states).log_likelihood(channel.stationary, channel.transition, emission)
+        return self._recursion(self.symbols, channel.states).log_likelihood(
+            channel.stationary, channel.transition, emission
+        )
 
     def fit(self, model: str | int, seed: int = 0, start: Channel | None = None, tolerance: float = 1e-5) -> Fit:
         """The best fit from several starting points, `start` among them."""
@@ -66,7 +69,13 @@ class Evidence:
 
     def _run(self, hmm: ArqHMM, symbols: np.ndarray, iterations: int, tolerance: float) -> ArqHMM:
         hmm.n_iter, hmm.monitor_.tol = iterations, tolerance
-        return hmm.fit(symbols[:, None])
+        return hmm.iterate(self._recursion(symbols, hmm.n_components))
+
+    def _recursion(self, symbols: np.ndarray, states: int) -> Recursion:
+        """The last is kept, since its arrays cost more to allocate than a pass does to run."""
+        if self._last is None or self._last[0] != (len(symbols), states):
+            self._last = (len(symbols), states), Recursion(symbols, states)
+        return self._last[1]
 
     def _result(self, model: str | int, hmm: ArqHMM) -> Fit:
         # States that the silent ACK chance cannot tell apart are ordered by how they stand interference.

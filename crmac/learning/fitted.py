@@ -93,6 +93,7 @@ class Track:
     pauses: Pauses | None = None
     frame: Slotframe | None = None
     looked: int = 0  # how old the slots' numbering was at the last search for a period
+    drifting: bool = True  # whether the last refit found more of a change than chance explains
 
     def with_traffic(self, fading: Channel) -> Channel:
         if self.frame:

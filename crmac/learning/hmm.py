@@ -60,6 +60,18 @@ class ArqHMM(BaseHMM):
         missed = self.acks_ * (1 - self.visibility) / (1 - self.acks_ * self.visibility).clip(1e-300)
         return by_action[:, ACK] + missed * by_action[:, NACK], (1 - missed) * by_action[:, NACK]
 
+    def iterate(self, recursion: Recursion) -> "ArqHMM":
+        """`fit` on a sequence that is ready. Checking it anew, as `fit` does, would cost a refit an iteration."""
+        self._recursion = recursion
+        self.monitor_._reset()
+        for _ in range(self.n_iter):
+            stats, log_likelihood = self._do_estep(np.empty(0), None)
+            self.monitor_.report(self._compute_lower_bound(log_likelihood))
+            self._do_mstep(stats)
+            if self.monitor_.converged:
+                break
+        return self
+
     def _init(self, X: np.ndarray, lengths: Any = None) -> None:
         self._recursion = Recursion(X[:, 0], self.n_components)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
-from scipy.special import betaln
+from scipy.special import betaln, gammaln
 
 from crmac.model.compiled import kernel
 from crmac.model.schedule import MAX_PERIOD
@@ -40,12 +40,31 @@ class Marks:
         cells = self.slots % period * 4 + 2 * self._before + self.used
         quiet, used = np.bincount(cells, minlength=4 * period).reshape(period, 2, 2).transpose(2, 0, 1)
         chain = betaln(self._totals[:, 1] + 0.5, self._totals[:, 0] + 0.5).sum() - 2 * betaln(0.5, 0.5)
-        priors = [(weight * self._rates, weight * (1 - self._rates)) for weight in _CONCENTRATIONS]
-        return float(max((betaln(used + a, quiet + b) - betaln(a, b)).sum() for a, b in priors) - chain)
+        return max(
+            sum(self._by_cell(used[:, last], quiet[:, last], last, weight) for last in (0, 1))
+            for weight in _CONCENTRATIONS
+        ) - float(chain)
+
+    def _by_cell(self, used: np.ndarray, quiet: np.ndarray, last: int, weight: float) -> float:
+        """The log-likelihood of the slots after a `last` mark, with each cell's rate drawn from a beta prior."""
+        total = 0.0
+        for counts, prior, sign in (
+            (used, self._rates[last], 1),
+            (quiet, 1 - self._rates[last], 1),
+            (used + quiet, 1, -1),
+        ):
+            cells = np.bincount(counts)  # far fewer values than cells
+            total += sign * float(cells @ (gammaln(np.arange(len(cells)) + weight * prior) - gammaln(weight * prior)))
+        return total
 
     def best_period(self) -> Period | None:
-        """The likeliest, however unlikely that is; None if nothing repeats at all."""
-        proposed = {divisor for period in self._proposals() for divisor in _divisors(period)}
+        """The likeliest, which may not be convincing; None if nothing seems to repeat."""
+        proposals = self._proposals()
+        if not any(
+            self.evidence(period) > -CONVINCING for period in proposals[:2]
+        ):  # the usual case, at the least cost
+            return None
+        proposed = {divisor for period in proposals for divisor in _divisors(period)}
         found = [Period(period, self.evidence(period)) for period in sorted(proposed)]
         return self.best_multiple(max(found, key=lambda each: each.evidence)) if found else None
 
@@ -65,7 +84,8 @@ class Marks:
         correlation = fft.irfft(spectrum.real**2 + spectrum.imag**2, size)[: self.length]
         scores = np.zeros(longest + 1)
         _comb(correlation, scores)
-        return [int(period) for period in np.argsort(-scores)[:_PROPOSALS] if scores[period] > _WORTH_TESTING]
+        high = np.flatnonzero(scores > _WORTH_TESTING)
+        return [int(period) for period in high[np.argsort(-scores[high])][:_PROPOSALS]]
 
 
 def _divisors(period: int) -> list[int]:

@@ -11,10 +11,12 @@ from crmac.learning.pauses import pauses_from_acks, pauses_from_idle
 from crmac.learning.slotframe import find_slotframe, reports_idle, review_slotframe
 from crmac.model.hearing import IDLE_SYMBOL, NACK, UNHEARD, Hearing
 
-_TOLERANCE = 0.05  # of log-likelihood: far below what counts as having moved
+_TOLERANCE = 0.05  # of log-likelihood
+_REFIT_TOLERANCE = 0.25  # a tenth of what counts as having moved
 _NEW_CHANNEL = 40.0  # a gain in log-likelihood after which the old fit may be a poor place to start from
 _OTHER_PAUSES = 0.25  # a change in the log of their mean length that is worth a new plan
-_SEARCH_EVERY = 3  # memories, once one is full: a search costs as much as several refits
+_DRIFTING = 8.0  # a gain that chance all but never gives, after which the next refit comes soon
+_SEARCH_EVERY = 10  # memories at most, while nothing changes: a search costs as much as several refits
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ def follow(track: Track | None, recent: Recent, afresh: bool) -> Track:
         fit = recent.fit(evidence, frame, None)
         return Track(fit, fit.channel, evidence.heard, pauses, frame, looked)
     old_score, searched = evidence.log_likelihood(track.planned), track.searched
-    fit = evidence.refine(track.fit, 25, _TOLERANCE)
+    fit = evidence.refine(track.fit, 25, _REFIT_TOLERANCE)
     changed = fit.probed != track.fit.probed or bool(frame) != bool(track.frame)
     upset = fit.log_likelihood - old_score > _NEW_CHANNEL
     recheck = recent.hearing.silence == "nack" and looked != track.looked  # for pauses that ACKs alone must show
@@ -69,10 +71,10 @@ def follow(track: Track | None, recent: Recent, afresh: bool) -> Track:
         fit, searched = recent.fit(evidence, frame, fit), evidence.heard
     # Refitting k parameters gains k / 2 by chance alone.
     moved = fit.log_likelihood - old_score > 1.5 + fit.parameters / 2 or fit.channel.states != track.planned.states
+    drifting = fit.log_likelihood - old_score > _DRIFTING or changed
+    pauses = pauses if _differ(pauses, track.pauses) else track.pauses
     planned = fit.channel if moved or afresh or changed else track.planned
-    return Track(
-        fit, planned, searched, pauses if _differ(pauses, track.pauses) else track.pauses, frame, 0 if upset else looked
-    )
+    return Track(fit, planned, searched, pauses, frame, 0 if upset else looked, drifting)
 
 
 def _follow_schedule(track: Track | None, recent: Recent) -> tuple[Slotframe | None, int]:
@@ -83,7 +85,7 @@ def _follow_schedule(track: Track | None, recent: Recent) -> tuple[Slotframe | N
         frame = review_slotframe(recent.frame or track.frame, track.frame, symbols, first)
         # Until the change is understood, the old map is kept to be turned to the new phase.
         return replace(track.frame, fresh=False, confirmed=False) if frame and not frame.confirmed else frame, looked
-    if 0 < looked <= recent.age < looked + _SEARCH_EVERY * len(symbols) and looked >= len(symbols):
+    if 0 < looked <= recent.age < looked + min(looked, _SEARCH_EVERY * len(symbols)) and looked >= len(symbols):
         return None, looked
     return find_slotframe(symbols, first), recent.age
 

@@ -31,7 +31,7 @@ def account(state: State, lookup: Lookup, heard: Heard, expected: float) -> None
         outage.ack_chance(link, expected) * core.audible * ledger.packet if heard.disturbed or heard.spared else 0.0
     )
     ledger.seen += 1
-    weight = _RATE_PARTS / core.span if ledger.seen * _RATE_PARTS > core.span else 1 / ledger.seen
+    weight = _RATE_PARTS / min(core.span, ledger.seen * _RATE_PARTS)
     ledger.rate += ((forecast if heard.disturbed else delivered) - ledger.rate) * weight
     if not core.operating:
         return
@@ -92,7 +92,7 @@ def _harm(core: Core, link: Link, ledger: Ledger, heard: Heard, delivered: float
         harm = correction = odds * (delivered + unheard - booked)
         ledger.doubt += odds * unheard
     if heard.granted:
-        ledger.follow_through += (heard.sent - ledger.follow_through) / _FOLLOW_SLOTS
+        ledger.follow_through += (heard.sent - ledger.follow_through) * (1 / _FOLLOW_SLOTS)
     _add_variance(link, ledger, correction, heard.in_burst)
     return harm
 
@@ -128,7 +128,7 @@ def _change_unit(ledger: Ledger, packet: float) -> None:
 @step
 def _maybe_delivered(core: Core, ledger: Ledger, heard: Heard) -> float:
     """Withheld slots that go unheard more often than `miss` explains are taken to have held a packet."""
-    ledger.missed += ((heard.outcome == UNHEARD) - ledger.missed) / _MISSED_SLOTS
+    ledger.missed += ((heard.outcome == UNHEARD) - ledger.missed) * (1 / _MISSED_SLOTS)
     if heard.outcome != UNHEARD:
         return 0.0
     return ledger.packet * max(1 - (1 - core.audible) / ledger.missed, 0.0)

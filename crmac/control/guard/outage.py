@@ -48,7 +48,7 @@ def outlasts_model(link: Link) -> bool:
 
 @step
 def ack_chance(link: Link, expected: float) -> float:
-    return expected if link.pauses else min(expected, _RECOVERY / max(link.misses, 1))
+    return expected if link.pauses or expected * link.misses <= _RECOVERY else _RECOVERY / link.misses
 
 
 @step

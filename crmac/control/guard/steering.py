@@ -132,8 +132,10 @@ def _listening_chance(core: Core, link: Link, ledger: Ledger, expected: float) -
     allowance = max(link.allowance, outage.least_allowance(core, ledger), 1e-9)
     if link.pauses:  # the present rate is 0 in a pause, which the model knows to be no outage
         allowance = max(allowance, link.budget * core.span * ledger.packet)
-    odds = _ODDS * np.sqrt(outage.ack_chance(link, expected)) * ledger.packet / allowance
-    chance = min(max(odds / (1 + odds), _OUTAGE_CHANCE if outage.outlasts_model(link) else _LEAST_CHANCE), _MOST_CHANCE)
+    stake = _ODDS * np.sqrt(outage.ack_chance(link, expected)) * ledger.packet
+    chance = min(
+        max(stake / (stake + allowance), _OUTAGE_CHANCE if outage.outlasts_model(link) else _LEAST_CHANCE), _MOST_CHANCE
+    )
     return chance * _IN_PAUSES if link.pauses and not link.period else chance
 
 
