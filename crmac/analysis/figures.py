@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from crmac.analysis.learning_figures import learning_figures
+from crmac.analysis.overview import overview
 from crmac.analysis.plots import BLUE, GREY, ORANGE, figure, plot_region, plot_throughput, save
 from crmac.analysis.sweep import sweep
 from crmac.files.scenario_file import load_scenario
@@ -31,7 +32,7 @@ def write_figures(folder: Path, runs: int, seed: int, jobs: int) -> Iterator[Pat
     problems = {
         name: load_scenario(shipped_scenarios()[name]).problem for titles in _THROUGHPUT.values() for name in titles
     }
-    for source in (_throughput_figures(problems, seed, jobs), learning_figures(problems, runs, seed, jobs)):
+    for source in ([("overview", overview())], _throughput_figures(problems, seed, jobs), learning_figures(problems, runs, seed, jobs)):
         for name, picture in source:
             save(picture, path := folder / f"{name}.png")
             yield path
