@@ -19,6 +19,7 @@ NAMES = (
     "guard",
     "traffic",
     "ns3",
+    "wpan",
 )
 
 

@@ -60,7 +60,15 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
     radio = SimulatedRadio(
         rate, slot_seconds, frequencies, receiver_centre(frequencies, rate), chains=chains, **settings
     )
-    gate = TransmitGate(rate, frequencies, armed=True, margin=0, max_duty=options.max_duty, realtime=False)
+    gate = TransmitGate(
+        rate,
+        frequencies,
+        armed=True,
+        margin=0,
+        max_duty=options.max_duty,
+        realtime=False,
+        centre=sum(frequencies) / len(frequencies),
+    )
     secondary = Secondary(
         top, radio, gate, rate, slot_seconds, frequencies, options.feedback, options.decisions, options.record
     )

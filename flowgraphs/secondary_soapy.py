@@ -3,9 +3,9 @@
 
 from functools import partial
 
-from arq_blocks import command_line, devices
+from arq_blocks import command_line
 from arq_blocks.devices.on_hardware import run_secondary, secondary_parser
 
 if __name__ == "__main__":
-    job = partial(run_secondary, open_source=devices.soapy_source, open_sink=devices.soapy_sink, timed=False)
+    job = partial(run_secondary, timed=False)
     command_line.main(secondary_parser(__doc__, "driver=lime", margin_ms=2), job)

@@ -3,9 +3,9 @@
 
 from functools import partial
 
-from arq_blocks import command_line, devices
+from arq_blocks import command_line
 from arq_blocks.devices.on_hardware import run_secondary, secondary_parser
 
 if __name__ == "__main__":
-    job = partial(run_secondary, open_source=devices.uhd_source, open_sink=devices.uhd_sink, timed=True)
+    job = partial(run_secondary, timed=True)
     command_line.main(secondary_parser(__doc__, "type=b200", margin_ms=2), job)

@@ -32,7 +32,11 @@ def write_figures(folder: Path, runs: int, seed: int, jobs: int) -> Iterator[Pat
     problems = {
         name: load_scenario(shipped_scenarios()[name]).problem for titles in _THROUGHPUT.values() for name in titles
     }
-    for source in ([("overview", overview())], _throughput_figures(problems, seed, jobs), learning_figures(problems, runs, seed, jobs)):
+    for source in (
+        [("overview", overview())],
+        _throughput_figures(problems, seed, jobs),
+        learning_figures(problems, runs, seed, jobs),
+    ):
         for name, picture in source:
             save(picture, path := folder / f"{name}.png")
             yield path

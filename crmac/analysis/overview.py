@@ -28,7 +28,9 @@ def overview() -> Figure:
         (0, sent, BLUE, "burst"),
     ):
         edges = np.flatnonzero(np.diff(slots, prepend=False, append=False)).reshape(-1, 2)
-        axes.broken_barh([(start, end - start) for start, end in edges], (row - 0.35, 0.7), color=colour, label=label, linewidth=0)
+        axes.broken_barh(
+            [(start, end - start) for start, end in edges], (row - 0.35, 0.7), color=colour, label=label, linewidth=0
+        )
     axes.set(yticks=range(3), yticklabels=("secondary", "primary", "channel"), xlabel="slot", xlim=(0, _SHOWN))
     axes.grid(False)
     picture.legend(ncols=4, loc="outside upper center", frameon=False)

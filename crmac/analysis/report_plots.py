@@ -122,7 +122,7 @@ def rate_region(points: dict[str, Rates], corners: list[tuple[float, float]]) ->
     alone = points["crmac"].primary_alone
     axes.plot([alone, 0], [0, 1], "--", color=GREY, linewidth=1, label="transmitting at random")
     if corners:
-        axes.plot(*zip(*corners, strict=True), color=GREEN, linewidth=1, label="fixed bursts, chosen in hindsight")
+        axes.plot(*zip(*corners, strict=True), ".", color=GREEN, label="fixed bursts of every length")
     for (name, rates), colour, marker in zip(points.items(), (BLUE, ORANGE, GREY, RED), "osDv", strict=False):
         _mark(axes, name, rates, colour, marker)
     axes.set(xlabel="primary ACKs a slot", ylabel="secondary packets a slot")

@@ -14,7 +14,7 @@ from crmac.files.scenario_file import scenario_text
 from crmac.files.shipped import shipped
 from crmac.model.errors import CrmacError, InputError
 from crmac.model.scenario import Scenario
-from crmac.radio.gnuradio_python import OVERRIDE, find_gnuradio
+from crmac.radio.gnuradio_python import require_gnuradio
 
 
 def loopback_command(scenario: Scenario, folder: Path, deaf: int | None, backoff: int) -> list[str]:
@@ -29,10 +29,7 @@ def flowgraph_command(scenario: Scenario, listen: int) -> list[str]:
         raise InputError(
             f"{scenario.source}: the sample-level demo has one or two erasure channels, lead 1 and no miss"
         )
-    if not (found := find_gnuradio()):
-        raise InputError(
-            f"no Python with GNU Radio was found; install GNU Radio 3.10, or name its Python in {OVERRIDE}"
-        )
+    found = require_gnuradio()
     command = [found.python, str(shipped("flowgraphs") / "loopback.py"), "--skip", str(listen), "--fades"]
     for channel in channels:
         command += ["--chain", ",".join(map(str, channel.transition[:, 0]))]

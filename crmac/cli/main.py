@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from crmac import __version__
-from crmac.cli import demo, live, planning, recordings, workplace
+from crmac.cli import demo, live, planning, recordings, sniff, workplace
 from crmac.model.errors import CrmacError, InputError
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False, no_args_is_help=True)
@@ -20,6 +20,7 @@ for command in (
     recordings.replay,
     recordings.learn,
     recordings.trace,
+    sniff.sniff,
     planning.solve,
     planning.sweep,
     planning.figures,

@@ -21,6 +21,7 @@ FAULTS = {
     "channel_silent": "a channel had no report in a slot",
     "backlog": "a slot had passed before it was read, so it could earn no grant",
     "impossible": "the model holds this feedback impossible",
+    "unsent": "the device got a burst too late, so it never left; raise the lead or the margin",
     "deaf": "nothing has been heard for longer than is plausible; the sniffer may be dead",
     "worker": "the worker failed and is started again",
     "journal": "the journal cannot be written; control goes on",

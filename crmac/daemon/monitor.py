@@ -22,7 +22,7 @@ Status = Callable[[], dict[str, Any]]
 _COUNTERS = {
     "slots": "Slots heard",
     "acks": "ACKs heard",
-    "transmissions": "Slots in which the secondary transmitted",
+    "transmissions": "Slots that the radio reported a transmission in",
     "plans": "Policies put in force",
     "journal_lost": "Journal records that could not be written",
 }
@@ -42,7 +42,8 @@ class _Metrics(Collector):
     def collect(self) -> Iterator[Metric]:
         status = self._status()
         for key, text in _COUNTERS.items():
-            yield CounterMetricFamily(f"crmac_{key}", text, status[key])
+            taken_back = status["faults"]["unsent"] if key == "transmissions" else 0  # a counter must never fall
+            yield CounterMetricFamily(f"crmac_{key}", text, status[key] + taken_back)
         yield GaugeMetricFamily("crmac_healthy", "1 if /health answers 200", not status["problems"])
         yield GaugeMetricFamily("crmac_guarded", "1 if the guard holds a promise", status["guarded"])
         phases = {phase: phase == status["phase"] for phase in ("listen", "fit", "probe", "operate")}

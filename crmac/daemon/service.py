@@ -82,6 +82,7 @@ class Daemon:
         """Rates are over every slot heard, listening included, and count only the ACKs that were overheard."""
         controller, slots = self._controller, self._path.slots if self._path else 0
         acks, sent = sum(int(link.acks) for link in controller.links), int(controller.core.sent)
+        sent = max(sent - self._faults.counts["unsent"], 0)
         return {
             "slots": slots,
             "primary": acks / max(slots, 1),

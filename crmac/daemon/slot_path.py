@@ -72,7 +72,7 @@ class SlotPath:
             if zmq_poll(self._watched, 0):
                 caught_up = self._take_backlog(message)
             elif feedback := self._decode(message):
-                number, outcome, _, tx, size = feedback
+                number, outcome, _, tx, size, _ = feedback
                 if sequencer.pass_through(number):
                     return self._decide(
                         sequencer.newest, _BYTES[outcome], _BYTES[tx], () if size < 0 else (size,), True
@@ -135,7 +135,7 @@ class SlotPath:
             self._journal.write(gap_line(slots))
         return due
 
-    def _decode(self, message: bytes) -> tuple[int | None, int, int, int, float] | None:
+    def _decode(self, message: bytes) -> tuple[int | None, int, int, int, float, bool] | None:
         try:
             feedback = self._decoder.decode(message)
             if feedback[2] >= self._channels:
@@ -143,6 +143,8 @@ class SlotPath:
         except InputError as error:
             self._faults.note("rejected", error)
             return None
+        if feedback[5]:
+            self._faults.note("unsent")
         return feedback
 
     def _take_backlog(self, message: bytes) -> bool:

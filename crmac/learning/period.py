@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
-from scipy.special import betaln, gammaln
+from scipy.special import gammaln
 
 from crmac.model.compiled import kernel
 from crmac.model.schedule import MAX_PERIOD
@@ -18,6 +18,8 @@ CONVINCING = 18.0  # log Bayes factor: the log of the number of periods tried, a
 _WORTH_TESTING = 4.5  # standard errors of autocorrelation, which the best of 4,096 seldom reaches by chance
 _PROPOSALS = 6
 _MULTIPLES = (2, 3, 4, 5, 7, 11, 13)  # hopping over up to 16 channels multiplies a slotframe by products of these
+_GAP_CLASSES = np.log2(np.arange(17).clip(1)).astype(int)  # 1 slot, 2 to 3, 4 to 7, 8 to 15, and more
+_CONTEXTS = 10
 _CONCENTRATIONS = (0.2, 2.0)  # of the prior on a cell's share of use: all or nothing, or anything between
 
 
@@ -32,30 +34,23 @@ class Marks:
     def __init__(self, marks: np.ndarray) -> None:
         self.length, self.slots = len(marks), np.flatnonzero(marks != UNKNOWN)
         self.used = marks[self.slots].astype(np.int64)
-        self._before = np.concatenate([self.used[:1], self.used[:-1]])
-        self._totals = np.bincount(2 * self._before + self.used, minlength=4).reshape(2, 2)
+        # A slot's context is the last mark before it, and how long ago that was. The secondary's own rhythm sets the
+        # gaps, and would otherwise pass for the primary's.
+        gaps = _GAP_CLASSES[np.diff(self.slots, prepend=-1).clip(max=len(_GAP_CLASSES) - 1)]
+        self._contexts = 2 * gaps + np.concatenate([self.used[:1], self.used[:-1]])
+        self._totals = np.bincount(2 * self._contexts + self.used, minlength=2 * _CONTEXTS).reshape(_CONTEXTS, 2)
         self._rates = (self._totals[:, 1] + 0.5) / (self._totals.sum(axis=1) + 1)
 
     def evidence(self, period: int) -> float:
-        cells = self.slots % period * 4 + 2 * self._before + self.used
-        quiet, used = np.bincount(cells, minlength=4 * period).reshape(period, 2, 2).transpose(2, 0, 1)
-        chain = betaln(self._totals[:, 1] + 0.5, self._totals[:, 0] + 0.5).sum() - 2 * betaln(0.5, 0.5)
-        return max(
-            sum(self._by_cell(used[:, last], quiet[:, last], last, weight) for last in (0, 1))
-            for weight in _CONCENTRATIONS
-        ) - float(chain)
-
-    def _by_cell(self, used: np.ndarray, quiet: np.ndarray, last: int, weight: float) -> float:
-        """The log-likelihood of the slots after a `last` mark, with each cell's rate drawn from a beta prior."""
-        total = 0.0
-        for counts, prior, sign in (
-            (used, self._rates[last], 1),
-            (quiet, 1 - self._rates[last], 1),
-            (used + quiet, 1, -1),
-        ):
-            cells = np.bincount(counts)  # far fewer values than cells
-            total += sign * float(cells @ (gammaln(np.arange(len(cells)) + weight * prior) - gammaln(weight * prior)))
-        return total
+        cells = 2 * (self._contexts * period + self.slots % period) + self.used
+        counts = np.bincount(cells, minlength=2 * _CONTEXTS * period).reshape(_CONTEXTS, period, 2)
+        seen = np.flatnonzero(self._totals.any(axis=1))
+        # The cells' priors are centred on the fitted rates, so the chain must have them for nothing too.
+        chain = float(self._totals[:, 1] @ np.log(self._rates) + self._totals[:, 0] @ np.log1p(-self._rates))
+        return (
+            max(sum(_by_cell(counts[each], self._rates[each], weight) for each in seen) for weight in _CONCENTRATIONS)
+            - chain
+        )
 
     def best_period(self) -> Period | None:
         """The likeliest, which may not be convincing; None if nothing seems to repeat."""
@@ -78,7 +73,7 @@ class Marks:
         if (longest := min(MAX_PERIOD, self.length // 2)) < 2:
             return []
         surprises = np.zeros(self.length, np.float32)
-        surprises[self.slots] = self.used - self._rates[self._before]
+        surprises[self.slots] = self.used - self._rates[self._contexts]
         size = fft.next_fast_len(2 * self.length, True)
         spectrum = fft.rfft(surprises, size)
         correlation = fft.irfft(spectrum.real**2 + spectrum.imag**2, size)[: self.length]
@@ -86,6 +81,15 @@ class Marks:
         _comb(correlation, scores)
         high = np.flatnonzero(scores > _WORTH_TESTING)
         return [int(period) for period in high[np.argsort(-scores[high])][:_PROPOSALS]]
+
+
+def _by_cell(counts: np.ndarray, rate: float, weight: float) -> float:
+    """The log-likelihood of quiet and used slots [cell, mark], with each cell's rate drawn from a beta prior."""
+    total, quiet, used = 0.0, counts[:, 0], counts[:, 1]
+    for values, prior, sign in ((used, rate, 1), (quiet, 1 - rate, 1), (used + quiet, 1, -1)):
+        cells = np.bincount(values)  # far fewer values than cells
+        total += sign * float(cells @ (gammaln(np.arange(len(cells)) + weight * prior) - gammaln(weight * prior)))
+    return total
 
 
 def _divisors(period: int) -> list[int]:

@@ -14,6 +14,7 @@ _WRONGLY_GIVEN_BACK = 1e-5  # the chance of that after each packet of a cell tha
 _MOST_RELIABLE = 0.8  # no cell is trusted to carry a packet more often than this, whatever a short record shows
 _LEAST_IDLE = 10  # reports of `idle` that show that the radio tells it
 _TRIAL_PERIODS, _TRIAL_SLOTS = 4, 4000  # of both, after a change, before a period that does not show again is dropped
+_CLEARLY = 3.0  # standard deviations
 _ALIGNED = 0.95  # of the packets heard since a restart must fall on the old slotframe's used cells, once it is turned
 
 
@@ -61,7 +62,7 @@ def _map_cells(marks: Marks, first: int, period: int, by_idle: bool, need_free: 
     order = np.argsort(cells, kind="stable")  # each cell's listens, in order of time
     listens, hits = np.bincount(cells, minlength=period), np.bincount(cells, marks.used, period)
     used = hits > 0
-    if not used.any() or (need_free and used.all()):
+    if not used.any() or (need_free and not _leaves_room(used, listens, marks.used.mean())):
         return None
     places = np.flatnonzero(marks.used[order])
     owners = cells[order][places]
@@ -78,6 +79,12 @@ def _map_cells(marks: Marks, first: int, period: int, by_idle: bool, need_free: 
     patience = max(patience, 2 * int(gaps.max(initial=0)))
     waits = np.maximum(np.where(used, patience, needed) - quiet, 0)
     return Slotframe(waits, used & (waits > 0), needed, patience, by_idle, float(load) if by_idle else 1.0)
+
+
+def _leaves_room(used: np.ndarray, listens: np.ndarray, rate: float) -> bool:
+    """Whether clearly fewer cells were heard in use than if the packets fell anywhere."""
+    chances = 1 - (1 - rate) ** listens
+    return bool(chances.sum() - used.sum() > 0.5 + _CLEARLY * math.sqrt(chances @ (1 - chances)))
 
 
 def _turned(earlier: Slotframe, marks: Marks, first: int) -> Slotframe | None:

@@ -8,6 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from crmac.model.errors import InputError
+
 OVERRIDE = "CRMAC_GNURADIO_PYTHON"
 
 
@@ -23,6 +25,14 @@ def find_gnuradio() -> GnuRadio | None:
             version = subprocess.run(check, capture_output=True, text=True, timeout=60, check=True).stdout
             return GnuRadio(python, version.strip())
     return None
+
+
+def require_gnuradio() -> GnuRadio:
+    if not (found := find_gnuradio()):
+        raise InputError(
+            f"no Python with GNU Radio was found; install GNU Radio 3.10, or name its Python in {OVERRIDE}"
+        )
+    return found
 
 
 def _candidates() -> Iterator[str]:

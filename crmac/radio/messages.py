@@ -24,6 +24,7 @@ class Feedback(NamedTuple):
     channel: int = 0
     tx: int = AS_DECIDED
     size: float = NO_SIZE
+    unsent: bool = False  # whether an earlier burst, reported as sent, never left
 
 
 class Decision(NamedTuple):
@@ -45,6 +46,7 @@ def decode_feedback(data: bytes) -> Feedback:
         0 if channel is None else _count("channel", channel, MAX_SLOT),
         AS_DECIDED if tx is None else int(_flag("tx", tx)),
         _size(fields.get("size")) if outcome == ACK else NO_SIZE,
+        fields.get("unsent") is not None,
     )
 
 
@@ -53,9 +55,9 @@ class FeedbackDecoder:
 
     def __init__(self) -> None:
         self._start = self._end = self._most = 0  # where the slot number is, and its largest value
-        self._shapes: dict[bytes, tuple[int, int, int, float]] = {}
+        self._shapes: dict[bytes, tuple[int, int, int, float, bool]] = {}
 
-    def decode(self, data: bytes) -> tuple[int | None, int, int, int, float]:
+    def decode(self, data: bytes) -> tuple[int | None, int, int, int, float, bool]:
         """The fields of a Feedback."""
         start, end = self._start, self._end
         known = self._shapes.get(data[:start] + data[end:])

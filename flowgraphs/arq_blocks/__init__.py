@@ -6,6 +6,7 @@ Times in messages are seconds on the receiver's sample clock: the last `rx_time`
 import sys
 from importlib import import_module
 
+from .devices.blocks import DeviceSink, DeviceSource, DeviceStreamSink
 from .recorder import TraceRecorder
 from .simulation.simulated_radio import SimulatedRadio
 from .simulation.traffic import NumberedTraffic
@@ -14,9 +15,16 @@ from .timing.slot_clock import SlotClock
 from .waveform.primary import PrimaryReceiver, PrimaryTransmitter
 from .waveform.secondary import SecondaryModulator, SecondaryReceiver
 from .waveform.sniffer import ArqSniffer
+from .waveforms import FeedbackListener, Modulator
+from .wpan.blocks import WpanModulator, WpanReceiver, WpanSniffer
 
 __all__ = [
     "ArqSniffer",
+    "DeviceSink",
+    "DeviceSource",
+    "DeviceStreamSink",
+    "FeedbackListener",
+    "Modulator",
     "NumberedTraffic",
     "PrimaryReceiver",
     "PrimaryTransmitter",
@@ -26,6 +34,9 @@ __all__ = [
     "SlotClock",
     "TraceRecorder",
     "TransmitGate",
+    "WpanModulator",
+    "WpanReceiver",
+    "WpanSniffer",
 ]
 
 # Scripts that users have copied import these modules straight from the package.

@@ -25,12 +25,18 @@ def whole(text: str) -> int:
     return number
 
 
-def make_parser(description: str | None, slot_ms: float) -> argparse.ArgumentParser:
+def plain_parser(description: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description, allow_abbrev=False)
-    parser.add_argument("--rate", type=positive, default=250e3, help="samples a second (%(default)g)")
-    parser.add_argument("--slot-ms", type=positive, default=slot_ms, help="the slot length (%(default)g)")
     parser.add_argument("--seconds", type=positive, default=math.inf, help="stop after this long")
     parser.add_argument("--json", action="store_true", help="print the summary as one JSON object")
+    return parser
+
+
+def make_parser(description: str | None, slot_ms: float) -> argparse.ArgumentParser:
+    """For the bench waveform."""
+    parser = plain_parser(description)
+    parser.add_argument("--rate", type=positive, default=250e3, help="samples a second (%(default)g)")
+    parser.add_argument("--slot-ms", type=positive, default=slot_ms, help="the slot length (%(default)g)")
     return parser
 
 

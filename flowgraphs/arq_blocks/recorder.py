@@ -1,5 +1,6 @@
 """Recording a trace."""
 
+from collections import deque
 from typing import Any
 
 from gnuradio import gr
@@ -7,6 +8,7 @@ from gnuradio import gr
 from .messages import Fields, Ports
 
 _WORDS = {True: "ACK", False: "NACK", None: "unheard"}
+_HELD_ROWS = 32  # over 100 ms of the shortest slots, on two channels
 
 
 class TraceRecorder(Ports, gr.basic_block):
@@ -15,7 +17,7 @@ class TraceRecorder(Ports, gr.basic_block):
     def __init__(self, path: str) -> None:
         gr.basic_block.__init__(self, "Trace Recorder", None, None)
         self.open_ports({"feedback": self._on_feedback})
-        self._file = None
+        self._file, self._held = None, deque[list[Any]]()
         try:
             if path:
                 self._file = open(path, "x", buffering=1)  # noqa: SIM115  (it lives as long as the block)
@@ -23,9 +25,23 @@ class TraceRecorder(Ports, gr.basic_block):
         except OSError as error:
             raise ValueError(f"{path}: cannot be recorded to ({error.strerror}); name a new file") from None
 
+    def stop(self) -> bool:
+        self._write(0)
+        return True
+
     def _on_feedback(self, message: Any) -> None:
         fields = Fields(message)
-        sent = "tx" in fields and fields.flag("tx")
         word = "idle" if "idle" in fields and fields.flag("idle") else _WORDS[fields.outcome()]
-        if self._file:
-            self._file.write(f"{fields.count('slot')},{fields.count('channel', 0)},{word},{sent:d}\n")
+        self._held.append(
+            [fields.count("slot"), fields.count("channel", 0), word, int("tx" in fields and fields.flag("tx"))]
+        )
+        for row in self._held if "unsent" in fields else ():
+            row[-1] *= row[0] != fields.count("unsent")
+        self._write(_HELD_ROWS)
+
+    def _write(self, held: int) -> None:
+        """A row with `tx` is held back, with those after it, since the device may yet report its burst late."""
+        while self._held and (len(self._held) > held or not self._held[0][-1]):
+            line = ",".join(map(str, self._held.popleft()))
+            if self._file:
+                self._file.write(line + "\n")

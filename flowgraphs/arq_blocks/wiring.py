@@ -9,20 +9,11 @@ from .messages import LENGTH_TAG
 from .recorder import TraceRecorder
 from .sockets import decision_source, feedback_sink
 from .timing.gate import TransmitGate
-from .timing.slot_clock import SlotClock
-from .waveform.modem import BANDWIDTH
-from .waveform.secondary import SecondaryModulator
-from .waveform.sniffer import ArqSniffer
+from .waveforms import BENCH, FeedbackListener, Modulator, receiver_centre
 
+__all__ = ["LONGEST_BURST", "Secondary", "burst_stream", "connect_bursts", "receiver_centre"]
 
-def receiver_centre(frequencies: Sequence[float], samp_rate: float) -> float:
-    """Between two channels, or beside one, so that a receiver's spike at 0 Hz falls in none."""
-    if len(frequencies) == 1:
-        return frequencies[0] - samp_rate / 4
-    if len(frequencies) > 2 or not BANDWIDTH <= abs(frequencies[0] - frequencies[1]) / samp_rate <= 1 - BANDWIDTH:
-        low, high = BANDWIDTH * samp_rate, (1 - BANDWIDTH) * samp_rate
-        raise ValueError(f"give one frequency, or two that are {low:.0f} to {high:.0f} Hz apart at this sample rate")
-    return sum(frequencies) / 2
+LONGEST_BURST = 20_000  # samples: more than either waveform's longest
 
 
 class Secondary:
@@ -42,18 +33,18 @@ class Secondary:
         feedback: str,
         decisions: str,
         record: str = "",
+        waveform: str = BENCH,
+        link: str = "",
+        pan: str = "",
     ) -> None:
-        centre = receiver_centre(frequencies, samp_rate)
-        self.gate, self.modulator = gate, SecondaryModulator()
-        self.sniffers = [ArqSniffer(samp_rate, each - centre, channel) for channel, each in enumerate(frequencies)]
-        self.clock = SlotClock(samp_rate, slot_seconds, len(frequencies))
+        self.gate, self.modulator = gate, Modulator(waveform, samp_rate)
+        self.listener = FeedbackListener(waveform, samp_rate, slot_seconds, frequencies, link, pan)
+        self.sniffers, self.clock = self.listener.sniffers, self.listener.clock
         publisher, subscriber = feedback_sink(feedback), decision_source(decisions)
         self.recorder = TraceRecorder(record)
-        for sniffer in self.sniffers:
-            top.connect(source, sniffer)
-            top.msg_connect(sniffer, "bursts", self.clock, "bursts")
-        top.msg_connect(self.clock, "slots", gate, "slots")
-        top.msg_connect(self.clock, "lock", gate, "lock")
+        top.connect(source, self.listener)
+        top.msg_connect(self.listener, "slots", gate, "slots")
+        top.msg_connect(self.listener, "lock", gate, "lock")
         top.msg_connect(gate, "feedback", publisher, "in")
         top.msg_connect(subscriber, "out", gate, "decisions")
         top.msg_connect(self.modulator, "bursts", gate, "pdus")
@@ -61,8 +52,15 @@ class Secondary:
             top.msg_connect(gate, "feedback", self.recorder, "feedback")
 
 
+def burst_stream(oversampling: int = 1) -> Any:
+    """PDU to Tagged Stream stops for good on a PDU that is longer than half its buffer."""
+    stream = pdu.pdu_to_tagged_stream(gr.types.complex_t, LENGTH_TAG)
+    stream.set_min_output_buffer(2 * (LONGEST_BURST + 1) * oversampling)
+    return stream
+
+
 def connect_bursts(top: Any, sender: Any, sink: Any) -> None:
     """A block's `bursts` as a tagged stream into a sink."""
-    stream = pdu.pdu_to_tagged_stream(gr.types.complex_t, LENGTH_TAG)
+    stream = burst_stream()
     top.msg_connect(sender, "bursts", stream, "pdus")
     top.connect(stream, sink)

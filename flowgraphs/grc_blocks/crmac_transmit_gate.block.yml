@@ -27,6 +27,8 @@ parameters:
   default: 'True'
   options: ['True', 'False']
   option_labels: ['Yes', 'No']
+- {id: centre, label: Fixed Centre (Hz), dtype: real, default: '0'}
+- {id: longest, label: Longest Burst (samples), dtype: int, default: '4095'}
 
 inputs:
 - {domain: message, id: pdus, optional: true}
@@ -54,6 +56,8 @@ templates:
         max_burst=${max_burst},
         queue_size=${queue_size},
         realtime=${realtime},
+        centre=${centre},
+        longest=${longest},
     )
 
 documentation: |-
@@ -67,6 +71,8 @@ documentation: |-
   are held until their slot, and `tune` goes to a Soapy sink's `cmd`.
   Margin: how long a burst needs to reach the antenna. A later grant is dropped.
   Duty Cap: the most slots used, as a share of any 1000.
+  Fixed Centre: keep the device tuned there, and shift each burst to its channel. With 0 the device is retuned.
+  Longest Burst (samples): 4095 for a stock PDU to Tagged Stream, and 20000 for the Device Sink.
   Real Time: No only with the Simulated Radio, which takes `settled`.
 
 file_format: 1

@@ -8,6 +8,7 @@ from benchmarks import traffic
 from benchmarks.traffic import idle_used, kept, play, scenario_with, schedule
 from crmac.control.block import Block
 from crmac.control.setup import make_controller
+from crmac.learning.slotframe import marks_of
 from crmac.model.hearing import ACK, IDLE, UNHEARD
 from crmac.model.world import World
 from tests.support import crmac as run_crmac
@@ -88,3 +89,12 @@ def test_learn_and_the_report_draw_the_slotframe(tmp_path):
     )
     assert crmac_json("replay", file, "--report", tmp_path / "r.html")["idle_used"] > 0.6
     assert "a period of 101 slots" in (tmp_path / "r.html").read_text()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_nor_is_the_secondarys_own_rhythm_taken_for_one(seed):
+    scenario = crmac.parse_scenario({"channels": [{"erasure": {"p_ee": 0.99, "p_ne": 0.01}}], "learning": {}})
+    controller = make_controller(scenario, seed, "optimal")
+    controller.run(Block.of(World(scenario.channels, scenario.hearing, seed).draw(20_000).heard))
+    period = marks_of(controller.recent(20_000)[:, 0], by_idle=False).best_period()
+    assert period is None or period.evidence < 5

@@ -166,3 +166,10 @@ def test_feedback_without_slot_numbers_in_json(rig):
     for slot in (22, 23):
         rig.send(b'{"ack": false}')
         assert decode_decision(rig.receive()) == (slot, 0)
+
+
+def test_a_burst_that_never_left_is_taken_back(rig):
+    before = rig.status()["transmissions"]
+    rig.send(b'{"slot": 21, "ack": false, "tx": false, "unsent": 18}')
+    rig.receive()
+    assert rig.status()["transmissions"] == before - 1 and counted_and_logged(rig, "unsent") == 1

@@ -32,7 +32,8 @@ def result_of():
     def result_of(process):
         printed, complaints = process.communicate(timeout=900)
         assert process.returncode == 0 and "Traceback" not in complaints, complaints
-        return json.loads(printed.splitlines()[-1])
+        *earlier, last = (json.loads(line) for line in printed.splitlines() if line.startswith(("{", "[{")))
+        return last | {"summary": earlier[-1]} if earlier else last
 
     return result_of
 

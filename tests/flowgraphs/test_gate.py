@@ -98,3 +98,26 @@ def test_an_untimed_burst_is_held_until_its_slot(gate):
     seen = gate(LOCK, *queued(10), *script, timed=False, realtime=True)
     assert seen["seen"] == [0, 1] and seen["tune"] == [{"freq": 916e6}]
     assert seen["bursts"] == [{"pair": [None, {"length": 10}]}]
+
+
+def test_a_burst_reported_late_long_afterwards_is_taken_back(gate):
+    later = [heard(slot) for slot in range(1, 9)]
+    seen = gate(LOCK, *queued(10), heard(0), grant(1), *later, ["async_msgs", 100.0112], heard(9), heard(10))
+    assert [each.get("unsent") for each in seen["feedback"]] == [None] * 9 + [1, None]
+
+
+def test_with_a_fixed_centre_the_device_is_tuned_once(gate):
+    script = LOCK, *queued(10, 10), heard(0), grant(2), grant(3, channel=1)
+    first, second = (burst["pair"][0] for burst in gate(*script, centre=915.5e6)["bursts"])
+    assert first["tx_command"]["freq"] == 915.5e6 and "tx_command" not in second
+
+
+def test_by_default_no_burst_is_too_long_for_a_stock_buffer(gate):
+    seen = gate(LOCK, *queued(4096, 4095), heard(0, period=1.0), grant(1))
+    assert lengths(seen) == [4095] and seen["counts"]["too_long"] == 1
+
+
+def test_after_samples_are_lost_without_a_tag_it_opens_again_within_a_few_slots(gate):
+    script = [step for slot in range(1, 12) for step in (heard(slot, period=0.1), grant(slot + 2), ["sleep", 0.1])]
+    seen = gate(LOCK, *queued(*[10] * 12), heard(0, period=0.1), ["sleep", 0.6], *script, timed=False, realtime=True)
+    assert seen["counts"]["samples_lost"] >= 1 and 4 <= seen["counts"]["late"] <= 7 and len(seen["bursts"]) >= 3

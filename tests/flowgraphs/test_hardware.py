@@ -19,7 +19,7 @@ from benchmarks.rig import wait_for
 from crmac import read_trace
 from crmac.radio.link import free_ports
 from tests.processes import Daemon
-from tests.support import ROOT, spelled
+from tests.support import ROOT, marks, spelled
 
 FLOWGRAPHS = ROOT / "flowgraphs"
 SLOT = 0.04
@@ -42,7 +42,7 @@ def slots_of_bursts(seen):
 def secondary(launch, result_of, compiled, tmp_path):
     """Run a secondary against a daemon that grants every slot, while five datagrams are offered."""
 
-    def secondary(device, grc, transmit):
+    def secondary(device, grc, transmit, *flags, datagrams=None):
         daemon = Daemon(tmp_path, spelled("erasure", weight=0.5, radio={"lead": 4}))
         (port,), record = free_ports(1), tmp_path / "trace.csv"
         if grc:
@@ -50,11 +50,12 @@ def secondary(launch, result_of, compiled, tmp_path):
         else:
             command = FLOWGRAPHS / f"secondary_{device}.py", "--udp-in", port, *["--transmit"] * transmit
         with daemon.running("--policy", "always"), socket.socket(type=socket.SOCK_DGRAM) as udp:
-            process = launch("without_devices.py", *command, "--freq", 915e6, "--record", record, *daemon.flags)
+            process = launch("without_devices.py", *command, "--freq", 915e6, "--record", record, *daemon.flags, *flags)
             wait_for(lambda: slots_in(record) > 10 or process.poll() is not None)
-            for number in range(5):
-                udp.sendto(b"datagram %d" % number, ("127.0.0.1", port))
-            wait_for(lambda: slots_in(record) > 70 or process.poll() is not None)
+            for datagram in datagrams or [b"datagram %d" % number for number in range(5)]:
+                udp.sendto(datagram, ("127.0.0.1", port))
+            enough = slots_in(record) + 60
+            wait_for(lambda: slots_in(record) > enough or process.poll() is not None)
             process.send_signal(signal.SIGINT)
             return result_of(process), read_trace(record)
 
@@ -88,8 +89,30 @@ def test_datagrams_leave_as_bursts_with_the_tags_that_the_driver_reads(secondary
 @pytest.mark.parametrize("device", ["uhd", "soapy"])
 def test_without_the_flag_it_only_records(secondary, device, grc):
     seen, trace = secondary(device, grc, transmit=False)
-    assert not seen["sink"]["started"] if grc else "sink" not in seen
+    assert "sink" not in seen
     assert trace.summary()["acks"] == trace.slots > 70 and not trace.sent.any()
+
+
+def test_every_payload_length_goes_out_or_is_refused_and_counted(secondary):
+    """A slot of 40 ms holds 146 bytes. From 118 on, a burst once stopped the transmitter for good."""
+    lengths = (0, 117, 118, 146, 147, 255, 256, 2000, 5)
+    seen, trace = secondary("uhd", False, True, "--json", datagrams=[bytes(length) for length in lengths])
+    assert [len(data) // 2 for _, data in seen["sink"]["secondary"]] == [0, 117, 118, 146, 5] and trace.sent.sum() == 5
+    assert (seen["summary"]["too_long"], seen["summary"]["refused"]) == (2, 2)
+
+
+@pytest.mark.parametrize(("device", "rate"), [("pluto", 1e6), ("lime", 250e3)])
+def test_a_device_that_refuses_or_rounds_the_rate_works_all_the_same(secondary, device, rate):
+    seen, _ = secondary("soapy", False, True, "--args", f"driver={device}", "--ppm", 20)
+    assert len(seen["sink"]["secondary"]) == 5 and ["set_rate", 0, rate] in seen["sink"]["calls"]
+    assert seen["sink"]["commands"] == [{"freq": pytest.approx(915e6 - 18_299.6, abs=1)}]
+
+
+@pytest.mark.parametrize("grc", [False, True])
+def test_the_802_15_4_waveform_on_a_device(secondary, grc):
+    seen, trace = secondary("uhd", grc, True, "--waveform", "wpan")
+    assert {bytes.fromhex(frame)[9:-3] for frame in seen["sink"]["wpan"]} == {b"datagram "}
+    assert marks(trace).replace("?", "I").strip("I").startswith("AIIIIA") and "N" not in marks(trace)
 
 
 @pytest.mark.parametrize("grc", [False, True])
@@ -122,6 +145,9 @@ def test_the_primary_pair(launch, result_of, compiled, role, grc):
         (["secondary_uhd.py", "--freq", 1e9, 1.1e9], "apart"),
         (["secondary_uhd.py", "--freq", 1e9, "--rate", 1e6], "the device runs at"),
         (["secondary_uhd.py", "--freq", 1e9, "--feedback", "tcp://*:5555"], "not on loopback"),
+        (["secondary_soapy.py", "--freq", 1e9, "--args", "driver=hackrf", "--transmit"], "half duplex"),
+        (["secondary_soapy_grc.py", "--freq", 1e9, "--args", "serial=1", "--transmit", 1], "half duplex"),
+        (["secondary_uhd.py", "--freq", 1e9, 1.1e9, "--waveform", "wpan"], "one channel"),
         (["primary_pair.py", "transmitter", "--freq", 1e9], "not armed"),
         (["secondary_uhd_grc.py", "--transmit", 1], "without a frequency"),
         (["primary_transmitter_grc.py", "--freq", 1e9], "not armed"),

@@ -93,3 +93,15 @@ def test_loopback_by_name_and_over_ipv6(probe, launch, tmp_path, host):
         assert probe(LOOPBACK, *flags, "--slots", 60, "--json")["secondary"] > 0.8
         second = launch(LOOPBACK, "--feedback", flags[3], "--decisions", flags[1])
         assert "stop the radio that holds it" in second.communicate(timeout=60)[1]
+
+
+@pytest.mark.long
+def test_a_tsch_link_on_samples_keeps_its_packets_while_the_idle_slots_are_used(probe, tmp_path):
+    daemon = Daemon(tmp_path, {"learning": {"listen": 400}, "radio": {"lead": 2}})
+    with daemon.running():
+        flags = "--slots", 6000, "--skip", 2000, "--json", "--record", tmp_path / "heard.csv"
+        result = probe(ROOT / "flowgraphs" / "tsch_loopback.py", *daemon.flags, *flags)
+    print(result)
+    assert result["kept"] >= 0.89 and result["idle_used"] >= 0.7 and result["late"] == 0
+    assert result["corrupt"] == 0 and result["intact"] >= result["sent"] - 3
+    assert crmac_json("learn", tmp_path / "heard.csv")["traffic"]["period"] == 17

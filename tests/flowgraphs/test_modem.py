@@ -88,3 +88,13 @@ def test_the_tracker_keeps_lock_on_sparse_traffic(gap, ppm):
     reported = follow(tracker, (slots * (1 + ppm / 1e6) + np.random.default_rng(0).normal(0, 0.003, 11)).tolist())
     assert [slot for slot, _ in reported] == list(range(10 * gap + 1))
     assert [slot + 3 * gap for slot, (heard,) in reported if heard] == slots[3:].tolist()
+
+
+@pytest.mark.parametrize("hertz", [-60e3, -37e3, 0, 22e3, 45e3, 60e3])
+def test_the_wide_demodulator_stands_ordinary_crystals(hertz):
+    samples = np.tile(np.concatenate([np.zeros(999), modem.modulate(modem.FEEDBACK, b"\1"), np.zeros(999)]), 10)
+    samples = samples * np.exp(2j * np.pi * (0.25 + hertz / 250e3) * np.arange(len(samples))) + noise(
+        0, len(samples), 15
+    )
+    wide = modem.WideDemodulator(modem.FEEDBACK, 0.25)
+    assert sum(len(wide.feed(part)) for part in np.array_split(samples, 23)) == 10

@@ -51,7 +51,7 @@ class BeliefGraph:
     def __init__(self, task: Task) -> None:
         channel, schedule = task.channel, task.channel.schedule
         hearing = replace(task.hearing, lead=1) if schedule else task.hearing
-        self.states, self._scheduled = channel.states, schedule is not None
+        self.states, self.scheduled = channel.states, schedule is not None
         self.queue_count = len(schedule.active) if schedule else hearing.queues
         likelihood = _possible_outcomes(hearing.likelihood(channel))
         self.outcomes = likelihood.shape[1]
@@ -77,7 +77,7 @@ class BeliefGraph:
 
     def applied(self, queues: np.ndarray, decisions: np.ndarray | int) -> tuple[np.ndarray, np.ndarray]:
         """The row of `updates` for the slot heard next, and the queue after it."""
-        if self._scheduled:
+        if self.scheduled:
             return 2 * queues + decisions, (queues + 1) % self.queue_count + 0 * decisions
         pending = queues | (decisions << self._newest_bit)
         return pending & 1, pending >> 1
@@ -87,7 +87,7 @@ class BeliefGraph:
         actions, next_queues = self.applied(queues[:, None], np.arange(2))
         mass = (
             (points[:, None, None, None] @ self.updates[actions])[..., 0, :]
-            if self._scheduled
+            if self.scheduled
             else np.tensordot(points, self.updates, (1, 2))[np.arange(len(points))[:, None], actions]
         )
         chances = mass.sum(axis=-1)

@@ -20,9 +20,12 @@ _DIRECT_SIZE = 1500
 class Chain:
     """A Markov chain whose row i goes to `targets[i]` with `weights[i]`."""
 
-    def __init__(self, targets: np.ndarray, weights: np.ndarray, discount: float, reference: int) -> None:
+    def __init__(
+        self, targets: np.ndarray, weights: np.ndarray, discount: float, reference: int, cyclic: bool = False
+    ) -> None:
+        """A `cyclic` chain goes round in stages. It factorises with little fill, and iterating on it is hopeless."""
         size, width = targets.shape
-        self._reference = reference
+        self._reference, self._cyclic = reference, cyclic
         rows = np.arange(size)
         columns = np.column_stack([targets, rows, np.full(size, reference)])
         entries = np.column_stack([-discount * weights, np.ones((size, 2))])
@@ -54,7 +57,7 @@ class Chain:
     def _solve(self, sides: np.ndarray, transposed: bool) -> np.ndarray:
         if self._dense is not None:
             return lu_solve(self._dense, sides, trans=int(transposed), check_finite=False)
-        if self._factors is None and len(sides) > _DIRECT_SIZE:
+        if self._factors is None and len(sides) > _DIRECT_SIZE and not self._cyclic:
             # Large chains that mix well fill a factorisation in, and are those on which iterating converges.
             matrix = self._matrix.T if transposed else self._matrix
             guess = np.full(len(sides), 1 / len(sides))

@@ -113,7 +113,7 @@ class StationaryBounds:
             targets, chances = graph.transitions()
             actions = (rewards + discount * (chances * heights[targets]).sum(axis=2)).argmax(axis=1)
             for _ in range(40):
-                chain = Chain(targets[nodes, actions], chances[nodes, actions], discount, graph.start)
+                chain = Chain(targets[nodes, actions], chances[nodes, actions], discount, graph.start, graph.scheduled)
                 heights = chain.evaluate(rewards[nodes, actions, None])[1][:, 0]
                 ahead = (chances * heights[targets]).sum(axis=2)
                 actions, before = _improved(actions, rewards + discount * ahead, self._task.scale), actions
@@ -135,7 +135,7 @@ class StationaryBounds:
         weights = (updates[..., None, :] * chances[:, None, :, :, None]).reshape(len(graph) * states, -1)
         targets = np.repeat((successors[..., None] * states + np.arange(states)).reshape(len(graph), -1), states, 0)
         counts = np.column_stack([graph.acks[actions].ravel(), np.repeat(actions, states)])
-        gains, biases = Chain(targets, weights, self._discount, graph.start * states).evaluate(counts)
+        gains, biases = Chain(targets, weights, self._discount, graph.start * states, graph.scheduled).evaluate(counts)
         prices = np.array([task.ack_reward, task.send_reward])
         bias = biases @ prices
         # The residual makes the value hold however inexactly the system was solved.

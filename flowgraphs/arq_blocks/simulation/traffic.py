@@ -16,8 +16,9 @@ class NumberedTraffic(Ports, gr.basic_block):
     What comes back on `delivered` is counted as intact or corrupt, by comparing it with what was sent.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, length: int = 20) -> None:
         gr.basic_block.__init__(self, "Numbered Traffic", None, None)
+        self._length = length
         self.open_ports({"sent": self._offer, "delivered": self._check}, "payloads")
         self.counts.update(intact=0, corrupt=0)
 
@@ -28,12 +29,12 @@ class NumberedTraffic(Ports, gr.basic_block):
 
     def _offer(self, _: Any) -> None:
         self.counts["offered"] += 1
-        self.publish("payloads", bytes_pdu(_payload(self.counts["offered"].to_bytes(8, "big"))))
+        self.publish("payloads", bytes_pdu(_payload(self.counts["offered"].to_bytes(8, "big"), self._length)))
 
     def _check(self, message: Any) -> None:
         payload = pdu_bytes(message)
-        self.counts["intact" if payload == _payload(payload[:8]) else "corrupt"] += 1
+        self.counts["intact" if payload == _payload(payload[:8], self._length) else "corrupt"] += 1
 
 
-def _payload(number: bytes) -> bytes:
-    return number + hashlib.sha256(number).digest()[:12]
+def _payload(number: bytes, length: int) -> bytes:
+    return number + hashlib.shake_128(number).digest(length - len(number))

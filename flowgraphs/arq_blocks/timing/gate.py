@@ -7,16 +7,20 @@ from collections import deque
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..messages import Fields, Ports, make_dict, time_parts
+from ..messages import Fields, Ports, make_dict, samples_vector, time_parts
+from ..waveform.modem import Mixer
 
 MAX_LEAD = 8
+STOCK_BUFFER = 4095  # samples: a longer PDU stops a PDU to Tagged Stream block that has its default buffer
 DUTY_WINDOW = 1000  # slots
 _CLOCK_DRIFT = 5e-4  # the most by which the sample clock is taken to run slower than the computer's
 _UNTIMED_TOLERANCE = 0.05  # of a slot: how late a timer may fire and still release its burst
 _TIMING_SLACK = 0.02  # of a slot: how far the clock's idea of a coming slot may yet move
+_STEADY_REPORTS = 6  # with the same lag, and at the pace of the slots, show that samples were lost and not held up
 _ELAPSED_EVERY = 16  # slots; a message that is like the last ones costs the daemon less
 
 
@@ -37,6 +41,10 @@ class TransmitGate(Ports, gr.basic_block):
     A `timed` burst carries `tx_time`, and `tx_command` when the channel changes. An untimed one is held until `margin`
     seconds before its slot. Either way a grant that comes later than that is dropped. Without `realtime`, as in a
     simulation, only the samples tell the time.
+
+    With a `centre`, the device stays tuned there and each burst is shifted to its channel, since many devices retune at
+    once whatever a command's time. A burst of over `longest` samples is dropped and counted. One that the device
+    reports late after its slot's feedback has gone out is named by `unsent` in a later slot's.
     """
 
     def __init__(
@@ -50,6 +58,8 @@ class TransmitGate(Ports, gr.basic_block):
         max_burst: float = 0.5,
         queue_size: int = 64,
         realtime: bool = True,
+        centre: float = 0.0,
+        longest: int = STOCK_BUFFER,
     ) -> None:
         gr.basic_block.__init__(self, "Transmit Gate", None, None)
         if armed and not (frequencies and all(0 < frequency < math.inf for frequency in frequencies)):
@@ -58,13 +68,15 @@ class TransmitGate(Ports, gr.basic_block):
             raise ValueError("give a rate above 0, a duty and a burst from 0 to 1, a margin, and a queue of 1 or more")
         self._rate, self._frequencies, self._armed, self._timed = samp_rate, list(frequencies), armed, timed
         self._margin, self._max_duty, self._max_burst = margin, max_duty, max_burst
-        self._queue_size, self._realtime = queue_size, realtime
+        self._queue_size, self._realtime, self._centre, self._longest = queue_size, realtime, centre, longest
+        self._lags: deque[tuple[float, float]] = deque(maxlen=_STEADY_REPORTS)
+        self._unsent: deque[int] = deque()
         self._mutex = threading.RLock()  # an untimed burst leaves from a timer's thread
         self._queue: deque[Any] = deque()
         self._sent: dict[int, tuple[int, float]] = {}  # by slot: the channel and the time
         self._duty: deque[int] = deque()
         self._newest: _Report | None = None
-        self._locked, self._decided, self._tuned = False, -1, -1
+        self._locked, self._decided, self._tuned = False, -1, -1.0
         self._heard_at, self._heard_now = 0.0, -math.inf
         handlers = {
             "pdus": self._on_pdu,
@@ -87,7 +99,9 @@ class TransmitGate(Ports, gr.basic_block):
         if not (pmt.is_pair(message) and pmt.is_c32vector(pmt.cdr(message)) and pmt.length(pmt.cdr(message))):
             raise ValueError("it is no PDU of complex samples; modulate it first")
         with self._mutex:
-            if len(self._queue) < self._queue_size:
+            if pmt.length(pmt.cdr(message)) > self._longest:
+                self.complain("too_long", f"a burst was dropped, being longer than {self._longest} samples")
+            elif len(self._queue) < self._queue_size:
                 self._queue.append(pmt.cdr(message))
             else:
                 self.complain("queue_full", "the queue is full, so a new PDU was dropped")
@@ -104,11 +118,24 @@ class TransmitGate(Ports, gr.basic_block):
         report = _Report(fields.count("slot"), fields.seconds("time"), fields.seconds("period"))
         channel, ack, now = fields.count("channel", 0), fields.outcome(), fields.seconds("now")
         with self._mutex:
+            if channel == 0 and not self._timed:
+                self._notice_lost_samples(now, report.period)
             self._newest, self._heard_now, self._heard_at = report, max(now, self._now()), time.monotonic()
             sent = report.slot in self._sent and self._sent[report.slot][0] == channel
             more = {"elapsed": now - report.time} if self._realtime and report.slot % _ELAPSED_EVERY == 0 else {}
+            more |= {"unsent": self._unsent.popleft()} if self._unsent else {}
         more |= fields.picked("size") if sent else fields.picked("size", "idle")  # our own burst would hide a packet
         self.publish("feedback", make_dict(slot=report.slot, ack=ack, channel=channel, tx=sent, **more))
+
+    def _notice_lost_samples(self, now: float, period: float) -> None:
+        """Without an `rx_time` tag, a loss puts the samples' clock back for good. Samples held up would catch up."""
+        self._lags.append((time.monotonic(), time.monotonic() - now))
+        lags, spanned = [lag for _, lag in self._lags], self._lags[-1][0] - self._lags[0][0]
+        steady = len(lags) == _STEADY_REPORTS and max(lags) - min(lags) < spanned / _STEADY_REPORTS
+        newest = time.monotonic() - min(lags)
+        if self._realtime and steady and self._now() - newest > _UNTIMED_TOLERANCE * period:
+            self.counts["samples_lost"] += 1
+            self._heard_now, self._heard_at = newest, time.monotonic()
 
     def _on_decision(self, message: Any) -> None:
         fields = Fields(message)
@@ -165,23 +192,29 @@ class TransmitGate(Ports, gr.basic_block):
             self.counts["queue_empty"] += 1
             return
         # The PDU's own metadata is left behind: as tags, it could retime or retune the device.
-        tags, frequency = {}, float(self._frequencies[channel])
+        tags, burst = {}, self._queue.popleft()
+        frequency = float(self._centre or self._frequencies[channel])
+        if cycles := (self._frequencies[channel] - frequency) / self._rate:
+            burst = samples_vector(Mixer(cycles).shift(np.array(pmt.c32vector_elements(burst)), 0))
         if self._timed:
             tags["tx_time"] = pmt.make_tuple(*time_parts(start))
-        if channel != self._tuned and self._timed:
+        if frequency != self._tuned and self._timed:
             retune_at = max(
                 start - (1 - self._max_burst) * period / 2, 0
             )  # clear of the last burst, with time to settle
             tags["tx_command"] = make_dict(freq=frequency, time=pmt.cons(*time_parts(retune_at)))
-        elif channel != self._tuned:
+        elif frequency != self._tuned:
             self.publish("tune", make_dict(freq=frequency))
-        self._tuned, self._sent[slot] = channel, (channel, start)
+        self._tuned, self._sent[slot] = frequency, (channel, start)
         self._duty.append(slot)
         self.counts["sent"] += 1
-        self.publish("bursts", pmt.cons(make_dict(**tags), self._queue.popleft()))
+        self.publish("bursts", pmt.cons(make_dict(**tags), burst))
 
     def _on_device_report(self, message: Any) -> None:
-        """gr-uhd sends (uhd_async_msg . {event_code, time_spec}). A time error means that a burst never left."""
+        """gr-uhd sends (uhd_async_msg . {event_code, time_spec}). A time error means that a burst never left.
+
+        Its time is when the device saw the burst, so the newest that was due by then is taken for it.
+        """
         fields = Fields(pmt.cdr(message))
         if not pmt.list_has(fields.raw("event_code"), pmt.intern("time_error")):
             return
@@ -190,6 +223,8 @@ class TransmitGate(Ports, gr.basic_block):
         with self._mutex:
             for slot, (_, start) in reversed(self._sent.items()):
                 if start <= noticed + 1e-6:
-                    if self._newest and noticed - start < self._newest.period:
-                        del self._sent[slot]
+                    del self._sent[slot]
+                    self.counts["unsent"] += 1
+                    if self._newest and slot <= self._newest.slot:
+                        self._unsent.append(slot)
                     break

@@ -22,7 +22,8 @@ class SlotClock(Ports, gr.sync_block):
     For another decoder than the sniffer, set `count_samples` and connect the stream as well. The decoder sends
     {ack}, with `channel` and either `time` or `sample` if it can; a slot is taken for silent `latency` seconds
     after its feedback was due. An ACK may have a `size`. A decoder that `hears_frames` reports every packet, with
-    a nil `ack` if it cannot tell its fate; a slot in which it reports none is then marked `idle`.
+    a nil `ack` if it cannot tell its fate; a slot in which it reports none is then marked `idle`. A report with `timed`
+    false goes to the slot that it fell in, and does not steer the clock.
     """
 
     def __init__(
@@ -63,7 +64,8 @@ class SlotClock(Ports, gr.sync_block):
         elif (ack := fields.outcome()) is not None or self._hears_frames:
             time = self._time_of(fields)
             self._now = max(self._now, time) if not self._position else self._now
-            self._tracker.hear(time, channel, {"ack": ack} | fields.picked("size"))
+            timed = "timed" not in fields or fields.flag("timed")
+            (self._tracker.hear if timed else self._tracker.place)(time, channel, {"ack": ack} | fields.picked("size"))
         self._report()
 
     def _time_of(self, fields: Fields) -> float:

@@ -1,6 +1,7 @@
 """Locking to a grid of slots from the times of bursts. It knows nothing of GNU Radio."""
 
 import itertools
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -57,6 +58,12 @@ class SlotTracker:
             else:
                 return
         if slot >= self.next_slot:
+            self._heard.setdefault(slot, {}).setdefault(channel, value)
+
+    def place(self, time: float, channel: int, value: Any) -> None:
+        """Note something that came at no fixed time after a slot's burst was due."""
+        slot = self._anchor_slot + math.floor((time - self._anchor_time) / self.period + self._window)
+        if self.locked and self.next_slot <= slot <= self.next_slot + self._longest_silence:
             self._heard.setdefault(slot, {}).setdefault(channel, value)
 
     def finished(self, horizon: float) -> Iterator[tuple[int, list[Any]]]:

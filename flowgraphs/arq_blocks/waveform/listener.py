@@ -9,7 +9,7 @@ import pmt
 from gnuradio import gr
 
 from ..messages import Ports, seconds_of
-from .modem import BANDWIDTH, Demodulator, Kind
+from .modem import BANDWIDTH, Kind, WideDemodulator
 
 _RX_TIME = pmt.intern("rx_time")
 
@@ -40,7 +40,7 @@ class FrameListener(Ports, gr.sync_block):
         self._timebase = Timebase(samp_rate)
         if abs(offset) > (1 - BANDWIDTH) / 2 * samp_rate:
             raise ValueError(f"a channel {offset:g} Hz from the centre does not fit in {samp_rate:g} samples a second")
-        self._demodulator, self._position = Demodulator(kind, offset / samp_rate), 0
+        self._demodulator, self._position = WideDemodulator(kind, offset / samp_rate), 0
         self.frames, self.counted = 0, (-math.inf, math.inf)
 
     def on_frame(self, time: float, payload: bytes) -> None:

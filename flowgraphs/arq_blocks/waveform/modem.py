@@ -20,6 +20,8 @@ _ROLL_OFF, _HALF_PULSE = 0.35, 16
 _SYNC_BITS = 32
 _SYNC_SPAN = (_SYNC_BITS - 1) * SAMPLES_PER_SYMBOL
 _THRESHOLD = 0.65  # of the normalised sync correlation; the CRC has the last word
+_ERRORS = (0.0, -0.16, 0.16)  # of the sample rate: tunings whose ranges overlap, and stop short of a second channel
+_LOYALTY = 500_000  # samples without a burst after which the other tunings are tried again
 _ROUND_OFF = 1e-14
 _LEAKAGE = 10 ** (-35 / 10)  # a burst this far under the rest of the band is a neighbour's, through the filter
 _WHITENING = np.random.RandomState(1).randint(0, 2, 8 * 260).astype(np.uint8)
@@ -86,6 +88,7 @@ class Demodulator:
         self._match_pulse, self._match_sync = _Correlator(_PULSE), _Correlator(sync)
         self._held = np.empty(0, np.complex64)
         self.horizon = 0
+        self.power = 0.0  # of the last burst, through the filter
 
     def feed(self, samples: np.ndarray) -> list[Frame]:
         held = self._held = np.concatenate([self._held, self._mixer.shift(samples, self.horizon + len(self._held))])
@@ -114,6 +117,7 @@ class Demodulator:
             intact = zlib.crc32(self._kind.sync + data[:end]).to_bytes(4, "big") == data[end : end + 4]
             if intact and own_power > _LEAKAGE * band_power:
                 frames.append(Frame(self.horizon + start, data[1:end]))
+                self.power = own_power
         self._held, self.horizon = held[done:], self.horizon + done
         return frames
 
@@ -127,6 +131,32 @@ class Demodulator:
         power = matches.real**2 + matches.imag**2
         strong = (power[1:-1] > _THRESHOLD**2 * under_sync[1:-1]).nonzero()[0] + 1
         return strong[(power[strong] > power[strong - 1]) & (power[strong] >= power[strong + 1])].tolist()
+
+
+class WideDemodulator:
+    """A Demodulator stands a frequency error of a tenth of the rate. This stands a quarter: it tries three tunings at
+    once, and then stays on the best while bursts keep coming."""
+
+    def __init__(self, kind: Kind, offset_cycles: float = 0.0) -> None:
+        self._kind, self._offset, self._position, self._heard_at = kind, offset_cycles, 0, 0
+        self._tunings = {error: Demodulator(kind, offset_cycles + error) for error in _ERRORS}
+
+    @property
+    def horizon(self) -> int:
+        return min(each.horizon for each in self._tunings.values())
+
+    def feed(self, samples: np.ndarray) -> list[Frame]:
+        if self._position - self._heard_at > _LOYALTY:
+            for error in set(_ERRORS) - self._tunings.keys():
+                self._tunings[error] = Demodulator(self._kind, self._offset + error)
+                self._tunings[error].horizon = self._position
+        self._position += len(samples)
+        found = {error: frames for error, each in self._tunings.items() if (frames := each.feed(samples))}
+        if not found:
+            return []
+        best = max(found, key=lambda error: (len(found[error]), self._tunings[error].power))
+        self._tunings, self._heard_at = {best: self._tunings[best]}, self._position
+        return found[best]
 
 
 def _bits(data: bytes) -> np.ndarray:

@@ -5,6 +5,7 @@ import time
 import numpy as np
 import pmt
 from arq_blocks.waveform import modem
+from arq_blocks.wpan import mac, phy
 from gnuradio import blocks
 
 RATE = 250e3
@@ -65,3 +66,13 @@ def settle(count, quiet=0.3):
     last = None
     while last != (last := count()):
         time.sleep(quiet)
+
+
+def tsch_stream(used, slots):
+    """A data frame and its Enhanced ACK in each used slot of 10 ms, at 4 MS/s."""
+    samples = 0.02 * np.random.default_rng(0).standard_normal(80_000 * slots, np.float32).view(np.complex64)
+    for slot in used:
+        frame, ack = phy.modulate(mac.data_frame(slot, 1, 1, 2, bytes(40))), phy.modulate(mac.enhanced_ack(slot, 2))
+        for start, burst in ((8480, frame), (8480 + len(frame) + 4000, ack)):
+            samples[40_000 * slot + start :][: len(burst)] += burst
+    return samples

@@ -13,11 +13,13 @@ import gnuradio
 import numpy as np
 import pmt
 from arq_blocks.waveform import modem
-from bench import RATE, feedback_stream, plain
+from arq_blocks.wpan import phy
+from bench import RATE, feedback_stream, plain, tsch_stream
 from gnuradio import blocks, gr
+from scipy.signal import resample_poly
 
 PERIOD, PHASE, START = 10_000, 3210, 5000.5
-opened = {}
+opened, WPAN = {}, "wpan" in sys.argv
 
 
 class Device:
@@ -26,10 +28,23 @@ class Device:
     def open(self, kind, arguments):
         self.calls = [["open", *(each for each in arguments if isinstance(each, str))]]
         opened[kind] = self
+        self.rate = 4e6 if WPAN else 4 * RATE if "pluto" in str(arguments) else RATE
+
+    def set_rate(self, *arguments):
+        """Like Pluto, a device so named refuses a low rate. Any other is stuck at the one that its source plays."""
+        self.calls.append(["set_rate", *arguments])
+        if "pluto" in str(self.calls[0]) and arguments[-1] < 521e3:
+            raise ValueError("Unsupported sample rate")
 
     def __getattr__(self, name):
         if name in ("get_samp_rate", "get_sample_rate"):
-            return lambda *_: RATE
+            return lambda *_: self.rate * (1 + 3e-7 * ("lime" in str(self.calls[0])))
+        if name == "get_driver_key":
+            return lambda: "HackRF" if "serial=1" in str(self.calls[0]) else "other"
+        if name in ("set_samp_rate", "set_sample_rate"):
+            return self.set_rate
+        if name.startswith("set_dc_offset"):
+            raise ValueError("this device has no DC removal")
         if name == "list_antennas" or name.startswith("has_"):
             return lambda *_: []
         if name.startswith("set_") and name != "set_msg_handler":
@@ -45,13 +60,21 @@ class Source(Device, gr.hier_block2):
         packet = modem.modulate(modem.DATA, bytes(16))
         for slot in (slot for slot in range(50) if slot % 5):
             samples[slot * PERIOD : slot * PERIOD + len(packet)] += packet * 1j ** np.arange(len(packet))
+        samples = np.roll(samples, PHASE)
+        if WPAN:
+            samples = tsch_stream(range(0, 50, 5), 50)
+        elif self.rate > RATE:
+            samples = resample_poly(samples, 4, 1).astype(np.complex64)
         tag = gr.python_to_tag(
             [0, pmt.intern("rx_time"), pmt.make_tuple(pmt.from_uint64(5000), pmt.from_double(0.5)), pmt.PMT_F]
         )
-        played = blocks.vector_source_c(np.tile(np.roll(samples, PHASE), 12), False, 1, [tag])
-        throttle = blocks.throttle(gr.sizeof_gr_complex, RATE)
-        throttle.set_max_noutput_items(1000)
-        self.connect(played, throttle, self)
+        played = blocks.vector_source_c(samples, True, 1, [])
+        tagged = blocks.vector_source_c(samples, False, 1, [tag])
+        joined = blocks.stream_mux(gr.sizeof_gr_complex, [len(samples), 2**30])
+        throttle = blocks.throttle(gr.sizeof_gr_complex, self.rate)
+        throttle.set_max_noutput_items(int(self.rate / 250))
+        self.connect(played, (joined, 1))
+        self.connect(tagged, joined, throttle, self)
 
 
 class Sink(Device, gr.sync_block):
@@ -74,7 +97,7 @@ class Sink(Device, gr.sync_block):
         self.parts.append(input_items[0].copy())
         for tag in self.get_tags_in_window(0, 0, len(input_items[0])):
             self.tags.append([tag.offset, pmt.symbol_to_string(tag.key), plain(tag.value)])
-        time.sleep(len(input_items[0]) / RATE)
+        time.sleep(len(input_items[0]) / self.rate)
         return len(input_items[0])
 
 
@@ -83,7 +106,11 @@ def report():
     if sink := opened.get("sink"):
         found["sink"] |= {key: getattr(sink, key) for key in ("started", "tags", "commands")}
         found["sink"]["samples"] = sum(map(len, sink.parts))
-        samples = np.concatenate([np.zeros(1000), *sink.parts, np.zeros(1000)])
+        samples = np.concatenate([np.zeros(1000), *sink.parts, np.zeros(4000)])
+        found["sink"]["wpan"] = [
+            frame.data.hex() for frame in phy.Demodulator().feed(np.tile(samples, WPAN).astype("c8"))
+        ]
+        samples = resample_poly(samples, 1, round(sink.rate / RATE))
         for name, kind in {"data": modem.DATA, "feedback": modem.FEEDBACK, "secondary": modem.SECONDARY}.items():
             found["sink"][name] = [[start - 1000, data.hex()] for start, data in modem.Demodulator(kind).feed(samples)]
     return found | {"first_slot": START + PHASE / RATE}

@@ -1,0 +1,67 @@
+"""The 802.15.4 receiver: its losses against noise, and the speed of `crmac sniff`. The tests use its air too."""
+
+import subprocess
+import sys
+from collections.abc import Iterator
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+
+import numpy as np
+
+from benchmarks.figure import Figure, fastest
+from benchmarks.rig import CRMAC
+from crmac.files.shipped import shipped
+
+# These modules need only NumPy, but their package imports GNU Radio. So they are loaded under another name.
+sys.modules["bare_wpan"] = ModuleType("bare_wpan")
+sys.modules["bare_wpan"].__path__ = [str(shipped("flowgraphs") / "arq_blocks" / "wpan")]
+phy, mac, exchanges = (import_module(f"bare_wpan.{name}") for name in ("phy", "mac", "exchanges"))
+
+SLOT, _SNIFFED_SLOTS = 40_000, 3000
+
+
+def air(slots: int, ack_snr_db: float, seed: int = 0) -> tuple[np.ndarray, list[bytes]]:
+    """A frame and its ACK in every slot, the frame 10 dB stronger, with a DC spike as strong as a frame.
+
+    Each is up to 100 kHz off, with 40 ppm of clock error either way.
+    """
+    random, frames = np.random.default_rng(seed), []
+    samples = random.standard_normal(2 * SLOT * slots, np.float32).view(np.complex64)
+    samples *= phy.AMPLITUDE * 10 ** (-ack_snr_db / 20) / 2**0.5
+    for slot in range(slots):
+        frame = mac.data_frame(slot, 0xABCD, 1, 2, random.bytes(int(random.integers(5, 117))))
+        ack = mac.enhanced_ack(slot, 2 + slot // 256) if slot % 4 or slot > 255 else mac.immediate_ack(slot)
+        start = slot * SLOT + 8480
+        for data, gain in ((frame, 10**0.5), (ack, 1.0)):
+            burst = phy.modulate(data, phy.RATE * (1 + random.choice([-4e-5, 4e-5])), random.random())
+            turns = random.random() + random.uniform(-1e5, 1e5) / phy.RATE * np.arange(len(burst))
+            samples[start : start + len(burst)] += gain * burst * np.exp(2j * np.pi * turns)
+            start += len(burst) + 4000
+        frames += [frame, ack]
+    return samples + np.complex64(1.1 + 1.1j), frames
+
+
+def decode(samples: np.ndarray, chunk: int = 8192) -> list[bytes]:
+    demodulator = phy.Demodulator()
+    return [
+        each.data
+        for first in range(0, len(samples), chunk)
+        for each in demodulator.feed(samples[first : first + chunk])
+    ]
+
+
+def measure(folder: Path) -> Iterator[Figure]:
+    for snr_db in (-12, -10, -8, -2, 0, 2, 4, 10):
+        samples, frames = air(500, snr_db)
+        heard = set(decode(samples))
+        lost = [1 - float(np.mean([frame in heard for frame in frames[kind::2]])) for kind in (0, 1)]
+        for name, share, snr in zip(("frames", "ACKs"), lost, (snr_db + 10, snr_db), strict=True):
+            if -2 <= snr <= 4 or snr_db == 10:
+                yield Figure(f"{name} lost at {snr} dB", share, at_most=0.01 if snr_db == 10 else 1)
+    with (recording := folder / "air.cf32").open("wb") as file:
+        for _ in range(_SNIFFED_SLOTS // 500):
+            samples.tofile(file)
+    command = [*CRMAC, "sniff", str(recording), "--rate", "4e6", "-o", str(folder / "air.pcap")]
+    (seconds,) = fastest(lambda: subprocess.run(command, check=True, capture_output=True))
+    yield Figure("times faster than real time, start-up included", _SNIFFED_SLOTS / 100 / seconds, at_least=2)

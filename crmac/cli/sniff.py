@@ -1,0 +1,61 @@
+"""The command that works from recorded samples."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from crmac.cli import output
+from crmac.cli.options import Json, check_output
+from crmac.model.errors import InputError
+
+
+def sniff(
+    file: Annotated[Path, Argument(metavar="FILE", help="SigMF, or raw complex64 or int16 samples.")],
+    rate: Annotated[float | None, Option(metavar="HZ", help="Samples a second. SigMF states its own.")] = None,
+    format: Annotated[str | None, Option(help="complex64 or int16. The default goes by the content.")] = None,
+    channel: Annotated[
+        int | None, Option(min=11, max=26, help="Of a wide SigMF recording. The default is its centre.")
+    ] = None,
+    out: Annotated[
+        Path | None, Option("-o", "--output", help="The pcap to write. The default is FILE's name with .pcap.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Decode the 802.15.4 frames in recorded samples, into a pcap. It needs GNU Radio."""
+    from rich.progress import Progress
+
+    from crmac.radio import sniffing
+    from crmac.radio.gnuradio_python import require_gnuradio
+    from crmac.radio.samples import open_recording
+
+    recording = open_recording(file, rate, format)
+    if out is None:
+        out = Path(file.name).with_suffix(".pcap")
+        if out.exists():
+            raise InputError(f"{out}: exists; name the file to write with -o")
+    check_output(out, str(file), str(recording.path))
+    python, seconds = require_gnuradio().python, recording.samples / recording.rate
+    with Progress(console=output.console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
+        task = bar.add_task("decoding", total=seconds)
+        frames = sniffing.sniff(python, recording, channel, out, lambda done: bar.update(task, completed=done))
+    output.warn([f"{recording.path}: is cut short within a sample; what is whole was read"] * recording.is_cut)
+    result = {
+        "frames": frames,
+        "seconds": seconds,
+        "rate": recording.rate,
+        "format": recording.format,
+        "files": [str(out)],
+    }
+    if as_json:
+        output.print_json(result)
+    else:
+        output.print_pairs(
+            {
+                "read as": f"{recording.format} at {recording.rate:g} samples a second",
+                "seconds": seconds,
+                "frames": frames,
+                "wrote": out,
+            }
+        )

@@ -1,0 +1,130 @@
+"""A simulated TSCH link and the air around it, at the level of samples."""
+
+import math
+import threading
+import time
+from collections import Counter
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from ..messages import Ports, bytes_pdu, time_parts
+from ..waveform.modem import Mixer
+from ..wpan import exchanges, mac, phy
+from .air import EPOCH
+from .simulated_sink import SimulatedSink
+
+_PAN, _SENDER, _RECEIVER = 0xABCD, 0x0002, 0x0001
+_EARLY = 0.03  # slots before its start at which a slot's samples are made, so that its grant is never late
+_PATIENCE, _PAUSE = 2.0, 0.01  # seconds for a controller that has been answering, and for one that has not
+_PPM, _OFFSETS_HZ = 30, (60e3, -70e3)  # the primary's clock error, and the frequency errors of its two ends
+_SNR_DB, _INTERFERENCE_DB, _CROSS_GAIN = 20, 3, 0.1  # as on the bench: a collision is fatal to the primary alone
+_DC = 0.2  # at the sniffer
+
+
+class TschAir(Ports, gr.sync_block):
+    """Out: what the sniffer hears. The primary sends in the `cells` of a slotframe; a share `loss` of that fades.
+
+    Both receivers demodulate what reaches them. Counting starts `skip` slots after the controller first answers, and
+    `finished` is set after `slots` of those. Connect the gate to `secondary`; its payloads come out on `delivered`.
+    """
+
+    def __init__(self, period: int, cells: Collection[int], loss: float, seed: int, slots: int, skip: int) -> None:
+        gr.sync_block.__init__(self, "TSCH Air", None, [np.complex64])
+        if not (cells and all(0 <= cell < period for cell in cells) and 0 <= loss <= 1):
+            raise ValueError("give cells from 0 to below the period, and a loss from 0 to 1")
+        self._period, self._cells, self._loss, self._slots, self._skip = period, cells, loss, slots, skip
+        self._random, self._changed = np.random.default_rng(seed), threading.Condition()
+        self.secondary, self.finished = SimulatedSink(0.0, self._changed), threading.Event()
+        self._length = phy.RATE * exchanges.SLOT_SECONDS * (1 + _PPM / 1e6)
+        noise = self._random.standard_normal(int(40 * self._length), np.float32).view(np.complex64)
+        self._noise = noise * np.float32(phy.AMPLITUDE * 10 ** (-_SNR_DB / 20) / math.sqrt(2))
+        self._mixers = [Mixer(offset / phy.RATE) for offset in _OFFSETS_HZ]
+        self._unsent, self._slot, self.played = np.empty(0, np.complex64), 0, 0
+        self._waiting_since, self._attached = math.inf, False
+        self.tally: Counter[str] = Counter()
+        self.open_ports({}, "delivered")
+
+    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        if self._slots and self.played >= self._slots:
+            self.finished.set()
+            return -1
+        if not len(self._unsent):
+            if not self._is_decided():
+                return 0
+            if not self._slot:
+                self.add_item_tag(0, 0, pmt.intern("rx_time"), pmt.make_tuple(*time_parts(EPOCH)))
+            self._unsent = self._play()
+            self._slot, self.played = self._slot + 1, self.played + (self.played > 0 or self._attached)
+        count = min(len(self._unsent), len(output_items[0]))
+        output_items[0][:count], self._unsent = self._unsent[:count], self._unsent[count:]
+        return count
+
+    def _is_decided(self) -> bool:
+        """It waits only briefly, or the flowgraph could not be stopped."""
+        middle = EPOCH + (self._slot + 0.5) * self._length / phy.RATE
+        self._waiting_since = min(self._waiting_since, time.monotonic())
+        with self._changed:
+            decided = self._changed.wait_for(lambda: self.secondary.until > middle, _PAUSE)
+        if not decided and self._attached and time.monotonic() - self._waiting_since < _PATIENCE:
+            return False
+        self._attached, self._waiting_since = decided, math.inf
+        return True
+
+    def _play(self) -> np.ndarray:
+        first, end = (round(slot * self._length) for slot in (self._slot, self._slot + 1))
+        ours, frame_air, ack_air = (np.zeros(end - first, np.complex64) for _ in range(3))
+        with self._changed:
+            self.secondary.air_time, bursts, self.secondary.bursts = EPOCH + end / phy.RATE, self.secondary.bursts, []
+            for burst in bursts:
+                if burst.time < self.secondary.air_time:
+                    _add(ours, burst.samples, max(round((burst.time - EPOCH) * phy.RATE) - first, 0))
+                else:
+                    self.secondary.bursts.append(burst)
+        sent, busy, alone, kept = ours.any(), self._slot % self._period in self._cells, False, False
+        if busy:
+            frame = mac.data_frame(
+                self._slot, _PAN, _RECEIVER, _SENDER, self._random.bytes(int(self._random.integers(20, 100)))
+            )
+            start = (self._slot + _EARLY) * self._length + exchanges.FRAME_AT * phy.RATE - first
+            _add(frame_air, self._mixers[0].shift(phy.modulate(frame, delay=start % 1), 0), int(start))
+            heard = self._noisy(frame_air * (self._random.random() >= self._loss))
+            alone = frame in _frames(heard)
+            kept = frame in _frames(heard + ours * 10 ** (_INTERFERENCE_DB / 20)) if sent else alone
+            if kept:
+                start += (phy.seconds_on_air(len(frame)) + exchanges.ACK_DELAY) * phy.RATE
+                _add(ack_air, self._mixers[1].shift(phy.modulate(mac.enhanced_ack(self._slot, _SENDER)), 0), int(start))
+        for frame in _frames(self._noisy(ours + _CROSS_GAIN * frame_air)) if sent else ():
+            if (header := mac.parse(frame)) and header.pan == mac.SECONDARY_PAN:
+                self.publish("delivered", bytes_pdu(frame[9:-2]))
+        if self.played >= self._skip and self.played:
+            self.tally.update(
+                slots=1, alone=alone, kept=kept, sent=int(sent), idle=not busy, idle_used=int(sent and not busy)
+            )
+        return self._noisy(3 * ours + frame_air + ack_air) + np.complex64(_DC)
+
+    def _noisy(self, samples: np.ndarray) -> np.ndarray:
+        start = self._random.integers(len(self._noise) - len(samples))
+        return (samples + self._noise[start : start + len(samples)]).astype(np.complex64, copy=False)
+
+    def rates(self) -> dict[str, Any]:
+        tally, slots = self.tally, max(self.tally["slots"], 1)
+        return {
+            "slots": self.played,
+            "primary": tally["kept"] / slots,
+            "primary_alone": tally["alone"] / slots,
+            "secondary": tally["sent"] / slots,
+            "kept": tally["kept"] / tally["alone"] if tally["alone"] else 1.0,
+            "idle_used": tally["idle_used"] / max(tally["idle"], 1),
+        }
+
+
+def _add(air: np.ndarray, samples: np.ndarray, start: int) -> None:
+    air[start : start + len(samples)] += samples[: len(air) - start]
+
+
+def _frames(samples: np.ndarray) -> list[bytes]:
+    return [frame.data for frame in phy.Demodulator().feed(samples)]
