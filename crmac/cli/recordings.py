@@ -18,11 +18,16 @@ TraceName = Annotated[str, Argument(metavar="TRACE", help="A recording, gzipped 
 Invert = Annotated[bool, Option("--invert", help="Read 1 or true as lost, and 0 or false as ACK.")]
 Columns = Annotated[
     str | None,
-    Option(help="Name columns, as in ack=crc,slot=2. Roles: ack, lost, slot, time, channel, tx, seq, size, idle."),
+    Option(
+        help="Name columns, as in ack=crc,slot=2,tx=none. "
+        "Roles: ack, lost, rtt, slot, time, channel, tx, seq, device, size, idle."
+    ),
 ]
-Link = Annotated[str | None, Option(help="In a capture: SENDER or 'SENDER>RECEIVER'. The default is the busiest.")]
-Rnti = Annotated[str | None, Option(help="In a gNB log: the UE, such as 0x4601. The default is the busiest.")]
-Direction = Annotated[str, Option(help="In a gNB log: uplink or downlink.")]
+Link = Annotated[str | None, Option(help="A device, SENDER or 'SENDER>RECEIVER'. The default is the busiest.")]
+Rnti = Annotated[
+    str | None, Option(help="In an srsRAN or ns-3 log: the UE, such as 0x4601. The default is the busiest.")
+]
+Direction = Annotated[str | None, Option(help="In an srsRAN or ns-3 log: uplink (the default) or downlink.")]
 Silence = Annotated[
     str | None, Option(help="What hearing nothing means: unheard (the default), or nack where only ACKs are sent.")
 ]
@@ -30,7 +35,13 @@ Wrap = Annotated[int | None, Option(help="In a log of sequence numbers: where th
 
 
 def _read(
-    name: str, invert: bool, columns: str | None, link: str | None, rnti: str | None, direction: str, wrap: int | None
+    name: str,
+    invert: bool,
+    columns: str | None,
+    link: str | None,
+    rnti: str | None,
+    direction: str | None,
+    wrap: int | None,
 ) -> "Trace":
     from crmac.traces.reader import read_trace
 
@@ -38,7 +49,9 @@ def _read(
     if not all(equals for _, equals, _ in pairs):
         raise InputError(f"--columns: {columns!r} is not a list of ROLE=COLUMN; write it as ack=crc,slot=2")
     named = {role.strip().lower(): column for role, _, column in pairs}
-    read = read_trace(name, invert=invert, columns=named, link=link, rnti=rnti, direction=direction.lower(), wrap=wrap)
+    read = read_trace(
+        name, invert=invert, columns=named, link=link, rnti=rnti, direction=direction and direction.lower(), wrap=wrap
+    )
     output.warn(f"{read.name}: {warning}" for warning in read.warnings)
     return read
 
@@ -50,7 +63,7 @@ def trace(
     columns: Columns = None,
     link: Link = None,
     rnti: Rnti = None,
-    direction: Direction = "uplink",
+    direction: Direction = None,
     wrap: Wrap = None,
     as_json: Json = False,
 ) -> None:
@@ -84,7 +97,7 @@ def learn(
     columns: Columns = None,
     link: Link = None,
     rnti: Rnti = None,
-    direction: Direction = "uplink",
+    direction: Direction = None,
     wrap: Wrap = None,
     seed: Seed = 0,
     as_json: Json = False,
@@ -147,7 +160,7 @@ def replay(
     columns: Columns = None,
     link: Link = None,
     rnti: Rnti = None,
-    direction: Direction = "uplink",
+    direction: Direction = None,
     wrap: Wrap = None,
     seed: Seed = 0,
     as_json: Json = False,

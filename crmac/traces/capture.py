@@ -4,6 +4,8 @@ dpkt's readers drop a frame's original length, without which a cut frame's tail 
 a pcapng file's first interface. Hence this one.
 """
 
+import io
+import itertools
 import struct
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -12,7 +14,13 @@ from crmac.model.errors import InputError
 from crmac.traces.source import Source
 
 MAX_RECORD_BYTES = 16 << 20
-_PCAP_MAGIC = {b"\xd4\xc3\xb2\xa1": "<", b"\xa1\xb2\xc3\xd4": ">", b"\x4d\x3c\xb2\xa1": "<", b"\xa1\xb2\x3c\x4d": ">"}
+_MODIFIED_MAGIC = {b"\x34\xcd\xb2\xa1": "<", b"\xa1\xb2\xcd\x34": ">"}  # with 8 more bytes in each record's header
+_PCAP_MAGIC = _MODIFIED_MAGIC | {
+    b"\xd4\xc3\xb2\xa1": "<",
+    b"\xa1\xb2\xc3\xd4": ">",
+    b"\x4d\x3c\xb2\xa1": "<",
+    b"\xa1\xb2\x3c\x4d": ">",
+}
 _SECTION = b"\n\r\r\n"
 _BYTE_ORDER = {b"\x4d\x3c\x2b\x1a": "<", b"\x1a\x2b\x3c\x4d": ">"}
 _INTERFACE, _OLD_PACKET, _SIMPLE_PACKET, _PACKET = 1, 2, 3, 6
@@ -24,8 +32,15 @@ class Frame(NamedTuple):
     whole: bool
 
 
-def is_capture(head: bytes) -> bool:
-    return head[:4] in _PCAP_MAGIC or (head[:4] == _SECTION and head[8:12] in _BYTE_ORDER)
+def link_types(source: Source) -> set[int]:
+    """Of the first frames; none if this is no capture."""
+    head = source.head
+    if head[:4] not in _PCAP_MAGIC and not (head[:4] == _SECTION and head[8:12] in _BYTE_ORDER):
+        return set()
+    found = {frame.link_type for frame in itertools.islice(frames(Source(io.BytesIO(head))), 100)}
+    if not found:
+        raise InputError("is a capture with no frame in it; capture during traffic")
+    return found
 
 
 def frames(source: Source) -> Iterator[Frame]:
@@ -64,8 +79,8 @@ def _pcap(stream: _Stream) -> Iterator[Frame]:
     header = stream.take(24)
     order = _PCAP_MAGIC[header[:4]]
     link_type = struct.unpack_from(order + "I", header, 20)[0] & 0xFFFF
-    lengths = struct.Struct(order + "8xII")
-    while record := stream.take(16, may_end=True):
+    lengths = struct.Struct(order + "8xII" + "8x" * (header[:4] in _MODIFIED_MAGIC))
+    while record := stream.take(lengths.size, may_end=True):
         captured, original = lengths.unpack(record)
         yield Frame(link_type, stream.take(captured), captured >= original)
 

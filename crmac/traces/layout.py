@@ -10,7 +10,8 @@ from crmac.files.text import printable
 from crmac.model.errors import InputError
 from crmac.model.hearing import ACK, IDLE, NACK, UNHEARD
 from crmac.traces import tokens
-from crmac.traces.rows import choose_columns, is_usable, whole_number
+from crmac.traces.roles import choose_columns, is_usable
+from crmac.traces.rows import whole_number
 from crmac.traces.trace import ReadOptions
 
 SEPARATORS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar", " ": "space"}
@@ -34,7 +35,7 @@ def split_cells(lines: Sequence[str], separator: str | None) -> Iterator[list[st
     if separator is None:
         return ([line] for line in lines)
     if separator == " ":
-        return map(str.split, lines)
+        return (re.findall(r'"[^"]*"|\S+', line) if '"' in line else line.split() for line in lines)
     # Line by line, so that a stray quote cannot swallow the rows after it.
     return (
         next(csv.reader([line], delimiter=separator, skipinitialspace=True)) if '"' in line else line.split(separator)
@@ -52,6 +53,10 @@ def find_layout(sample: list[tuple[int, str]], options: ReadOptions) -> Layout:
         separator = None
     rows = list(split_cells(lines, separator))
     numbers = [number for number, _ in sample]
+    if len(rows) > 1 and {len(row) for row in rows[1:]} == {len(rows[0]) + 1} and lines[0][0] == lines[1][0] == '"':
+        rows[0].insert(0, "")  # R gives the row names no header
+    if len(rows[0]) > 1 and [cell.strip() for cell in rows[0]] == ["", *map(str, range(len(rows[0]) - 1))]:
+        return find_layout(sample[1:], options)  # pandas numbers the columns that have no names
     start = next((index for index, row in enumerate(rows) if _is_data(row)), len(rows))
 
     failure = None
@@ -64,6 +69,7 @@ def find_layout(sample: list[tuple[int, str]], options: ReadOptions) -> Layout:
             continue
         if not is_usable(columns):
             columns = _guess_columns(rows[index + 1 :], columns, named=True) if len(columns) else {}
+            columns = {role: at for role, at in columns.items() if options.columns.get(role) != "none"}
         if is_usable(columns):
             units = numbers[index + 1 : index + 2] * _is_units(rows[index + 1 :], columns)
             first_line = max([numbers[index], *units]) + 1
@@ -113,7 +119,7 @@ def _is_units(rows: list[list[str]], columns: dict[str, int]) -> bool:
 def _may_be_header(rows: list[list[str]]) -> bool:
     if len(rows) < 2 or any(map(_is_number, rows[0])):
         return False
-    if _heads_numbers(rows):
+    if _heads_numbers(rows) or (len(rows[0]) > 1 and not tokens.clean(rows[0][0]) and _is_number(rows[1][0])):
         return True
     columns = tokens.roles_of(rows[0])
     index = columns.get("ack", columns.get("lost"))
@@ -132,17 +138,24 @@ def _guess_columns(rows: list[list[str]], known: dict[str, int], named: bool) ->
     cells = {i: [row[i] for row in rows if len(row) > i] for i in range(width) if i not in known.values()}
     codes = {index: [tokens.token(cell) for cell in column] for index, column in cells.items()}
     spelled = [i for i, found in codes.items() if found.count(None) < len(found) / 2 and set(found) - {UNHEARD}]
+    spelled = [i for i in spelled if not _is_one_letter(cells[i]) or width == 1]
     worded = [i for i in spelled if any(code in (ACK, NACK, IDLE) for code in codes[i])]
     counters = [index for index, column in cells.items() if _is_counter(column) and index not in worded]
     feedback = worded or [index for index in spelled if index not in counters]
     if len(feedback) > 1:
         raise InputError("has several columns that could be the feedback; name one, as in --columns ack=2")
-    if not feedback and width == 1 and not counters:
+    if not feedback and width == 1 and not counters and not known:
         feedback = list(cells)
     if not feedback:
-        return known | {"seq": counters[0]} if len(counters) == 1 else known
+        # Beside other columns, rising numbers may be anything.
+        return known | {"seq": counters[0]} if counters and width == 1 and not known else known
     steady = [index for index in counters if _usual_step(cells[index]) == 1]
     return ({"slot": steady[0]} if steady and not named else {}) | known | {"ack": feedback[0]}
+
+
+def _is_one_letter(column: list[str]) -> bool:
+    """A label such as `a`, the same in every row."""
+    return len(set(column)) == 1 and len(column[0].strip()) == 1 and column[0].strip().isalpha()
 
 
 def _is_number(cell: str) -> bool:
@@ -176,5 +189,6 @@ def _looks_mistyped(line: str) -> bool:
 def _unknown(line: tuple[int, str]) -> InputError:
     return InputError(
         f"line {line[0]}: {printable(line[1].strip())!r} is no feedback that crmac knows; "
-        "write ACK or NACK a line, or name the columns, as in --columns ack=NAME"
+        "write ACK or NACK a line, or name a column with --columns: ack=NAME for feedback, "
+        "seq=NAME for a counter of received packets, or rtt=NAME where an empty cell is a loss"
     )

@@ -3,6 +3,7 @@
 import re
 from array import array
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -11,79 +12,165 @@ from crmac.files.text import printable
 from crmac.model.errors import InputError
 from crmac.model.hearing import ABSENT, ACK, IDLE, MAX_SIZE, NACK, NO_SIZE, UNHEARD
 from crmac.traces import tokens
-from crmac.traces.sequence import from_sequence
+from crmac.traces.counters import MAYBE_ZERO, NO_COUNTER, from_counters
+from crmac.traces.links import Choice, choose_link
+from crmac.traces.roles import counts_within_a_frame, hops
 from crmac.traces.trace import ReadOptions, Trace, as_numpy, blank, check_gap, check_size
 
+OMITTED_ZERO = "left out"  # in place of a counter
 _YES_OR_NO = ("tx", "idle")
+_TYPE_CODES = {"ack": "b", "tx": "b", "idle": "b", "rtt": "b", "time": "d", "size": "d", "channel": "i", "device": "i"}
+_NODES, _FRAMES = {"rx", "receiver", "dst", "dest"}, {"frame", "sfn", "slotframe", "subframe"}
+_LORAWAN_COUNTERS, _LORAWAN_BITS = ("fcnt", "fcntup"), {"adr", "fport", "adrackreq"}
+_CODES = ("status", "result", "outcome")  # where 0 often means success
+_MOST_HOPS = 80  # Bluetooth's
 _RESTART = 1000  # slots that a number may fall back before it means a restart and not a reordering
 
 
-def choose_columns(names: list[str], given: Mapping[str, str]) -> dict[str, int]:
-    """Each role's column: as the user named it, or else as its name suggests."""
-    chosen = {}
-    for role, name in given.items():
-        if role not in tokens.ROLES:
-            raise InputError(f"--columns: {printable(role)} is no role; use {', '.join(tokens.ROLES)}")
-        matches = [index for index, known in enumerate(names) if tokens.clean(known) == tokens.clean(name)]
-        if not matches and not (name.isascii() and name.isdigit() and len(name) < 6 and 1 <= int(name) <= len(names)):
-            raise InputError(f"has no column {printable(name)!r}; its columns are {printable(', '.join(names), 200)}")
-        chosen[role] = matches[0] if matches else int(name) - 1
-    replaced = {"ack", "lost"} if chosen.keys() & {"ack", "lost", "seq"} else set()
-    guessed = tokens.roles_of(names).items()
-    columns = {role: index for role, index in guessed if role not in replaced and index not in chosen.values()} | chosen
-    if "ack" in columns:
-        columns.pop("lost", None)
-    return columns
-
-
-def is_usable(columns: Mapping[str, int]) -> bool:
-    return bool(columns.keys() & {"ack", "lost", "seq"})
-
-
 class Rows:
-    """Collects the cells of each role. `named` says whether a header or the user told what 1 means."""
+    """Collects the cells of each role. `names` is the header, if there is one."""
 
-    def __init__(self, columns: Mapping[str, int], named: bool, options: ReadOptions) -> None:
-        self.columns, self._named, self._options = dict(columns), named, options
+    def __init__(
+        self, columns: Mapping[str, int], names: list[str] | None, options: ReadOptions, row: str = "line"
+    ) -> None:
+        self.columns, self._options, self._row = dict(columns), options, row
+        self._warnings: list[str] = []
+        self._given, self._header = set(options.columns), {tokens.simple_name(name) for name in names or ()}
+        self._names = {
+            role: printable(names[at].strip(), 30) if names and at < len(names) else f"column {at + 1}"
+            for role, at in columns.items()
+        }
         self._lost = "lost" in columns
         if self._lost:
-            self.columns["ack"] = self.columns.pop("lost")
-        if "ack" not in self.columns:
-            self.columns = {"seq": self.columns["seq"]}
-        elif "slot" in self.columns:
-            self.columns.pop("time", None)
-        if "ack" in self.columns:
-            self.columns.pop("seq", None)
-        codes = {"ack": "b", "tx": "b", "channel": "b", "time": "d", "size": "d", "idle": "b"}
-        self._values = {role: array(codes.get(role, "q")) for role in self.columns}
-        self._labels: dict[str, int] = {}
+            self.columns["ack"], self._names["ack"] = self.columns.pop("lost"), self._names.pop("lost")
+        if not self.columns.keys() & {"ack", "rtt"} or ("rtt" in columns and "seq" in columns):
+            self.columns = {role: at for role, at in self.columns.items() if role in ("seq", "time", "device", "rtt")}
+        self._values = {role: array(_TYPE_CODES.get(role, "q")) for role in self.columns}
+        self._labels: dict[str, dict[str, int]] = {"channel": {}, "device": {}}
+        self._doubted = (
+            {"tx": "names a node"} if "tx" in columns and "tx" not in self._given and self._header & _NODES else {}
+        )
 
     def add(self, cells: Mapping[str, Sequence[str]], lines: Sequence[int]) -> None:
         """One cell for each role from each of `lines`."""
         for role, column in cells.items():
             values = self._values[role]
             try:
-                values.extend(self._convert(role, column))
+                values.extend(() if role in self._doubted else self._convert(role, column))
             except (ValueError, OverflowError):
-                raise self._explain(role, column, lines) from None
+                optional = role == "tx" or (role == "seq" and "ack" in self.columns)
+                if role in self._given or not optional:
+                    raise self._explain(role, column, lines) from None
+                self._doubted[role] = "holds other values"
             check_size(len(values))
 
     def finish(self, format: str, how: str) -> Trace:
         values = {role: as_numpy(column) for role, column in self._values.items()}
+        for role, reason in self._doubted.items():
+            self._drop(values, role, reason)
         if not all(map(len, values.values())):
             raise InputError("holds no feedback; give a file with at least one slot")
-        if "seq" in values:
-            return from_sequence(values["seq"], self._options.wrap, f"{how}; only received packets are listed")
+        is_log = self._is_log_of_arrivals(values)
+        choice = self._choose_device(values, is_log)
+        if not is_log:
+            self._check_places(values)
+        if self._header or len(self.columns) > 1:
+            how += "".join(f", {role} from {self._names[role]!r}" for role in sorted(values))
+        how += f"; device {choice.words}" if choice else ""
+        if is_log:
+            arrived = self._outcomes(values)[0] == ACK if values.keys() & {"ack", "rtt"} else None
+            trace = from_counters(values["seq"], values.get("time"), arrived, self._options.wrap, how)
+        else:
+            trace = self._placed(values, format, how)
+        details = trace.details | (choice.details() if choice else {})
+        return replace(trace, warnings=(*self._warnings, *trace.warnings), details=details)
+
+    def _drop(self, values: dict[str, np.ndarray], role: str, reason: str) -> None:
+        del values[role]
+        name = self._names[role]
+        self._warnings.append(
+            f"{name!r} {reason}, so it was not taken for `{role}`; if it is, pass --columns {role}={name}"
+        )
+
+    def _is_log_of_arrivals(self, values: dict[str, np.ndarray]) -> bool:
+        """Whether a gap in the counter is a loss."""
+        if "seq" not in values or "ack" not in values or "seq" in self._given:
+            if "rtt" in values and "rtt" not in self._given and (values["rtt"] == NACK).any():
+                self._warnings.append(
+                    f"an empty {self._names['rtt']!r} was taken for a loss; if not, pass --columns rtt=none"
+                )
+            return "seq" in values and not ("slot" in values and "ack" in values)
+        numbers = values["seq"][values["seq"] >= 0]
+        gaps = np.count_nonzero(np.diff(np.unique(numbers)) > 1)
+        seq, ack = self._names["seq"], self._names["ack"]
+        of_lorawan = tokens.simple_name(seq) in _LORAWAN_COUNTERS and tokens.simple_name(ack) == "ack"
+        if of_lorawan and "ack" not in self._given and (gaps or self._header & _LORAWAN_BITS):
+            self._drop(values, "ack", "is a bit in LoRaWAN's header")
+            return True
+        if gaps and "slot" not in values:
+            self._warnings.append(
+                f"{seq!r} has {gaps} gap(s) that {ack!r} does not show; to count them as losses, "
+                f"pass --columns seq={seq},{'lost' if self._lost else 'ack'}={ack}, or else seq=none"
+            )
+        del values["seq"]
+        return False
+
+    def _choose_device(self, values: dict[str, np.ndarray], is_log: bool) -> Choice | None:
+        if "device" not in values:
+            if self._options.link:
+                raise InputError("has no column of devices for --link; name it with --columns device=NAME")
+            return None
+        devices, labels = values["device"], self._labels["device"]
+        counts = np.bincount(devices[values["seq"] != NO_COUNTER] if is_log else devices, minlength=len(labels))
+        if not (is_log or self._options.link or "device" in self._given):
+            del values["device"]
+            if len(labels) > 1 and "channel" not in values:
+                self._warnings.append(
+                    f"the {len(labels)} devices in {self._names['device']!r} were read as one; choose with --link"
+                )
+            return None
+        choice = choose_link(dict(zip(labels, counts.tolist(), strict=True)), self._options.link)
+        values.update({role: column[devices == labels[choice.name]] for role, column in values.items()})
+        return choice
+
+    def _check_places(self, values: dict[str, np.ndarray]) -> None:
+        """A name is weak evidence that `slot` numbers the slots, or that `channel` tells links apart."""
+        channels = values.get("channel", np.zeros(len(next(iter(values.values()))), np.int16))
+        if (
+            "slot" in values
+            and "slot" not in self._given
+            and counts_within_a_frame(values["slot"], channels, bool(self._header & _FRAMES))
+        ):
+            values.setdefault("time", np.cumsum(np.diff(values["slot"], prepend=0) != 0, dtype=float))
+            self._names.setdefault("time", "the order of the rows")
+            self._drop(values, "slot", "counts within a frame")
+        if (
+            "channel" not in self._given
+            and channels.any()
+            and channels.max() < _MOST_HOPS
+            and hops(channels, values.get("slot", values.get("time")))
+        ):
+            self._drop(values, "channel", "looks like one link that hops")
+        if "slot" in values:
+            values.pop("time", None)
+        if "tx" in values and "tx" not in self._given and len(channels) > 1 and values["tx"].all():
+            self._warnings.append(
+                "the secondary transmits in every row; if `tx` means the primary, pass --columns tx=none"
+            )
+
+    def _placed(self, values: dict[str, np.ndarray], format: str, how: str) -> Trace:
         warnings: list[str] = []
-        outcomes, meaning = self._outcomes(values["ack"], warnings)
+        outcomes, meaning = self._outcomes(values)
         sent = values["tx"].astype(bool) if "tx" in values else np.zeros(len(outcomes), bool)
         if "idle" in values:
             outcomes = _with_idle(outcomes, values["idle"].astype(bool))
         sizes = np.where(outcomes == ACK, values["size"], NO_SIZE) if "size" in values else None
-        labels = sorted(self._labels, key=lambda label: (len(label), label))
+        known = self._labels["channel"] if "channel" in values else {}
+        check_size(0, len(known))
+        labels = sorted(known, key=lambda label: (len(label), label))
         channels = np.zeros(len(outcomes), np.int8)
         if labels:
-            channels = np.array([labels.index(label) for label in self._labels], np.int8)[values["channel"]]
+            channels = np.array([labels.index(label) for label in known], np.int8)[values["channel"]]
         if "time" in values and (values["time"][1:] < values["time"][:-1]).any():
             order = np.argsort(values["time"], kind="stable")
             outcomes, sent, channels = outcomes[order], sent[order], channels[order]
@@ -107,6 +194,13 @@ class Rows:
 
     def _convert(self, role: str, column: Sequence[str]) -> array:
         code = self._values[role].typecode
+        if role in self._labels:
+            labels = self._labels[role]
+            numbered = {
+                cell: labels.setdefault(tokens.clean(cell).removesuffix(".0") or "0", len(labels))
+                for cell in dict.fromkeys(column)
+            }
+            return array(code, map(numbered.__getitem__, column))
         if code == "b":
             known = {cell: self._word(role, cell) for cell in dict.fromkeys(column)}
             return array(code, bytes(map(known.__getitem__, column)))
@@ -115,13 +209,11 @@ class Rows:
         try:
             return array(code, map(float if role == "time" else int, column))
         except ValueError:
-            return array(code, map(_seconds if role == "time" else whole_number, column))
+            return array(code, map({"time": _seconds, "seq": _counter}.get(role, whole_number), column))
 
     def _word(self, role: str, cell: str) -> int:
-        if role == "channel":
-            label = self._labels.setdefault(tokens.clean(cell).removesuffix(".0") or "0", len(self._labels))
-            check_size(0, len(self._labels))
-            return label
+        if role == "rtt":
+            return ACK if _seconds(tokens.clean(cell).removesuffix("ms")) >= 0 else NACK
         code = tokens.token(cell)
         if role == "idle" and code == IDLE:
             return 1
@@ -142,16 +234,26 @@ class Rows:
                 self._convert(role, [cell])
             except (ValueError, OverflowError):
                 mend = wanted.get(role, "a whole number")
-                return InputError(f"line {line}: {printable(cell.strip())!r} is no {role} value; write {mend}")
+                return InputError(f"{self._row} {line}: {printable(cell.strip())!r} is no {role} value; write {mend}")
         return InputError(f"a {role} value cannot be read")
 
-    def _outcomes(self, codes: np.ndarray, warnings: list[str]) -> tuple[np.ndarray, str]:
+    def _outcomes(self, values: dict[str, np.ndarray]) -> tuple[np.ndarray, str]:
+        if "rtt" in values:
+            return values["rtt"], "; an empty cell is a loss"
+        codes, warnings, name = values["ack"], self._warnings, self._names["ack"]
         lost = self._lost != self._options.invert
         yes, no = (NACK, ACK) if lost else (ACK, NACK)
         meaning = f"; 1 or true means {'NACK' if lost else 'ACK'}" if codes.max() >= tokens.ONE else ""
         digits = (codes == tokens.ONE).any() or (codes == tokens.ZERO).any()
-        if digits and not self._named and not self._options.invert:
-            warnings.append("bare 0/1 was read as 1 = ACK; if 1 means lost, pass --invert")
+        settled = self._options.invert or self._given & {"ack", "lost"}
+        if digits and not settled and tokens.simple_name(name) in _CODES:
+            warnings.append(
+                f"1 in {name!r} was read as ACK; pass --invert if 0 means success, or else --columns ack={name}"
+            )
+        elif meaning and not settled and (digits or self._header) and not tokens.roles_of([name]):
+            warnings.append(
+                f"{f'0/1 in {name!r}' if self._header else 'bare 0/1'} was read as 1 = ACK; if 1 means lost, pass --invert"
+            )
         if self._options.invert and not meaning:
             warnings.append("--invert changed nothing: it applies to 0/1 and true/false")
         return np.array([NACK, ACK, UNHEARD, ABSENT, IDLE, yes, no, yes, no], np.int8)[codes], meaning
@@ -172,6 +274,10 @@ def _size(cell: str) -> float:
     if not 0 <= size <= MAX_SIZE:
         raise ValueError(cell)
     return size
+
+
+def _counter(cell: str) -> int:
+    return MAYBE_ZERO if cell == OMITTED_ZERO else NO_COUNTER if tokens.token(cell) == UNHEARD else whole_number(cell)
 
 
 def whole_number(cell: str) -> int:

@@ -7,10 +7,11 @@ import numpy as np
 
 from crmac.model.errors import InputError
 from crmac.model.hearing import ACK
-from crmac.traces.trace import Trace, check_gap, check_size
+from crmac.traces.trace import check_gap, check_size
 
 _USUAL_WIDTHS = (8, 10, 12, 14, 16, 18, 24, 32)
 _REORDERING = 64  # how far behind a late packet may be, before the sender is taken to have restarted
+_USUAL_LATENESS = 8  # of a packet that two gateways or queues passed on
 
 
 @dataclass
@@ -30,13 +31,6 @@ class Unwrapped:
 
     def remarks(self) -> str:
         return "".join(f"; {count} {event}" for event, count in self.events.items() if count)
-
-
-def from_sequence(numbers: np.ndarray, wrap: int | None, how: str) -> Trace:
-    unwrapped = unwrap(numbers, wrap)
-    unwrapped.positions -= unwrapped.positions.min()
-    outcomes = unwrapped.outcomes()
-    return Trace.of(outcomes, "sequence", f"{how}, and a gap is a loss{unwrapped.remarks()}", **unwrapped.events)
 
 
 def unwrap(numbers: np.ndarray, wrap: int | None, reordering: int = _REORDERING) -> Unwrapped:
@@ -68,6 +62,8 @@ def unwrap(numbers: np.ndarray, wrap: int | None, reordering: int = _REORDERING)
             events["restarts"] += 1
         else:
             events["reordered"] += 1
+            if reordering == _REORDERING and -step > _USUAL_LATENESS:
+                events["far out of order"] += 1
     check_size(int(np.abs(steps, dtype=float).max()))
     return Unwrapped(np.cumsum(steps, out=steps), events)
 
@@ -85,5 +81,11 @@ def _is_restart(numbers: np.ndarray, index: int, reordering: int) -> bool:
         return False
     if before - number > reordering:
         return True
+    if reordering == _REORDERING and len(following):
+        stays_low = (
+            bool((following[:3] < before).all()) and before - number > _USUAL_LATENESS and number <= _USUAL_LATENESS
+        )
+        if stays_low or (number <= 1 and number in numbers[max(index - reordering, 0) : index] and before - number > 2):
+            return True
     again = np.isin(numbers[index : index + 4], numbers[max(index - 2 * reordering, 0) : index])
     return bool(number <= max(numbers[0], 1) + 1 and len(again) >= 3 and again.sum() >= 3)

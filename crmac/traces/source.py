@@ -22,8 +22,10 @@ _CHUNK = 1 << 18
 class Source:
     """`head` is the first bytes, for recognising the format. Problems short of an error gather in `warnings`."""
 
-    def __init__(self, file: IO[bytes]) -> None:
+    def __init__(self, file: IO[bytes], path: str | Path = "-") -> None:
+        self.path = path
         self.warnings: list[str] = []
+        self._head_lines: list[str] = []
         self._total, self._ended = 0, False
         first = file.read(_CHUNK)
         self.gzipped = first.startswith(b"\x1f\x8b")
@@ -38,8 +40,22 @@ class Source:
             chunk = self._read()
 
     def head_lines(self) -> list[str]:
-        lines = _split(self.head.decode(detect_encoding(self.head), errors="replace"))
-        return lines if self._ended else lines[:-1] or lines
+        if not self._head_lines:
+            lines = _split(self.head.decode(detect_encoding(self.head), errors="replace"))
+            self._head_lines = lines if self._ended else lines[:-1] or lines
+        return self._head_lines
+
+    def whole(self, limit: int, kind: str) -> bytes:
+        """For a format that cannot be read as a stream."""
+        size, parts = 0 if str(self.path) == "-" else Path(self.path).stat().st_size, []
+        for chunk in self.chunks():
+            if max(size, self._total) > limit:
+                raise InputError(f"is over the limit of {limit >> 20} MiB for {kind}; split it, or save it as CSV")
+            parts.append(chunk)
+        return b"".join(parts)
+
+    def text(self, limit: int, kind: str) -> str:
+        return self.whole(limit, kind).decode(detect_encoding(self.head), errors="replace")
 
     def batches(self, longest: int = MAX_LINE) -> Iterator[tuple[int, list[str]]]:
         """Lines without their ends, a few thousand at a time, each batch with the number of its first."""
@@ -102,7 +118,7 @@ def opened(path: str | Path) -> Iterator[Source]:
             file = sys.stdin.buffer if str(path) == "-" else stack.enter_context(open(path, "rb"))
             if file.seekable() and str(path) != "-":
                 _check_stated_size(file)
-            yield Source(file)
+            yield Source(file, path)
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror}); check the path") from None
 

@@ -2,12 +2,11 @@
 
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from operator import itemgetter
 from pathlib import Path
 
 from crmac.files.stored import replacing
-from crmac.files.text import printable
 from crmac.model.errors import InputError
 from crmac.model.hearing import IDLE
 from crmac.traces import tokens
@@ -17,12 +16,15 @@ from crmac.traces.source import Source
 from crmac.traces.trace import ReadOptions, Trace
 
 _SAMPLE = 200
+_LONGEST_CELL = 50  # lines; a quote that stays open for longer is a stray one
+_OPENS = re.compile(r'(^|[,;\t|]) ?"([^"]|"")*$')
+_CLOSES = re.compile(r'([^"]|"")*" *([,;\t|]|$)')
 _ROWS_A_WRITE = 16_384
 _TOTALS = re.compile(r'"?(grand )?(totals?|sum|average|mean)\b', re.I)
 
 
-def read_table(source: Source, options: ReadOptions) -> Trace:
-    batches = source.batches()
+def read_table(source: Source, options: ReadOptions, how: str = "") -> Trace:
+    batches = _with_cells_whole(source.batches())
     ahead = []
     sample: list[tuple[int, str]] = []
     for first, lines in batches:
@@ -30,8 +32,9 @@ def read_table(source: Source, options: ReadOptions) -> Trace:
         sample += itertools.islice(((n, line) for n, line in enumerate(lines, first) if _has_content(line)), _SAMPLE)
         if len(sample) >= _SAMPLE or len(ahead) > 64:
             break
-    layout = find_layout([(n, line) for n, line in sample if not re.fullmatch(r'"?sep=.?"?\s*', line, re.I)], options)
-    rows = Rows(layout.columns, layout.names is not None or bool(options.columns), options)
+    sample = [(n, line) for n, line in sample if not re.fullmatch(r'"?sep=.?"?\s*', line, re.I)]
+    layout = find_layout(_commented_header(ahead[0][1], sample) + sample if sample else [], options)
+    rows = Rows(layout.columns, layout.names, options)
     header = next(
         (line for number, line in sample if number < layout.first_line and number not in layout.title_lines), None
     )
@@ -43,17 +46,44 @@ def read_table(source: Source, options: ReadOptions) -> Trace:
             numbers, lines = numbers[:-1], lines[:-1]
         rows.add(_cells(lines, numbers, layout.separator, rows.columns), numbers)
 
-    names = layout.names or []
-    names = names + [f"column {index + 1}" for index in range(len(names), max(layout.columns.values()) + 1)]
-    roles = ", ".join(
-        f"{role} from {printable(names[index].strip(), 30)!r}" for role, index in sorted(rows.columns.items())
-    )
-    how = f"{SEPARATORS[layout.separator]}-separated" if layout.separator else "one value a line"
+    how = how or (f"{SEPARATORS[layout.separator]}-separated" if layout.separator else "one value a line")
     if layout.title_lines:
         source.warnings.append(f"line(s) {', '.join(map(str, layout.title_lines))} were taken for a title and skipped")
-    return rows.finish(
-        "csv" if layout.separator else "text", f"{how}, {roles}" if layout.names or layout.separator else how
+    return rows.finish("csv" if layout.separator else "text", how)
+
+
+def _commented_header(lines: list[str], sample: list[tuple[int, str]]) -> list[tuple[int, str]]:
+    """NumPy and MATLAB put the header behind a comment sign, just above the data."""
+    number, below = sample[0]
+    if not 2 <= number <= len(lines) or not tokens.is_comment(lines[number - 2]):
+        return []
+    header = lines[number - 2].lstrip("#%/ \t")
+    names, cells = (re.split(r"\s*[,;\t]\s*|\s+", line.strip()) for line in (header, below))
+    is_data = (
+        any(tokens.token(cell) is not None or cell[:1].isdigit() for cell in cells)
+        and tokens.simple_name(below) != "ack"
     )
+    fits = len(names) == len(cells) and is_data and tokens.roles_of(names) and len(tokens.roles_of(cells)) < 2
+    separator = next((each for each in SEPARATORS if each in below.strip()), " ")
+    return [(number - 1, separator.join(names))] if fits else []
+
+
+def _with_cells_whole(batches: Iterator[tuple[int, list[str]]]) -> Iterator[tuple[int, list[str]]]:
+    """A quoted cell that holds line breaks joins its first line. The others become blank, and keep their numbers."""
+    held: list[str] = []
+    after = 1
+    for first, lines in batches:
+        first, lines, held, after = first - len(held), held + lines, [], first + len(lines)
+        quoted = [at for at, line in enumerate(lines) if line.count('"') % 2] if '"' in "".join(lines) else []
+        for start, end in itertools.zip_longest(quoted, quoted[1:]):
+            if not _OPENS.search(lines[start]):
+                continue
+            if end is None and len(lines) - start < _LONGEST_CELL:
+                lines, held = lines[:start], lines[start:]
+            elif end is not None and end - start < _LONGEST_CELL and _CLOSES.match(lines[end]):
+                lines[start : end + 1] = [" ".join(lines[start : end + 1])] + [""] * (end - start)
+        yield first, lines
+    yield after - len(held), held
 
 
 def write_csv(trace: Trace, path: Path) -> None:

@@ -10,7 +10,7 @@ ONE, ZERO, TRUE, FALSE = range(5, 9)  # outcomes whose meaning a column's name o
 _WORDS = {
     ACK: "ack a ok pass success received delivered",
     NACK: "nack nak n ko nok fail failed lost loss",
-    UNHEARD: "unheard ? - -- none null nil na n/a nan dtx",
+    UNHEARD: "unheard ? - -- none null nil na n/a <na> nan dtx",
     IDLE: "idle",
     ONE: "1 1.0 1.00 1,0 +1",
     ZERO: "0 0.0 0.00 0,0",
@@ -23,15 +23,20 @@ _NAMES = {
     "delivered received ok result status",
     "lost": "lost loss lossflag islost dropped drop nack nacked erased erasure error failed fail",
     "slot": "slot slots slotno slotnumber slotid slotindex",
-    "seq": "seq seqno seqnum seqnumber sequence sequencenumber sequenceno sn fcnt fcntup framecounter counter icmpseq",
-    "time": "time timestamp times timems timeus datetime date ts t",
+    "seq": "seq seqno seqnum seqnumber sequence sequencenumber sequenceno sn fcnt "
+    "fcntup framecounter uplinkcounter counter icmpseq",
+    "time": "time timestamp times timems timeus datetime date ts t receivedat rxtime rxtimestamp rxtimestampms "
+    "timestampms",
     "channel": "channel chan ch channelid",
     "tx": "tx transmit transmitted secondary secondarytx",
     "size": "size",
     "idle": "idle",
+    "device": "deveui devaddr deviceid device devicename nodeid node moteid mote sender src source srcaddr mac rnti ue",
+    "rtt": "rtt rttms delay delayms latency latencyms",
 }
 _ROLES = {name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())}
 ROLES = tuple(_NAMES)
+_DIGIT = re.compile(r"([01])([.,]0*)?(e[-+]?0+)?")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|(DIV/0|VALUE|REF|NUM|NULL)!)")
 
 
@@ -45,7 +50,10 @@ def clean(cell: str) -> str:
 
 
 def token(cell: str) -> int | None:
-    return _TOKENS.get(clean(cell))
+    text = clean(cell)
+    if text not in _TOKENS and (number := _DIGIT.fullmatch(text)):
+        text = number[1]
+    return _TOKENS.get(text)
 
 
 def simple_name(cell: str) -> str:

@@ -23,11 +23,11 @@ class ReadOptions:
     columns: Mapping[str, str] = field(default_factory=dict)
     link: str | None = None
     rnti: str | None = None
-    direction: str = "uplink"
+    direction: str | None = None  # the uplink, where a log has both
     wrap: int | None = None
 
     def __post_init__(self) -> None:
-        if self.direction not in ("uplink", "downlink"):
+        if self.direction not in (None, "uplink", "downlink"):
             raise InputError(f"--direction: {self.direction!r} is unknown; give uplink or downlink")
         if self.wrap is not None and not 2 <= self.wrap <= 2**62:
             raise InputError(f"--wrap: {self.wrap} is out of range; give the number at which counting starts over")

@@ -18,7 +18,7 @@ def ack(receiver=STATION):
 FRAMES = [
     (data(), True), (ack(), True),
     (data(control=b"\x88\0"), True),
-    (data(control=b"\x88\x08"), True), (b"\x94\0\0\0" + STATION + ACCESS_POINT + b"\x04" + bytes(11), True),
+    (data(control=b"\x88\x08"), True), (b"\x94\0\0\0" + STATION + ACCESS_POINT + b"\4\0\0\0\1" + bytes(7), True),
     (data(), True), (ack(OTHER), True),
     (data(), True), (ack(), False),
     (data(ACCESS_POINT, b"\xff" * 6), True),

@@ -19,6 +19,17 @@ from tests.support import crmac_json, marks
         ("nr_gnb.log.gz", {"direction": "downlink"}, (432, 432, 0)),
         ("wifi_radiotap.pcap.gz", {}, (126, 114, 12)),
         ("wifi_bare.pcap", {}, (149, 144, 5)),
+        ("wifi_aggregated.pcap.gz", {}, (9993, 9993, 0)),
+        ("zigbee.pcap", {}, (5, 5, 0)),
+        ("lorawan_mountain.txt.gz", {}, (36694, 19384, 17310)),
+        ("lorawan_four_devices.json.gz", {}, (724, 569, 155)),
+        ("lorawan_four_devices.json.gz", {"link": "260b5a7a"}, (697, 533, 164)),
+        ("lorawan_four_devices.json.gz", {"link": "260B9030"}, (685, 495, 190)),
+        ("lorawan_four_devices.json.gz", {"link": "260bae81"}, (687, 436, 251)),
+        ("tsch_arq.txt.gz", {}, (19576, 13083, 6493)),
+        ("lte_enb.log.gz", {}, (43, 39, 4)),
+        ("ns3_nr_packets.txt.gz", {"direction": "downlink"}, (3731, 3629, 102)),
+        ("ns3_nr_packets.txt.gz", {}, (3524, 3366, 158)),
     ],
 )
 def test_counts(traces, file, options, counts):

@@ -1,0 +1,87 @@
+"""Small made-up files, each in the shape of a kind that people bring."""
+
+import contextlib
+import json
+import random
+import re
+
+import pytest
+
+from crmac import InputError, read_trace
+from tests.support import DATA, marks
+
+CASES = DATA / "cases"
+EXPECTED = json.loads((CASES / "expected.json").read_text())
+BINARY = [name for name in EXPECTED if name.endswith((".pcap", ".npy", ".mat"))]
+COUNTED = {name: case["want"] for name, case in EXPECTED.items() if isinstance(case["want"], list)}
+TOLD = {
+    "wifi_no_control_frames.pcap": "no control frames",
+    "seq_crc_ok_with_gaps.csv": "--columns seq=seq,ack=crc",
+    "seq_with_empty_rtt.csv": "--columns rtt=none",
+    "tx_is_node_id.csv": "names a node",
+    "status_zero_is_success.csv": "--invert",
+}
+REFUSED = {
+    "pandas_rtt.csv": "rtt=NAME",
+    "no_feedback_at_all.csv": "no feedback",
+    "iperf3_udp.txt": "iperf",
+    "wireshark_export.csv": "the capture itself",
+}
+SETTLED = [
+    ("lorawan_fcnt_zero_omitted.jsonl", {}, "AANAAANNAA"),
+    ("seq_crc_ok_with_gaps.csv", {"columns": {"seq": "seq", "ack": "crc"}}, "AANAAANNAA"),
+    ("seq_with_empty_rtt.csv", {"columns": {"rtt": "none"}}, "A" * 10),
+    ("pandas_rtt.csv", {"columns": {"rtt": "rtt"}}, "AANAAANNAA"),
+    ("status_zero_is_success.csv", {"invert": True}, "AANAAANNAA"),
+    ("tx_is_node_id.csv", {"columns": {"tx": "none"}}, "AANAAANNAA"),
+    ("lorawan_two_devices.jsonl", {"link": "02"}, "A" * 10),
+]
+
+
+def counts(trace):
+    return [trace.summary()[key] for key in ("slots", "acks", "nacks")]
+
+
+def test_no_case_is_left_out():
+    assert {*COUNTED, *TOLD, *REFUSED, *(name for name, *_ in SETTLED)} == set(EXPECTED)
+
+
+@pytest.mark.parametrize("name", COUNTED)
+def test_counts(name):
+    assert counts(read_trace(CASES / name)) == COUNTED[name]
+
+
+@pytest.mark.parametrize("name", TOLD)
+def test_a_doubt_is_told(name):
+    assert TOLD[name] in " ".join(read_trace(CASES / name).warnings)
+
+
+@pytest.mark.parametrize("name", REFUSED)
+def test_what_is_no_trace_is_named(name):
+    with pytest.raises(InputError, match=REFUSED[name]):
+        read_trace(CASES / name)
+
+
+@pytest.mark.parametrize(("name", "options", "truth"), SETTLED)
+def test_a_flag_settles_it(name, options, truth):
+    trace = read_trace(CASES / name, **options)
+    assert marks(trace) == truth and not trace.warnings and not trace.sent.any()
+
+
+@pytest.mark.parametrize("name", sorted(COUNTED.keys() - BINARY))
+def test_encodings_line_ends_and_separators_change_nothing(read, name):
+    text = (CASES / name).read_text(errors="replace")
+    separated = [re.sub("[,\t]", each, text) for each in ",;\t"] if name.endswith((".csv", "Trace.txt")) else [text]
+    for spelled in separated:
+        for encoding, end in (("utf-8-sig", "\r\n"), ("utf-16", "\r\n"), ("utf-16-be", "\n"), ("cp932", "\r")):
+            assert counts(read(spelled.replace("\n", end).encode(encoding, "replace"))) == COUNTED[name]
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_damage_gives_a_result_or_our_own_error(read, name):
+    chance, whole = random.Random(name), (CASES / name).read_bytes()
+    for _ in range(3 if name.endswith(".mat") else 60):
+        content, at = bytearray(whole), chance.randrange(len(whole))
+        content[at : at + chance.choice([0, 1, 1, 4, 999])] = chance.choice([b"", b"\xff" * 4, chance.randbytes(1)])
+        with contextlib.suppress(InputError):
+            assert read(bytes(content)).slots > 0
