@@ -20,6 +20,7 @@ NAMES = (
     "traffic",
     "ns3",
     "wpan",
+    "research",
 )
 
 

@@ -14,7 +14,9 @@ from pathlib import Path
 
 import crmac
 from benchmarks.figure import Figure, fastest
+from benchmarks.research import rayleigh
 from crmac.model.objective import Objective
+from crmac.model.scenario import Scenario
 from crmac.planning.pomdp_file import pomdp_text
 
 MODELS, WEIGHTS = ("erasure", "gilbert_elliott", "three_state", "two_channels"), (0.6, 0.7, 0.8)
@@ -29,10 +31,7 @@ def measure(folder: Path, sarsop: Path) -> Iterator[Figure]:
             scenario = replace(crmac.load_scenario(name), objective=Objective(weight=weight, discount=DISCOUNT))
             solve = partial(crmac.solve, scenario, tolerance=GAP * (1 - DISCOUNT), time_limit=TIME_LIMIT)
             plan = solve()
-            (folder / "model.pomdp").write_text(pomdp_text(scenario.problem))
-            command = [str(sarsop), "model.pomdp", "--precision", str(GAP), "--timeout", str(TIME_LIMIT)]
-            printed = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True).stdout
-            theirs, lower, upper, gap = map(float, _PROGRESS.findall(printed)[-1])
+            theirs, lower, upper, gap = _run(sarsop, folder, scenario, TIME_LIMIT)
             # It prints six figures.
             assert plan.value < upper + 1e-3 and plan.bound > lower - 1e-3, f"the solvers disagree on {name}"
             assert plan.bound - plan.value <= GAP, f"crmac left the gap open on {name}"
@@ -43,3 +42,20 @@ def measure(folder: Path, sarsop: Path) -> Iterator[Figure]:
             yield Figure(f"{name}, w = {weight}", theirs / ours, detail)
     yield Figure("times faster than SARSOP, geometric mean", statistics.geometric_mean(ratios), at_least=10)
     yield Figure("the least, where SARSOP needs over 0.1 s", min(slow_ratios), at_least=1)
+    yield from large_chains(folder, sarsop)
+
+
+def large_chains(folder: Path, sarsop: Path) -> Iterator[Figure]:
+    for name, loaded in (("fading8", crmac.load_scenario("fading8")), ("Rayleigh", crmac.parse_scenario(rayleigh({})))):
+        scenario = replace(loaded, objective=Objective(weight=0.7, discount=DISCOUNT))
+        plan, (_, lower, upper, gap) = crmac.solve(scenario), _run(sarsop, folder, scenario, 10)
+        assert plan.value < upper + 1e-3 and plan.bound > lower - 1e-3, f"the solvers disagree on {name}"
+        yield Figure(f"{name}: our gap over SARSOP's, in 10 s", (plan.bound - plan.value) / gap, at_most=0.5)
+
+
+def _run(sarsop: Path, folder: Path, scenario: Scenario, seconds: int) -> tuple[float, ...]:
+    """Its time, lower bound, upper bound and gap."""
+    (folder / "model.pomdp").write_text(pomdp_text(scenario.problem))
+    command = [str(sarsop), "model.pomdp", "--precision", str(GAP), "--timeout", str(seconds)]
+    printed = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True).stdout
+    return tuple(map(float, _PROGRESS.findall(printed)[-1]))

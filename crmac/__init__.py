@@ -21,6 +21,8 @@ _HOMES = {
     "read_trace": "traces.reader",
     "learn": "analysis.learn",
     "replay": "analysis.replay",
+    "compare": "analysis.compare",
+    "Controller": "control.stepwise",
     "run": "daemon.service",
 }
 __all__ = list(_HOMES)

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from crmac.model.compiled import kernel
-from crmac.model.hearing import ACK, IDLE, NACK, SILENT
+from crmac.model.hearing import ACK, IDLE, NACK, SILENT, UNHEARD
 from crmac.model.objective import Objective
 from crmac.model.rates import Rates, Tally
+from crmac.model.scenario import Scenario
 from crmac.model.windows import starved
 from crmac.traces.trace import Trace
 
@@ -23,15 +24,31 @@ class FixedBurst:
 
 def fixed_bursts(trace: Trace, listen: int, objective: Objective, lead: int) -> list[FixedBurst]:
     """What each length would have given after the listening phase, on one channel recorded in silence."""
-    outcomes, found = np.ascontiguousarray(trace.outcomes[listen:]), []
-    delivered, granted = (
-        np.stack([outcomes, np.where(outcomes == ACK, NACK, outcomes)]),
-        np.empty(len(outcomes), np.int8),
+    outcomes, sizes = trace.outcomes[listen:], None if trace.sizes is None else trace.sizes[listen:]
+    return _every_length(
+        outcomes, np.stack([outcomes, np.where(outcomes == ACK, NACK, outcomes)]), sizes, objective, lead
     )
+
+
+def best_length(heard: np.ndarray, delivered: np.ndarray, scenario: Scenario) -> int:
+    """On the first channel, from what is heard in silence [slot, channel] and delivered [transmit, slot, channel]."""
+    objective = scenario.objective
+    heard = np.where(heard == UNHEARD, np.int8(NACK), heard) if scenario.hearing.silence == "nack" else heard
+    bursts = _every_length(heard, delivered[..., :1], None, objective, scenario.hearing.lead)
+    if objective.keep is not None:
+        return best_keeping(bursts, objective.keep).length
+    allowed = [each for each in bursts if each.rates.primary >= (objective.floor or 0)] or bursts[:1]
+    return max(allowed, key=lambda each: each.rates.weighted).length
+
+
+def _every_length(
+    heard: np.ndarray, delivered: np.ndarray, sizes: np.ndarray | None, objective: Objective, lead: int
+) -> list[FixedBurst]:
+    outcomes, granted, found = np.ascontiguousarray(heard[:, 0]), np.empty(len(heard), np.int8), []
     for length in _LENGTHS:
-        _play(outcomes[:, 0], length, lead, granted)
+        _play(outcomes, length, lead, granted)
         tally = Tally(objective, [1.0])
-        tally.add(delivered, granted, None if trace.sizes is None else trace.sizes[listen:])
+        tally.add(delivered, granted, sizes)
         found.append(FixedBurst(length, tally.rates(), tally.worst_window))
     return found
 

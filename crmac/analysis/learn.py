@@ -11,6 +11,7 @@ from crmac.model.channel import Channel
 from crmac.model.errors import InputError
 from crmac.model.hearing import Hearing
 from crmac.model.scenario import model_name
+from crmac.traces.reader import as_trace
 from crmac.traces.trace import Trace
 
 _SEARCHED_SLOTS = 200_000  # the last of a trace, in which a period is looked for: fifty of the longest
@@ -44,9 +45,9 @@ class Learned:
         return self.channel.to_dict() | {"traffic": {key: self.traffic[key] for key in keys if key in self.traffic}}
 
 
-def learn(trace: Trace, model: str | int = "auto", *, seed: int = 0, silence: str = "unheard") -> list[Learned]:
+def learn(trace: Any, model: str | int = "auto", *, seed: int = 0, silence: str = "unheard") -> list[Learned]:
     """Fit each channel: "erasure", "gilbert-elliott", "three-state", a number of states, or "auto"."""
-    return fit_channels(trace, model_name(model), seed, Hearing(silence=silence))
+    return fit_channels(as_trace(trace), model_name(model), seed, Hearing(silence=silence))
 
 
 def fit_channels(trace: Trace, model: str | int, seed: int, hearing: Hearing) -> list[Learned]:

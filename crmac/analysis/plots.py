@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from crmac.analysis.sweep import Row
 from crmac.files.stored import replacing
 from crmac.model.errors import InputError
+from crmac.model.objective import Objective
 
 BLUE, ORANGE, GREEN, GREY, RED = "#0072b2", "#e69f00", "#009e73", "#6b6b6b", "#d55e00"  # safe for colour blindness
 _FORMATS = ("png", "svg", "pdf")
@@ -64,4 +65,27 @@ def plot_sweep(rows: Sequence[Row], corners: Sequence[tuple[float, float]], titl
     picture, (left, right) = figure(2)
     plot_throughput(left, rows, title)
     plot_region(right, corners, "Rate region")
+    save(picture, path)
+
+
+def plot_comparison(rows: dict[str, Row], objective: Objective, bound: float | None, title: str, path: Path) -> None:
+    picture, panels = figure(2, size=(5.0, 1.4 + 0.45 * len(rows)), sharey=True)
+    keys = ("secondary" if objective.constrained else "weighted", "kept")
+    labels = (
+        "secondary packets a slot" if objective.constrained else "objective a slot",
+        "share that the primary keeps",
+    )
+    top = bound and bound / (objective.send_reward if objective.constrained else 1)
+    lines = (top, "bound" + ", with the promise held" * objective.constrained), (objective.keep, "promise")
+    for axes, key, label, (line, meaning) in zip(panels, keys, labels, lines, strict=True):
+        halves = [row["intervals"].get(key, [0, row[key]])[1] - row[key] for row in rows.values()]
+        axes.errorbar(
+            [row[key] for row in rows.values()], range(len(rows)), xerr=halves, fmt="o", color=BLUE, capsize=4
+        )
+        axes.set(xlabel=label, ylim=(len(rows) - 0.5, -0.5))
+        if line:
+            axes.axvline(line, color=RED, linestyle="--", label=meaning)
+            axes.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False)
+    panels[0].set_yticks(range(len(rows)), list(rows), parse_math=False)
+    picture.suptitle(f"{title}, {objective}: means and 95% intervals", parse_math=False)
     save(picture, path)

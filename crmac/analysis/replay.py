@@ -5,29 +5,30 @@ the primary's packet counts as lost. Where it was transmitting and the policy is
 """
 
 from dataclasses import asdict, dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from crmac.analysis.fixed_burst import FixedBurst, best_keeping, fixed_bursts
+from crmac.analysis.fixed_burst import FixedBurst, best_keeping, best_length, fixed_bursts
+from crmac.analysis.per_slot import joined, slots_of
 from crmac.analysis.simulation import Run
 from crmac.control import version1
 from crmac.control.block import Block
 from crmac.control.controller import Controller
 from crmac.control.guard.report import GuardReport
+from crmac.control.replanning import BURST, OWN
 from crmac.control.setup import make_controller
 from crmac.control.snapshot import restore_snapshot
 from crmac.control.state import NEVER
-from crmac.files.scenario_file import parse_scenario
+from crmac.files.scenario_file import as_scenario, parse_scenario
 from crmac.files.stored import damage_reported
 from crmac.model.errors import InputError
 from crmac.model.hearing import ABSENT, ACK, IDLE, NACK, SILENT, UNHEARD
 from crmac.model.rates import Rates, Tally
 from crmac.model.records import checked
 from crmac.model.scenario import Learning, Scenario
-from crmac.planning.policies.policy import Plan
 from crmac.traces.journal import JournalTrace
+from crmac.traces.reader import as_trace
 from crmac.traces.trace import Trace
 
 COLLISION_NOTE = "in a slot where the policy transmits, the primary's packet counts as lost"
@@ -43,11 +44,10 @@ class Timeline:
     forecasts: np.ndarray
 
 
-def replay(
-    trace: Trace, scenario: Scenario | None = None, *, seed: int = 0, policy: str | Path | Plan = "optimal"
-) -> Run:
+def replay(trace: Any, scenario: Any = None, *, seed: int = 0, policy: Any = "optimal", record: bool = False) -> Run:
     """Run the controller on a trace, a slot at a time. Without a scenario, it learns an erasure model for keep 0.9."""
-    return play(trace, scenario or learning_scenario(trace), seed, policy)[0]
+    trace = as_trace(trace)
+    return play(trace, learning_scenario(trace) if scenario is None else as_scenario(scenario), seed, policy, record)[0]
 
 
 def learning_scenario(trace: Trace) -> Scenario:
@@ -56,24 +56,26 @@ def learning_scenario(trace: Trace) -> Scenario:
     return Scenario(learning=Learning(listen=listen, channels=trace.channels), source=trace.name)
 
 
-def play(
-    trace: Trace, scenario: Scenario, seed: int, policy: str | Path | Plan, record: bool = False
-) -> tuple[Run, Timeline]:
+def play(trace: Trace, scenario: Scenario, seed: int, policy: Any, record: bool = False) -> tuple[Run, Timeline]:
     """The timeline is empty unless asked for with `record`."""
     scenario, trace = _fitted_to(trace, scenario), trace.with_whole_sizes()
     listen = scenario.learning.listen if scenario.learning else 0
-    controller = make_controller(scenario, seed, policy)
+    if isinstance(policy, str) and policy == "burst":  # the best in hindsight
+        part = trace.outcomes[listen:][:MOST_BURST_SLOTS]
+        policy = f"burst:{best_length(part, np.stack([part, under_a_burst(part)]), scenario)}"
+    controller, slots = make_controller(scenario, seed, policy), []
     tally, unknown, repeats, parts = Tally(scenario.objective, scenario.rewards), 0, np.zeros(2, int), []
     for first in range(0, trace.slots, _BLOCK):
         outcomes, active = trace.outcomes[first : first + _BLOCK], trace.sent[first : first + _BLOCK]
         sizes = None if trace.sizes is None else trace.sizes[first : first + _BLOCK]
-        heard = np.stack([outcomes, _under_a_burst(outcomes)])
+        heard = np.stack([outcomes, under_a_burst(outcomes)])
         if touched := active.any():
             heard[0][active], heard[1][active] = ABSENT, outcomes[active]
         block = Block.of(heard, forecast=record, sizes=sizes)
         controller.run(block)
         if record:
             parts.append((block.granted, block.forecasts))
+            slots.append(slots_of(heard, heard, block.granted, forecast=block.forecasts))
 
         skip = max(listen - first, 0)
         delivered, granted, active = heard[:, skip:], block.granted[skip:], active[skip:]
@@ -95,10 +97,10 @@ def play(
     granted, forecasts = (
         (np.concatenate(column) for column in zip(*parts, strict=True)) if parts else (np.empty(0),) * 2
     )
-    return Run.of(tally.rates(), trace.slots, details | trace.provenance()), Timeline(granted, forecasts)
+    return Run.of(tally.rates(), trace.slots, details | trace.provenance(), joined(slots)), Timeline(granted, forecasts)
 
 
-def _under_a_burst(outcomes: np.ndarray) -> np.ndarray:
+def under_a_burst(outcomes: np.ndarray) -> np.ndarray:
     """An ACK becomes a NACK, and a radio that is transmitting cannot see that the primary is idle."""
     return outcomes - (outcomes == ACK) * np.int8(ACK - NACK) - (outcomes == IDLE) * np.int8(IDLE - UNHEARD)
 
@@ -139,6 +141,7 @@ def reproduce(trace: JournalTrace) -> Run:
     with damage_reported(trace.name, "journal"):
         header = trace.stretches[0].record
         scenario = parse_scenario(header["scenario"], trace.name)
+        in_python = any(stretch.record["program"]["origin"] in (OWN, BURST) for stretch in trace.stretches)
         if scenario.channel_count != trace.channels:
             raise ValueError("its scenario has other channels")
         controller = Controller(scenario, checked(header["seed"], "seed", 0, 2**63, whole=True))
@@ -149,6 +152,11 @@ def reproduce(trace: JournalTrace) -> Run:
             mismatches += int(np.count_nonzero(block.decisions != stretch.decisions))
         listen = max(scenario.learning.listen - int(header["core"]["reported"][0]), 0) if scenario.learning else 0
 
+    if in_python:
+        raise InputError(
+            f"{trace.name}: its decisions were made by Python code, which a journal never holds, so they cannot be "
+            "reproduced; to replay its feedback, give --policy or --keep"
+        )
     tally = Tally(controller.program.objective, scenario.rewards)
     reported = np.flatnonzero((trace.outcomes != ABSENT).any(axis=1))
     outcomes, sent = trace.outcomes[reported[listen:]], trace.sent[reported[listen:]]

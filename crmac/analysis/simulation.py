@@ -1,17 +1,20 @@
 """The controller against simulated channels, in process."""
 
 from dataclasses import asdict, dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
+from crmac.analysis.fixed_burst import best_length
+from crmac.analysis.per_slot import PerSlot, joined, slots_of
 from crmac.control.block import Block
 from crmac.control.controller import Controller
 from crmac.control.setup import make_controller
-from crmac.model.errors import InputError
+from crmac.files.scenario_file import as_scenario
+from crmac.model.errors import InputError, whole
 from crmac.model.rates import Rates, Tally
 from crmac.model.scenario import Scenario
 from crmac.model.world import KnownErasures, World
-from crmac.planning.policies.policy import Plan
+
+_TUNING_SEED, _TUNING_SLOTS = 2**64, 200_000  # past any seed of the command line; enough to tell the lengths apart
 
 
 @dataclass(frozen=True)
@@ -20,10 +23,11 @@ class Run(Rates):
 
     slots: int
     details: dict[str, Any] = field(default_factory=dict)
+    per_slot: PerSlot | None = field(default=None, compare=False, repr=False)
 
     @classmethod
-    def of(cls, rates: Rates, slots: int, details: dict[str, Any]) -> "Run":
-        return cls(**asdict(rates), slots=slots, details=details)
+    def of(cls, rates: Rates, slots: int, details: dict[str, Any], per_slot: PerSlot | None = None) -> "Run":
+        return cls(**asdict(rates), slots=slots, details=details, per_slot=per_slot)
 
     @property
     def rates(self) -> Rates:
@@ -37,13 +41,17 @@ class Run(Rates):
         return {"slots": self.slots, **asdict(self.rates), **self.details}
 
 
-def simulate(scenario: Scenario, slots: int, *, seed: int = 0, policy: str | Path | Plan = "optimal") -> Run:
-    """Run a policy: "optimal", a baseline's name, a policy file or a plan. The seed alone fixes the channel states."""
+def simulate(scenario: Any, slots: int, *, seed: int = 0, policy: Any = "optimal", record: bool = False) -> Run:
+    """Run a policy: "optimal", a baseline's name, a file, a plan or code. The seed alone fixes the channel states."""
+    scenario, slots = as_scenario(scenario), whole("slots", slots, 0)
+    if isinstance(policy, str) and policy == "burst":  # tuned on other slots than it is run on
+        drawn = World(scenario.problem.channels[:1], scenario.hearing, _TUNING_SEED).draw(_TUNING_SLOTS)
+        policy = f"burst:{best_length(drawn.heard[0], drawn.delivered, scenario)}"
     listen = listening_slots(scenario, slots)
-    if policy == "genie":  # it is told the state, so it is told the model too
+    if isinstance(policy, str) and policy == "genie":  # it is told the state, so it is told the model too
         scenario = replace(scenario, learning=None)
     controller = make_controller(scenario, seed, policy, simulated=True)
-    return drive(controller, World(scenario.problem.channels, scenario.hearing, seed), slots, listen)
+    return drive(controller, World(scenario.problem.channels, scenario.hearing, seed), slots, listen, record)
 
 
 def listening_slots(scenario: Scenario, slots: int) -> int:
@@ -53,12 +61,15 @@ def listening_slots(scenario: Scenario, slots: int) -> int:
     return listen
 
 
-def drive(controller: Controller, world: World | KnownErasures, slots: int, listen: int) -> Run:
+def drive(controller: Controller, world: World | KnownErasures, slots: int, listen: int, record: bool = False) -> Run:
+    parts = []
     tally = Tally(controller.objective, controller.scenario.rewards)
     for first in range(0, slots, world.block):
         drawn = world.draw(min(world.block, slots - first))
         block = Block.of(drawn.heard, states=drawn.states)
         controller.run(block)
+        if record:
+            parts.append(slots_of(drawn.heard, drawn.delivered, block.granted, state=drawn.states))
         skip = max(listen - first, 0)
         tally.add(drawn.delivered[:, skip:], block.granted[skip:])
-    return Run.of(tally.rates(), slots, {"listened": listen, **tally.details(), **controller.summary()})
+    return Run.of(tally.rates(), slots, {"listened": listen, **tally.details(), **controller.summary()}, joined(parts))

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
+from crmac.files.scenario_file import as_scenario
 from crmac.model.errors import InputError
-from crmac.model.scenario import Scenario
 from crmac.planning.effort import DEFAULT_SECONDS, DEFAULT_TOLERANCE, Effort
 from crmac.planning.optimal import index_plan, optimal_plan
 from crmac.planning.policies.baselines import BASELINES, baseline_plan
@@ -12,7 +13,7 @@ from crmac.planning.policies.policy import Plan
 
 
 def solve(
-    scenario: Scenario,
+    scenario: Any,
     *,
     policy: str = "optimal",
     tolerance: float = DEFAULT_TOLERANCE,
@@ -24,7 +25,8 @@ def solve(
 
     `progress` is called with the value and the bound, per slot. `seed` matters only to values that are simulated.
     """
-    if policy not in ("optimal", "index", *BASELINES):
+    scenario = as_scenario(scenario)
+    if not isinstance(policy, str) or policy not in ("optimal", "index", *BASELINES):
         raise InputError(f"policy: {policy!r} is unknown; give optimal, index, {', '.join(BASELINES)}")
     problem, effort = scenario.problem, Effort(tolerance, time_limit, progress=progress, seed=seed)
     try:

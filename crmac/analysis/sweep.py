@@ -4,6 +4,7 @@ import csv
 import io
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ from crmac.planning.policies.shape import policy_shape
 
 Row = dict[str, Any]
 DEFAULT_WEIGHTS = tuple(round(step / 20, 2) for step in range(21))
+_CORNER_SOLVES = 4  # time limits that the search for corners may take; a region can have endlessly many
+_CHORDS_A_ROUND = 4  # the longest first
 
 
 def sweep(problem: Problem, weights: Sequence[float], effort: Effort, jobs: int = -1) -> list[Row]:
@@ -46,6 +49,29 @@ def rate_region(problem: Problem, rows: Sequence[Row]) -> list[tuple[float, floa
             corners.pop()
         corners.append(point)
     return corners
+
+
+def true_corners(problem: Problem, rows: Sequence[Row], effort: Effort, jobs: int = -1) -> list[tuple[float, float]]:
+    """Solve at the weight that ties each two neighbours, until nothing lies between them or the time is spent."""
+    ends = [] if any(row["weight"] == 0 for row in rows) else [_point(problem, 0.0, effort)]
+    found, deadline = [*rows, *ends], working_time() + _CORNER_SOLVES * effort.seconds
+    tried: set[tuple] = set()
+    price = problem.objective.secondary_reward / float(np.mean([channel.reward for channel in problem.channels]) or 1)
+    with Parallel(jobs) as parallel:
+        while True:
+            corners = rate_region(problem, found)
+            chords = sorted(set(pairwise(corners)) - tried, key=lambda ends: ends[0][1] - ends[1][1])[:_CHORDS_A_ROUND]
+            if not chords or working_time() > deadline:
+                return corners
+            tried.update(chords)
+            weights = [price * (s1 - s0) / (price * (s1 - s0) + p0 - p1) for (p0, s0), (p1, s1) in chords]
+            found += parallel(delayed(_point)(problem, weight, effort) for weight in weights)
+
+
+def _point(problem: Problem, weight: float, effort: Effort) -> Row:
+    objective = replace(problem.objective, weight=weight, keep=None, floor=None)
+    plan = optimal_plan(replace(problem, objective=objective), replace(effort, started=working_time()))
+    return {"primary": plan.primary, "secondary": plan.secondary}
 
 
 def csv_text(rows: Sequence[Row]) -> str:

@@ -30,6 +30,7 @@ def run(
     scenario: ScenarioName,
     slots: Slots = None,
     policy: PolicyName = "optimal",
+    policy_ms: Annotated[float, Option(help="How long your own policy may take over a slot.")] = 20,
     journal: Annotated[Path | None, Option(help="Record every slot here; an existing file is left alone.")] = None,
     rotate_mb: Annotated[float, Option(help="Begin the journal's next file after this many megabytes.", max=1e6)] = 64,
     journal_limit_mb: Annotated[
@@ -53,6 +54,7 @@ def run(
     settings = Settings(
         seed=seed,
         policy=policy,
+        policy_ms=policy_ms,
         journal=journal,
         rotate_mb=rotate_mb,
         journal_limit_mb=journal_limit_mb,

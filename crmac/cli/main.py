@@ -2,12 +2,13 @@
 
 import os
 import sys
+import warnings
 from typing import Annotated
 
 import typer
 
 from crmac import __version__
-from crmac.cli import demo, live, planning, recordings, sniff, workplace
+from crmac.cli import comparing, demo, live, planning, recordings, sniff, workplace
 from crmac.model.errors import CrmacError, InputError
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False, no_args_is_help=True)
@@ -17,6 +18,7 @@ for command in (
     live.radio,
     live.status,
     planning.simulate,
+    comparing.compare,
     recordings.replay,
     recordings.learn,
     recordings.trace,
@@ -49,6 +51,7 @@ def main() -> None:
     # Our matrices are small, and BLAS threads that spin for them take a core from the radio.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    warnings.formatwarning = lambda message, *_, **__: f"crmac: warning: {message}\n"
     try:
         app(prog_name="crmac")
     except CrmacError as error:

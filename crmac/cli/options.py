@@ -20,7 +20,10 @@ Seed = Annotated[int, Option(min=0, max=2**63 - 1, help="The seed of all random 
 Slots = Annotated[int | None, Option(min=1, help="Stop after this many slots.")]
 Jobs = Annotated[int | None, Option(min=1, max=256, help="Processes to use. The default is one a core.")]
 PolicyName = Annotated[
-    str, Option("--policy", help="optimal, greedy, genie, silent, always, random, or a policy file.")
+    str,
+    Option(
+        "--policy", help="optimal, greedy, genie, silent, always, random, burst:LENGTH, a policy file, or MODULE:NAME."
+    ),
 ]
 Weight = Annotated[float | None, Option(help="Use this weight on the primary as the objective.")]
 Keep = Annotated[float | None, Option(help="Leave the primary this share of its packets.")]

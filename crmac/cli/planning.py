@@ -9,6 +9,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from crmac.cli import output
+from crmac.cli.comparing import Seeds, SlotsCsv, print_seeds
 from crmac.cli.options import Floor, Jobs, Json, Keep, PolicyName, ScenarioName, Seed, Weight, check_output, scenario_of
 from crmac.model.errors import InputError
 
@@ -19,6 +20,9 @@ def simulate(
     scenario: ScenarioName,
     slots: Annotated[int, Option(min=1, help="How many slots, listening included.")] = 100_000,
     policy: PolicyName = "optimal",
+    seeds: Seeds = 1,
+    jobs: Jobs = None,
+    csv: SlotsCsv = None,
     weight: Weight = None,
     keep: Keep = None,
     floor: Floor = None,
@@ -26,9 +30,19 @@ def simulate(
     as_json: Json = False,
 ) -> None:
     """Run the controller against simulated channels, in process."""
-    from crmac.analysis import simulation
+    from crmac.analysis import per_slot, simulation
 
-    run = simulation.simulate(scenario_of(scenario, weight, keep, floor), slots, seed=seed, policy=policy)
+    check_output(csv, scenario, policy)
+    loaded = scenario_of(scenario, weight, keep, floor)
+    if seeds > 1:
+        from crmac.analysis.compare import compare
+
+        rows = compare(loaded, slots, [policy], seeds=seeds, seed=seed, jobs=jobs)
+        print_seeds(rows, not loaded.objective.constrained, csv, as_json)
+        return
+    run = simulation.simulate(loaded, slots, seed=seed, policy=policy, record=csv is not None)
+    if csv and run.per_slot:
+        per_slot.write_slots(run.per_slot, csv)
     output.print_run(run.to_dict(), as_json)
 
 
@@ -138,7 +152,7 @@ def sweep(
         raise InputError(f"--weights: {weights!r} is no list of numbers; write it as 0.5,0.6,0.7") from None
     problem = scenario_of(scenario).problem
     rows = sweeping.sweep(problem, chosen, Effort(seconds=time_limit, seed=seed), jobs or -1)
-    corners = sweeping.rate_region(problem, rows)
+    corners = sweeping.true_corners(problem, rows, Effort(seconds=time_limit, seed=seed), jobs or -1)
     if csv:
         write_text(csv, sweeping.csv_text(rows))
     if plot:

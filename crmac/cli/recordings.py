@@ -7,7 +7,19 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Exit, Option
 
 from crmac.cli import output
-from crmac.cli.options import Floor, Json, Keep, PolicyName, Seed, Weight, check_output, scenario_of, with_objective
+from crmac.cli.comparing import Seeds, SlotsCsv, print_seeds
+from crmac.cli.options import (
+    Floor,
+    Jobs,
+    Json,
+    Keep,
+    PolicyName,
+    Seed,
+    Weight,
+    check_output,
+    scenario_of,
+    with_objective,
+)
 from crmac.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -156,6 +168,9 @@ def replay(
     config: Annotated[str | None, Option(metavar="SCENARIO", help="Take the settings from a scenario.")] = None,
     policy: PolicyName = "optimal",
     report: Annotated[Path | None, Option(metavar="FILE.html", help="Write a self-contained report.")] = None,
+    seeds: Seeds = 1,
+    jobs: Jobs = None,
+    csv: SlotsCsv = None,
     invert: Invert = False,
     columns: Columns = None,
     link: Link = None,
@@ -167,12 +182,20 @@ def replay(
 ) -> None:
     """Run the controller on a recording. A journal, given no settings, has its own decisions reproduced."""
     from crmac.analysis import replay as replaying
+    from crmac.analysis.per_slot import write_slots
     from crmac.traces.journal import JournalTrace
 
     check_output(report, name, config)
+    check_output(csv, name, config, policy)
+    if report and seeds > 1:
+        raise InputError("--report: shows one run; leave out --seeds")
     read = _read(name, invert, columns, link, rnti, direction, wrap)
-    settings = (weight, keep, floor, listen, model, silence, config, report)
-    if isinstance(read, JournalTrace) and policy == "optimal" and all(setting is None for setting in settings):
+    settings = (weight, keep, floor, listen, model, silence, config, report, csv)
+    if (
+        isinstance(read, JournalTrace)
+        and (policy, seeds) == ("optimal", 1)
+        and all(setting is None for setting in settings)
+    ):
         result = replaying.reproduce(read).to_dict()
         _print_replay(result, as_json)
         raise Exit(1 if result["mismatches"] else 0)
@@ -186,7 +209,15 @@ def replay(
     if silence:
         scenario = replace(scenario, hearing=replace(scenario.hearing, silence=silence))
     scenario = with_objective(scenario, weight, keep, floor)
-    run, timeline = replaying.play(read, scenario, seed, policy, record=report is not None)
+    if seeds > 1:
+        from crmac.analysis.compare import compare
+
+        rows = compare(scenario, policies=[policy], seeds=seeds, seed=seed, jobs=jobs, trace=read)
+        print_seeds(rows, not scenario.objective.constrained, csv, as_json)
+        return
+    run, timeline = replaying.play(read, scenario, seed, policy, record=bool(report or csv))
+    if csv and run.per_slot:
+        write_slots(run.per_slot, csv)
     baselines = replaying.baselines(read, scenario, seed)
     if report:
         from crmac.analysis.report import write_report

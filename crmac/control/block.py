@@ -15,6 +15,7 @@ class Block(NamedTuple):
     allowed: np.ndarray  # [slot]: whether its decision may be a grant (the default)
     states: np.ndarray  # [slot, channel]: the true states, for the genie alone
     sizes: np.ndarray  # [slot, channel]: what each ACK delivered, or NO_SIZE (the default)
+    wish: np.ndarray  # [1]: the choice of a user's policy, in place of ours (the default). It serves for one slot
     granted: np.ndarray  # out, [slot]: the channel that had been granted for it, or SILENT
     decisions: np.ndarray  # out, [slot]: the decision made on hearing it, for `lead` slots later
     forecasts: np.ndarray  # out, if asked for, [slot, channel]: its chance of an ACK in silence, as predicted
@@ -37,6 +38,7 @@ class Block(NamedTuple):
             np.empty(0, np.int8) if allowed is None else np.ascontiguousarray(allowed, np.int8),
             nothing if states is None else states,
             np.empty((0, channels)) if sizes is None else np.ascontiguousarray(sizes, float),
+            np.empty(0, np.int8),
             np.empty(slots, np.int8),
             np.empty(slots, np.int8),
             np.empty((slots if forecast else 0, channels), np.float32),

@@ -1,5 +1,7 @@
 """The second half of a slot: look up what the policy wants for the slot `lead` on."""
 
+import numpy as np
+
 from crmac.control import cells
 from crmac.control.chance import evenly, uniform
 from crmac.control.listening import decided, grant_of
@@ -32,10 +34,12 @@ def share_tables(core: Core, lookup: Lookup) -> None:
 
 
 @step
-def choose(state: State, lookup: Lookup, allowed: bool) -> int:
+def choose(state: State, lookup: Lookup, wish: np.ndarray, allowed: bool) -> int:
     """The channel to transmit on, or SILENT."""
     core = state.cores[0]
-    if core.kind == BY_RULES:
+    if len(wish):
+        choice = as_int64(wish[0]) if core.operating else SILENT
+    elif core.kind == BY_RULES:
         choice = _by_rules(state, lookup)
     elif core.kind == BY_TABLES:
         choice = _by_tables(core, lookup)

@@ -1,7 +1,7 @@
 """The controller: it takes feedback and returns decisions, and asks its driver for fits and plans."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from functools import partial
 from typing import Any
@@ -11,8 +11,9 @@ import numpy as np
 from crmac.control.block import Block
 from crmac.control.guard import carry_over, sniffer
 from crmac.control.guard.report import GuardReport
+from crmac.control.own_policy import OwnPolicy
 from crmac.control.program import Program
-from crmac.control.replanning import Job, Planner, Update, plan_directly, work
+from crmac.control.replanning import OWN, Job, Planner, Update, plan_directly, work
 from crmac.control.slot_loop import run_slots
 from crmac.control.slotframes import describe_traffic, forget_phase, given_slotframe, live_slotframe, put_slotframe
 from crmac.control.state import FLOOR, KEEP, NEVER, UNGUARDED, State
@@ -20,7 +21,7 @@ from crmac.learning.fitted import Slotframe, Track
 from crmac.model.belief import observe_all
 from crmac.model.channel import Channel
 from crmac.model.compiled import compiled_for
-from crmac.model.hearing import NACK, UNHEARD
+from crmac.model.hearing import AS_DECIDED, MAX_LEAD, NACK, SILENT, UNHEARD
 from crmac.model.objective import Objective
 from crmac.model.scenario import Problem, Scenario
 from crmac.planning.policies.policy import SILENCE
@@ -45,6 +46,7 @@ class Controller:
         self.core, self.links, self.history = self.state.cores[0], self.state.links, self.state.history
         self.tracks: tuple[Track, ...] | None = None
         self.plans = 0
+        self.own: OwnPolicy | None = None
         self._numbering = 0  # the radio's slot number less our own
         self.credit_earned_under = self.objective
         self._forced, self._working, self._calm = True, False, 0
@@ -117,12 +119,41 @@ class Controller:
 
     def run(self, block: Block, planner: Planner = plan_directly) -> None:
         """Hear a whole block, doing each job at once."""
-        done, due = 0, self.due
+        done, due, block, step = 0, self.due, self.with_wishes(block), None
         while due or done < len(block.granted):
-            if due and (job := self.take_job()):
-                for update in work(job, planner):
-                    self.apply(update)
-            done, due = self.advance(block, done)
+            if due:
+                self.do_job(planner)
+            if due or step is None:
+                arguments = (self.state, self.program.lookup, block)
+                step = partial(compiled_for(run_slots, (*arguments, 0)), *arguments)
+            if self.own and done < len(block.granted):
+                self.ask_own(block, done)
+            done, due = step(done)
+
+    def do_job(self, planner: Planner = plan_directly) -> None:
+        if job := self.take_job():
+            for update in work(job, planner):
+                self.apply(update)
+
+    def with_wishes(self, block: Block) -> Block:
+        return block._replace(wish=np.full(1, SILENT, np.int8)) if self.own else block
+
+    def in_use(self, reported: Sequence[int]) -> int:
+        """The channel transmitted on in the slot to be heard next: as the radio reports, or else as granted."""
+        decision = self.state.decided[self.core.slot % MAX_LEAD]
+        granted = SILENT if decision.withheld else int(decision.planned)
+        if 1 in reported:
+            return list(reported).index(1)
+        return granted if not reported or reported[granted] in (AS_DECIDED, AS_DECIDED & 0xFF) else SILENT
+
+    def ask_own(self, block: Block, slot: int) -> None:
+        """Show the user's policy that slot, and nothing of what the other action would have brought."""
+        assert self.own
+        in_use = self.in_use(block.reported[slot].tolist() if len(block.reported) else ())
+        outcomes = block.heard[0, slot].tolist()
+        if in_use != SILENT:
+            outcomes[in_use] = block.heard[1, slot, in_use]
+        block.wish[0] = self.own.wish(in_use, outcomes)
 
     def take_job(self) -> Job | None:
         """The job that is due. There is none while another is being worked on."""
@@ -191,7 +222,10 @@ class Controller:
         core.window, core.protected = objective.window_slots, program.protected
         core.span = min(objective.window_slots or _LONGEST_SPAN, _LONGEST_SPAN)
         self.carry_credit_over(self.credit_earned_under)
-        core.explore = program.protected and self.learning is not None and self.learning.track
+        learns_for_nothing = program.origin == OWN and not guarded
+        core.explore = (
+            program.protected and self.learning is not None and self.learning.track and not learns_for_nothing
+        )
         self.plans += 1
         if self.learning is None and not self._working:
             self._forced, core.wake = False, NEVER

@@ -14,9 +14,10 @@ from crmac.model.scenario import Learning, Problem
 from crmac.planning.effort import Effort
 from crmac.planning.optimal import optimal_plan
 from crmac.planning.policies.baselines import baseline_policy
-from crmac.planning.policies.policy import AT_RANDOM, Plan, Policy
+from crmac.planning.policies.policy import AT_RANDOM, SILENCE, Plan, Policy
 from crmac.planning.promises.constrained import free_air_plan
 
+OWN, BURST = "own", "burst"  # policies in Python, which need a model and no plan
 PROBE_DUTY = 0.5
 MIN_HEARD = 10  # on every channel together, before a fit is worth acting on
 
@@ -88,6 +89,8 @@ def work(job: Job, planner: Planner = plan_directly) -> Iterator[Update]:
     problem = Problem(channels, objective, job.hearing)
     if not (moved or job.forced):
         yield Update(tracks, None)
+    elif job.policy_name in (OWN, BURST):
+        yield Update(tracks, Program(problem, SILENCE, job.policy_name, protected=job.policy_name == OWN))
     elif job.probe and any(job.objective.harm_allowed(c) > 1e-9 or job.objective.weight is not None for c in channels):
         yield Update(tracks, Program(problem, Policy(AT_RANDOM, duty=PROBE_DUTY), "probe"))
     else:

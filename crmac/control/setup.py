@@ -2,11 +2,13 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from crmac.control.controller import Controller
+from crmac.control.own_policy import own_policy
 from crmac.control.program import Program
-from crmac.control.replanning import program_for
-from crmac.model.errors import InputError
+from crmac.control.replanning import BURST, OWN, program_for
+from crmac.model.errors import InputError, whole
 from crmac.model.scenario import Problem, Scenario
 from crmac.planning.policies.bank import exact_plan
 from crmac.planning.policies.baselines import BASELINES
@@ -14,10 +16,15 @@ from crmac.planning.policies.policy import Plan
 from crmac.planning.policies.policy_file import load_plan, misfit
 
 
-def make_controller(scenario: Scenario, seed: int, policy: str | Path | Plan, simulated: bool = False) -> Controller:
-    """`policy` is "optimal", a baseline's name, a policy file or a plan. Only a `simulated` run can have the genie."""
-    if seed < 0:
+def make_controller(scenario: Scenario, seed: int, policy: Any, simulated: bool = False) -> Controller:
+    """`policy` is "optimal", a baseline's name, a file, a plan or code. Only a `simulated` run can have the genie."""
+    if isinstance(seed, int) and seed < 0:
         raise InputError(f"seed: {seed} is negative; give 0 or more")
+    seed = whole("seed", seed, 0, 2**128)
+    if not isinstance(policy, Plan) and (own := own_policy(policy, scenario.channel_count, scenario.hearing)):
+        controller = Controller(scenario, seed, OWN if own.protected else BURST)
+        controller.own = own
+        return controller
     if policy == "genie" and not simulated:
         raise InputError("policy: the genie needs the true channel state; use it with simulate or solve")
     if isinstance(policy, str) and policy in ("optimal", *BASELINES):
@@ -28,7 +35,9 @@ def make_controller(scenario: Scenario, seed: int, policy: str | Path | Plan, si
 
     name = "the plan" if isinstance(policy, Plan) else policy
     if not isinstance(policy, Plan) and not Path(policy).exists():
-        raise InputError(f"{policy}: no such policy; give optimal, {', '.join(BASELINES)} or a policy file")
+        raise InputError(
+            f"{policy}: no such policy; give optimal, {', '.join(BASELINES)}, burst:LENGTH, MODULE:NAME or a file"
+        )
     plan = policy if isinstance(policy, Plan) else load_plan(Path(policy))
     # A fixed policy leaves nothing to learn. Without channels in the scenario, the policy's own are the model.
     problem = Problem(scenario.channels or plan.problem.channels, scenario.objective, scenario.hearing)

@@ -19,14 +19,14 @@ def run_slots(state: State, lookup: Lookup, block: Block, first: int) -> tuple[i
         if core.until_review <= 0:
             _review(state, lookup)
         allowed = len(block.allowed) == 0 or block.allowed[slot] != 0
-        choice = choosing.choose(state, lookup, allowed)
+        choice = choosing.choose(state, lookup, block.wish, allowed)
         if core.guard != KEEP:  # which withholds enough as it is
             choice = choosing.rest_now_and_then(core, choice)
         block.decisions[slot] = steering.hold_back(state, lookup, choice, allowed)
         if core.probing:
             choosing.end_probing_when_spent(state)
-        if core.reported >= core.wake:
-            return slot + 1, True
+        if core.reported >= core.wake or len(block.wish):
+            return slot + 1, core.reported >= core.wake
     return len(block.granted), False
 
 

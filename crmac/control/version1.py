@@ -63,7 +63,7 @@ def _run_slots(state: State, ledgers: Table[Ledger], lookup: Lookup, block: Bloc
         listening.tick(state, in_use, True)
         if core.until_review <= 0:
             _review(state, ledgers, lookup)
-        choice = choosing.rest_now_and_then(core, choosing.choose(state, lookup, block.allowed[slot] != 0))
+        choice = choosing.rest_now_and_then(core, choosing.choose(state, lookup, block.wish, block.allowed[slot] != 0))
         block.decisions[slot] = _hold_back(state, ledgers, choice)
         if core.probing:
             choosing.end_probing_when_spent(state)

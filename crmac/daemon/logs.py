@@ -23,6 +23,8 @@ FAULTS = {
     "impossible": "the model holds this feedback impossible",
     "unsent": "the device got a burst too late, so it never left; raise the lead or the margin",
     "deaf": "nothing has been heard for longer than is plausible; the sniffer may be dead",
+    "policy_failed": "your policy raised an error or gave no valid action, so the secondary is silent",
+    "policy_slow": "your policy did not answer in time, so the secondary is silent",
     "worker": "the worker failed and is started again",
     "journal": "the journal cannot be written; control goes on",
     "state": "the state file cannot be written; control goes on",

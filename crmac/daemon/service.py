@@ -15,14 +15,14 @@ from crmac.daemon.address import DEFAULT_ADDRESS
 from crmac.daemon.journal_writer import JournalWriter
 from crmac.daemon.logs import Faults, event
 from crmac.daemon.monitor import Monitor
+from crmac.daemon.policy_thread import PolicyThread
 from crmac.daemon.saved_state import StateKeeper
 from crmac.daemon.slot_path import SlotPath
 from crmac.daemon.worker import Worker
-from crmac.files.scenario_file import load_scenario
+from crmac.files.scenario_file import as_scenario, load_scenario
 from crmac.model.errors import CrmacError, InputError
 from crmac.model.hearing import SILENT
 from crmac.model.scenario import Scenario
-from crmac.planning.policies.policy import Plan
 from crmac.radio.link import Link
 
 _CHORE_SECONDS = 0.1
@@ -34,7 +34,8 @@ class Settings:
     """`metrics` is HOST:PORT, "off", or "auto" for the default address if it is free."""
 
     seed: int = 0
-    policy: str | Path | Plan = "optimal"
+    policy: Any = "optimal"
+    policy_ms: float = 20
     journal: Path | None = None
     rotate_mb: float = 64
     journal_limit_mb: float | None = None
@@ -46,6 +47,8 @@ class Daemon:
     """Make one, then call `run`. Another thread may set `stop` or `reload`, and call `status`."""
 
     def __init__(self, scenario: Scenario, settings: Settings, stop: Event, reload: Event | None = None) -> None:
+        if not 0 < settings.policy_ms <= 60_000:
+            raise InputError("--policy-ms: is out of range; give above 0, and at most 60000")
         if not settings.rotate_mb > 0:
             raise InputError("--rotate-mb: is out of range; give a size above 0")
         if settings.journal_limit_mb is not None and not (settings.journal and settings.journal_limit_mb >= 0.1):
@@ -158,7 +161,10 @@ class Daemon:
             stack.callback(self._journal.close)
         stack.callback(self._worker.stop)
         list(self._worker.tend())  # it starts up while the slot loop compiles
-        self._path = SlotPath(controller, link, self._faults, self._journal)
+        own = PolicyThread(controller.own, settings.policy_ms / 1e3, self._faults) if controller.own else None
+        if own:
+            stack.callback(own.close)
+        self._path = SlotPath(controller, link, self._faults, self._journal, own)
         return self._path
 
     def _get_ready(self) -> None:
@@ -239,14 +245,15 @@ class Daemon:
 
 
 def run(
-    scenario: Scenario,
+    scenario: Any,
     slots: int | None = None,
     *,
     seed: int = 0,
-    policy: str | Path | Plan = "optimal",
+    policy: Any = "optimal",
+    policy_ms: float = Settings.policy_ms,
     journal: str | Path | None = None,
     stop: Event | None = None,
 ) -> dict[str, Any]:
     """Run the daemon in this thread until `slots` have been heard or `stop` is set; return its summary."""
-    settings = Settings(seed=seed, policy=policy, journal=Path(journal) if journal else None)
-    return Daemon(scenario, settings, stop or Event()).run(slots)
+    settings = Settings(seed=seed, policy=policy, policy_ms=policy_ms, journal=Path(journal) if journal else None)
+    return Daemon(as_scenario(scenario), settings, stop or Event()).run(slots)

@@ -12,6 +12,7 @@ from crmac.control.block import Block
 from crmac.control.controller import Controller
 from crmac.daemon.journal_writer import JournalWriter
 from crmac.daemon.logs import Faults
+from crmac.daemon.policy_thread import PolicyThread
 from crmac.daemon.sequencer import Sequencer
 from crmac.model.errors import InputError
 from crmac.model.hearing import NO_SIZE, SILENT
@@ -28,7 +29,15 @@ _BYTES = tuple(bytes([value]) for value in range(256))
 
 
 class SlotPath:
-    def __init__(self, controller: Controller, link: Link, faults: Faults, journal: JournalWriter | None) -> None:
+    def __init__(
+        self,
+        controller: Controller,
+        link: Link,
+        faults: Faults,
+        journal: JournalWriter | None,
+        own: PolicyThread | None = None,
+    ) -> None:
+        self._own = own
         scenario = controller.scenario
         self._controller, self._faults, self._journal = controller, faults, journal
         self._channels, self._lead = scenario.channel_count, scenario.hearing.lead
@@ -42,6 +51,7 @@ class SlotPath:
         # One block serves every slot, written through views that cost less than NumPy's indexing.
         gap = Block.gap(1, self._channels)
         self._block = Block.of(gap.heard, gap.heard[0].copy(), gap.allowed, sizes=np.full((1, self._channels), NO_SIZE))
+        self._block = controller.with_wishes(self._block)
         self._sizes, self._no_sizes = self._block.sizes[0], (NO_SIZE,) * self._channels
         self._last_sizes: tuple[float, ...] = ()
         self._heard, self._reported = (array.data.cast("B") for array in self._block[:2])
@@ -107,6 +117,9 @@ class SlotPath:
         allowed: bool,
         answered: bool = False,
     ) -> bool:
+        if self._own:
+            wish = self._own.wish(self._controller.in_use(sends), outcomes)
+            self._block.wish[0], allowed = SILENT if wish is None else wish, allowed and wish is not None
         self._heard[:], self._reported[:], self._allowed[0] = outcomes + outcomes, sends, allowed
         if sizes != self._last_sizes:
             self._sizes[:], self._last_sizes = sizes or self._no_sizes, sizes

@@ -1,8 +1,9 @@
 """Scenario files. This module checks their shape; the classes in `crmac.model` check their values."""
 
 import difflib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, get_args
 
@@ -25,6 +26,7 @@ from crmac.model.channel import MAX_CHANNELS, MAX_STATES, Channel
 from crmac.model.errors import InputError
 from crmac.model.hearing import Hearing
 from crmac.model.objective import NO_WINDOW, Objective
+from crmac.model.rayleigh import rayleigh_channel
 from crmac.model.scenario import Learning, Radio, Scenario
 from crmac.model.schedule import MAX_PERIOD
 
@@ -72,6 +74,18 @@ class _Erasure(_Section):
     p_ne: Annotated[Number, Field(ge=0, le=1)]
 
 
+Decibels = Annotated[Number, Field(ge=-100, le=100)]
+
+
+class _Rayleigh(_Section):
+    snr_db: Decibels
+    doppler_hz: Annotated[Number, Field(ge=1e-3, le=1e6)]
+    slot_ms: Annotated[Number, Field(ge=1e-3, le=1e6)]
+    needs_db: Decibels
+    inr_db: Decibels
+    states: Annotated[Count, Field(ge=2, le=MAX_STATES)] | None = None
+
+
 class _Traffic(_Section):
     mean_on: Annotated[Number, Field(ge=1, le=1e7)] | None = None
     mean_off: Annotated[Number, Field(ge=1, le=1e7)] | None = None
@@ -82,6 +96,7 @@ class _Traffic(_Section):
 
 class _Channel(_Section):
     erasure: _Erasure | None = None
+    rayleigh: _Rayleigh | None = None
     transition: Annotated[list[Row], Field(max_length=MAX_STATES)] | None = None
     ack_silent: Row | None = None
     ack_transmit: Row | None = None
@@ -152,6 +167,8 @@ class _Loader(yaml.SafeLoader):
 
 def load_scenario(path: str | Path) -> Scenario:
     """Read a scenario file, or the shipped scenario of that name."""
+    if not isinstance(path, str | PathLike):
+        raise InputError(f"scenario: a {type(path).__name__} is none; give a scenario's file, name or mapping")
     file = Path(path)
     if not file.is_file() and str(path) in shipped_scenarios():
         file = shipped_scenarios()[str(path)]
@@ -166,6 +183,15 @@ def load_scenario(path: str | Path) -> Scenario:
     except (yaml.YAMLError, RecursionError, ValueError):
         raise InputError(f"{path}: is not YAML text; give a scenario file, such as `crmac init` writes") from None
     return parse_scenario(document, str(path))
+
+
+def as_scenario(given: Any) -> Scenario:
+    """What the API takes for one: a scenario, its mapping, its file or a shipped one's name."""
+    if isinstance(given, Scenario):
+        return given
+    if isinstance(given, Mapping):
+        return parse_scenario(dict(given))
+    return load_scenario(given)
 
 
 def parse_scenario(document: Any, source: str = "scenario") -> Scenario:
@@ -219,6 +245,11 @@ def _channel(section: _Channel) -> Channel:
 
 
 def _fading(section: _Channel) -> Channel:
+    if section.rayleigh is not None:
+        if section.erasure or section.transition or section.ack_silent or section.ack_transmit:
+            raise InputError("rayleigh: stands for transition, ack_silent and ack_transmit; give it alone")
+        states = MAX_STATES // 2 if section.traffic and section.traffic.mean_on else MAX_STATES
+        return rayleigh_channel(**{"states": states} | _given(section.rayleigh), reward=section.reward)
     if section.erasure is not None:
         if section.transition or section.ack_silent or section.ack_transmit:
             raise InputError("erasure: stands for transition, ack_silent and ack_transmit; give it or them, not both")

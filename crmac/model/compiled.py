@@ -24,13 +24,13 @@ _OPTIONS = {"fastmath": {"contract", "reassoc"}, "error_model": "numpy", "no_cfu
 as_int64 = cast(Callable[[Any], int], np.int64)
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, nogil: bool = False) -> Function:
     """Compile on first use and cache on disk.
 
     A kernel allocates nothing: callers pass its scratch arrays. That lets it run without reference counts, which
     otherwise cost more than a slot's arithmetic.
     """
-    compiled = numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(nogil=nogil, **_OPTIONS)(function)
     try:
         compiled.enable_caching()
     except RuntimeError:  # Numba found no folder that it can write to
@@ -38,6 +38,11 @@ def kernel(function: Function) -> Function:
     else:
         _harden_cache(compiled._cache, function.__module__)
     return cast(Function, compiled)
+
+
+def threadable(function: Function) -> Function:
+    """A kernel that lets other threads run. The slot loop must not: it would have to wait for its turn again."""
+    return kernel(function, nogil=True)
 
 
 def step(function: Function) -> Function:

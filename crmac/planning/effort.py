@@ -46,7 +46,7 @@ class Effort:
 
     def part(self, parts: float, tolerance: float) -> "Effort":
         """The effort for one of `parts` sub-problems that share the time left."""
-        seconds = max(self.left / parts, 1e-3)
+        seconds = max(self.left / parts, 1e-9)
         return replace(self, tolerance=tolerance, seconds=seconds, progress=None, started=working_time())
 
     def report(self, value: float, bound: float) -> None:

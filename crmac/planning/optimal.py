@@ -55,9 +55,12 @@ def index_plan(problem: Problem, effort: Effort) -> Plan:
     policies, bound = index_policies(problem, effort)
     if not effort.rollout_slots:
         return Plan.weighted(problem, policies[0], "index policy", 0.0, 0.0, 0.0, bound)
-    policy = max(policies, key=lambda policy: roll_out(problem, policy, effort.rollout_slots // 16).value)
+    policy = max(
+        policies,
+        key=lambda policy: roll_out(problem, policy, effort.rollout_slots // 16, seconds=effort.left / 6).value,
+    )
     estimate = roll_out(
-        problem, policy, effort.rollout_slots // 2, effort.seed + 1
+        problem, policy, effort.rollout_slots // 2, effort.seed + 1, effort.left
     )  # fresh slots, or the choice would bias it
     effort.report(estimate.value, bound)
     rates = float(estimate.acks.sum()), estimate.secondary

@@ -6,12 +6,14 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from crmac.model.errors import InputError
-from crmac.model.hearing import ACK
+from crmac.model.hearing import ACK, IDLE, UNHEARD
 from crmac.traces.formats import formats
 from crmac.traces.journal import file_numbers, numbered
 from crmac.traces.source import opened
-from crmac.traces.trace import ReadOptions, Trace
+from crmac.traces.trace import ReadOptions, Trace, check_size
 
 _MOST_WARNINGS = 20
 
@@ -38,3 +40,24 @@ def read_trace(path: str | Path, **options: Any) -> Trace:
     if not (trace.outcomes == ACK).any():
         warnings.append("has no ACK at all; if the link did deliver, check --link, --columns and --invert")
     return replace(trace, name=name, reading=reading, warnings=tuple(warnings))
+
+
+def as_trace(given: Any) -> Trace:
+    """What the API takes for one: a trace, its file, or an array by slot, or by slot and channel."""
+    if isinstance(given, Trace):
+        return given
+    if isinstance(given, str | PathLike):
+        return read_trace(Path(given))
+    try:
+        values = np.asarray(given)
+        values = np.nan_to_num(values.astype(float), nan=UNHEARD)
+    except (ValueError, TypeError, OverflowError):
+        values = np.empty(0)
+    if values.ndim not in (1, 2) or not values.size or not np.isin(values, range(IDLE + 1)).all():
+        raise InputError(
+            f"trace: this {type(given).__name__} is none; give a file, or an array by slot (and channel) "
+            "of 1 for ACK, 0 for NACK, None or 2 for nothing heard, and 4 for idle"
+        )
+    outcomes = values.astype(np.int8).reshape(len(values), -1)
+    check_size(*outcomes.shape)
+    return Trace(outcomes, np.zeros(outcomes.shape, bool), "array", "an array; 1 means ACK")

@@ -251,9 +251,8 @@ class Rows:
                 f"1 in {name!r} was read as ACK; pass --invert if 0 means success, or else --columns ack={name}"
             )
         elif meaning and not settled and (digits or self._header) and not tokens.roles_of([name]):
-            warnings.append(
-                f"{f'0/1 in {name!r}' if self._header else 'bare 0/1'} was read as 1 = ACK; if 1 means lost, pass --invert"
-            )
+            which = f"0/1 in {name!r}" if self._header else "bare 0/1"
+            warnings.append(f"{which} was read as 1 = ACK; if 1 means lost, pass --invert")
         if self._options.invert and not meaning:
             warnings.append("--invert changed nothing: it applies to 0/1 and true/false")
         return np.array([NACK, ACK, UNHEARD, ABSENT, IDLE, yes, no, yes, no], np.int8)[codes], meaning

@@ -15,8 +15,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import savemat
 
+from benchmarks.wpan import mac
 from crmac import InputError
-from flowgraphs.arq_blocks.wpan import mac
 from tests.support import marks
 from tests.traces.captures import ACCESS_POINT, FRAMES, OTHER, STATION, TRUTH, pcap, radiotap, with_fcs
 
@@ -81,7 +81,9 @@ WRITERS = {
         "Envoi d'une requête 'Ping'  192.0.2.1 avec 32 octets de données :\n",
     ).encode("cp850"),
     "Russian ping": lambda link: lines(
-        link, "Ответ от 192.0.2.1: число байт=32 время=1мс TTL=64", "Превышен интервал ожидания."  # noqa: RUF001
+        link,
+        "Ответ от 192.0.2.1: число байт=32 время=1ms TTL=64",
+        "Превышен интервал ожидания.",
     ).encode("cp866"),
     "fping": lambda link: lines(link, "a : [{n}], 64 bytes, 1 ms\nb : [{n}], timed out", "a : [{n}], timed out"),
     "ns-3 LTE": lambda link: lines(

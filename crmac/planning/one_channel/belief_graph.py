@@ -6,7 +6,8 @@ import numpy as np
 
 from crmac.model.channel import Channel
 from crmac.model.hearing import UNHEARD, Hearing
-from crmac.planning.one_channel.hull import ROUND_OFF, best_vectors, cheapest_mixtures
+from crmac.planning.one_channel.cores import side_by_side, stretches
+from crmac.planning.one_channel.hull import POOL, ROUND_OFF, best_vectors, cheapest_mixtures
 from crmac.planning.policies.policy import Rule
 
 _HASH = np.random.default_rng(0).integers(1, 2**62, 17) | 1
@@ -117,13 +118,22 @@ class BeliefGraph:
         self.weights[self.linked] = np.eye(self.states)[0]
         return len(self) - known
 
-    def mix(self, values: np.ndarray) -> None:
-        """Choose the mixtures under which the edges' ends have the least `values`."""
-        wanted = np.flatnonzero(~self.linked)
-        scratch = np.empty((self.states + 3, self.states))
-        columns = np.column_stack([self.points, values])[self.members].T.copy()
-        edges = (self.ends, self.end_queues, wanted, self.bases, self.weights)
-        cheapest_mixtures(self.points, values, columns, self.members, self.bounds, *edges, scratch, np.empty(len(self)))
+    def mix(self, values: np.ndarray, edges: np.ndarray | bool = True) -> None:
+        """Choose the mixtures under which the ends of these edges have the least `values`."""
+        wanted, size = np.flatnonzero(~self.linked & edges), self._work
+        points = self.points, values, np.column_stack([self.points, values])[self.members].T.copy(), self.members
+
+        def solve(part: slice) -> None:
+            chosen = self.ends, self.end_queues, wanted[part], self.bases, self.weights
+            scratch = np.empty((self.states + 2, self.states)), np.empty(POOL, np.int64), np.empty(len(self))
+            cheapest_mixtures(*points, self.bounds, *chosen, *scratch)
+
+        side_by_side(solve, stretches(len(wanted), size), size)
+
+    @property
+    def _work(self) -> int:
+        """Multiplications to hold every edge against every point of its queue."""
+        return self.ends.size * len(self) // self.queue_count
 
     def transitions(self) -> tuple[np.ndarray, np.ndarray]:
         """The finite decision process on the points: targets and their chances, [point, decision, entry]."""
@@ -134,8 +144,12 @@ class BeliefGraph:
         """For each edge, which point's vector is best at its end, and that value; both [point, decision, outcome]."""
         choices = self.bases[np.arange(len(self.bases)), self.weights.argmax(axis=1)]
         vectors, columns = np.ascontiguousarray(vectors), vectors[self.members].T.copy()
-        costs = np.empty(len(self))
-        best_vectors(vectors, columns, self.members, self.bounds, self.ends, self.end_queues, choices, costs)
+
+        def choose(part: slice) -> None:
+            edges = self.ends[part], self.end_queues[part], choices[part]
+            best_vectors(vectors, columns, self.members, self.bounds, *edges, np.empty(len(self)))
+
+        side_by_side(choose, stretches(len(choices), self._work), self._work)
         values = (vectors[choices] * self.ends).sum(axis=1)
         return choices.reshape(self.chances.shape), values.reshape(self.chances.shape)
 

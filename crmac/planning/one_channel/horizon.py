@@ -1,5 +1,7 @@
 """A finite horizon on one channel: the bounds of `stationary`, by backward induction."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from crmac.planning.one_channel.belief_graph import BeliefGraph, Task
@@ -18,7 +20,7 @@ class HorizonBounds:
         self.vectors = np.empty((0, graph.states))
         self.traffic = np.empty((0, 2))
 
-    def tighten(self, tolerance: float) -> None:
+    def tighten(self, tolerance: float, overdue: Callable[[], bool] = bool) -> None:
         graph, task = self._graph, self._task
         nodes, rewards = np.arange(len(graph)), graph.points @ graph.rewards.T
         prices = np.array([task.ack_reward, task.send_reward])
@@ -29,6 +31,8 @@ class HorizonBounds:
         heights, counts = np.zeros(len(graph)), np.zeros((len(graph), graph.states, 2))
         stages, slack = [], 0.0
         for _ in range(self._horizon):
+            if self._stages and overdue():
+                return
             graph.mix(heights - heights.min())
             targets, chances = graph.transitions()
             slack += graph.slack(heights)

@@ -2,27 +2,43 @@
 
 import numpy as np
 
-from crmac.model.compiled import kernel
+from crmac.model.compiled import kernel, threadable
 
 ROUND_OFF = 1e-10  # how far a mixture may be from the belief that it stands for
 
 
+POOL = 48  # candidates kept from a pricing of all points; a handful of pricings then solves a mixture
+
+
 @kernel
-def _least(costs: np.ndarray, columns: np.ndarray, prices: np.ndarray, first: int, end: int, below: float) -> int:
-    """Subtract `prices @ columns` from `costs[first:end]`; return where the least is, or -1 if none is `below`."""
-    part = costs[first:end]
-    for state in range(len(columns)):
+def _subtract(costs: np.ndarray, columns: np.ndarray, prices: np.ndarray, first: int, end: int) -> None:
+    """Take `prices @ columns` from `costs[first:end]`. The inner loops compile to vector instructions."""
+    part, fours = costs[first:end], len(columns) // 4 * 4
+    for state in range(0, fours, 4):
+        a, b = columns[state, first:end], columns[state + 1, first:end]
+        c, d = columns[state + 2, first:end], columns[state + 3, first:end]
+        p, q, r, s = prices[state], prices[state + 1], prices[state + 2], prices[state + 3]
+        for index in range(len(part)):
+            part[index] -= p * a[index] + q * b[index] + r * c[index] + s * d[index]
+    for state in range(fours, len(columns)):
         column, price = columns[state, first:end], prices[state]
-        for index in range(len(part)):  # innermost, so that it compiles to vector instructions
+        for index in range(len(part)):
             part[index] -= price * column[index]
-    least = -1
+
+
+@kernel
+def _least(costs: np.ndarray, first: int, end: int, below: float) -> int:
+    """Where the least of `costs[first:end]` is, or -1 if none is `below`. Counting is far faster than finding."""
+    part, least, count = costs[first:end], -1, 0
     for index in range(len(part)):
+        count += part[index] < below
+    for index in range(len(part) if count else 0):
         if part[index] < below:
             least, below = first + index, part[index]
     return least
 
 
-@kernel
+@threadable
 def cheapest_mixtures(
     points: np.ndarray,
     values: np.ndarray,
@@ -35,6 +51,7 @@ def cheapest_mixtures(
     bases: np.ndarray,
     weights: np.ndarray,
     scratch: np.ndarray,
+    pool: np.ndarray,
     costs: np.ndarray,
 ) -> None:
     """Write each `wanted` belief as the mixture of points in its group that has the least value.
@@ -42,16 +59,18 @@ def cheapest_mixtures(
     Group g is `members[bounds[g]:bounds[g + 1]]`, and begins with the simplex's corners. `columns` holds the members'
     points as columns, over a row of their values.
 
-    This is the revised simplex method, started from the corners and trying the belief's last basis first. It is
+    This is the revised simplex method, started from the corners and trying a `pool` of points first: the
+    belief's last basis, and then the best of each stretch of points when all were last priced. It is
     written out because a library's call overhead would dwarf the work. Any mixture gives a valid bound, so it may
     stop early.
     """
     states = points.shape[1]
-    prices, column, last_basis = states, states + 1, states + 2  # rows of scratch, below the basis inverse
+    prices, column = states, states + 1  # rows of scratch, below the basis inverse
     for target in wanted:
         first, end = bounds[groups[target]], bounds[groups[target] + 1]
         for state in range(states):
-            scratch[last_basis, state] = bases[target, state]
+            pool[state] = bases[target, state]
+        pooled, stretch = states, max(-((first - end) // POOL), 8)
         for attempt in range(4):
             smallest_pivot = 1e-9 * 1e3**attempt if attempt < 3 else np.inf
             for row in range(states):
@@ -59,31 +78,34 @@ def cheapest_mixtures(
                 weights[target, row] = beliefs[target, row]
                 for state in range(states):
                     scratch[row, state] = 1.0 if row == state else 0.0
-            warm = True
-            for _ in range(12 * states + 20):
+            for _ in range(40 * states):
                 for state in range(states):
                     price = 0.0
                     for row in range(states):
                         price += values[bases[target, row]] * scratch[row, state]
                     scratch[prices, state] = price
                 entering, saving = -1, -1e-12
-                if warm:
-                    for index in range(states):
-                        point = int(scratch[last_basis, index])
-                        cost = values[point]
-                        for state in range(states):
-                            cost -= scratch[prices, state] * points[point, state]
-                        if cost < saving:
-                            entering, saving = point, cost
-                    warm = entering >= 0
-                if not warm:
+                for index in range(pooled):
+                    point = pool[index]
+                    cost = values[point]
+                    for state in range(states):
+                        cost -= scratch[prices, state] * points[point, state]
+                    if cost < saving:
+                        entering, saving = point, cost
+                if entering < 0:
                     part, member_values = costs[first:end], columns[states, first:end]
                     for index in range(len(part)):
                         part[index] = member_values[index]
-                    entering = _least(costs, columns[:states], scratch[prices], first, end, saving)
+                    _subtract(costs, columns[:states], scratch[prices], first, end)
+                    pooled = 0
+                    for begin in range(first, end, stretch):
+                        best = _least(costs, begin, min(begin + stretch, end), -1e-12)
+                        if best >= 0:
+                            pool[pooled], pooled = members[best], pooled + 1
+                            if costs[best] < saving:
+                                entering, saving = members[best], costs[best]
                     if entering < 0:
                         break
-                    entering = members[entering]
                 leaving, step = -1, np.inf
                 for row in range(states):
                     entry = 0.0
@@ -114,7 +136,7 @@ def cheapest_mixtures(
                 break
 
 
-@kernel
+@threadable
 def best_vectors(
     vectors: np.ndarray,
     columns: np.ndarray,
@@ -134,6 +156,7 @@ def best_vectors(
         part = costs[first:end]
         for index in range(len(part)):
             part[index] = held
-        best = _least(costs, columns, beliefs[target], first, end, -1e-10)
+        _subtract(costs, columns, beliefs[target], first, end)
+        best = _least(costs, first, end, -1e-10)
         if best >= 0:
             choices[target] = members[best]

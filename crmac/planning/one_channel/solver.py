@@ -5,15 +5,23 @@ from crmac.planning.effort import Effort
 from crmac.planning.one_channel.belief_graph import BeliefGraph, Solution, Task
 from crmac.planning.one_channel.growth import add_reachable, grow
 from crmac.planning.one_channel.horizon import HorizonBounds
+from crmac.planning.one_channel.hurried import hurried_solution, least_seconds
 from crmac.planning.one_channel.scheduled import over_all_slots
 from crmac.planning.one_channel.stationary import StationaryBounds
 
 MAX_STAGE_NUMBERS = 8_000_000  # horizon x points x states that a finite-horizon solve may hold
+_LEAST_ROUND = 1.3  # times the last round, that must be left for another
+_ROOMY = 8  # times the least time, with less than which a solve starts from the corners alone
 _POINTS_A_CELL = 3  # times its corners, which a long schedule needs on top of the effort's points
 
 
 def solve_channel(task: Task, effort: Effort, ranked: bool = False) -> Solution:
     """A `ranked` rule's score is the advantage of transmitting, fit to compare with other channels'."""
+    corners = task.hearing.queues * task.channel.states + 1
+    if task.horizon and MAX_STAGE_NUMBERS // (task.horizon * task.channel.states) < corners:
+        raise InputError("objective.horizon: is too long for this many states and this lead; use a discount")
+    if least_seconds(task) > effort.left and not task.channel.schedule:
+        return hurried_solution(task, ranked)
     graph = BeliefGraph(task)
     limit, tolerance = effort.points * min(graph.queue_count, 16), effort.tolerance
     if schedule := task.channel.schedule:
@@ -23,25 +31,34 @@ def solve_channel(task: Task, effort: Effort, ranked: bool = False) -> Solution:
         bounds = StationaryBounds(task, graph)
     else:
         limit = min(limit, MAX_STAGE_NUMBERS // (task.horizon * graph.states))
-        if limit < len(graph):
-            raise InputError("objective.horizon: is too long for this many states and this lead; use a discount")
-        add_reachable(graph, task.horizon - 1, min(limit, 24_000 // task.horizon))
+        if effort.left > _ROOMY * least_seconds(task):
+            add_reachable(graph, task.horizon - 1, min(limit, 24_000 // task.horizon))
         bounds = HorizonBounds(task, graph)
     # An erasure channel has so few beliefs that the exact optimum is cheap, and burst lengths differ by little.
     target = min(tolerance, 1e-7 * task.scale) if task.channel.is_erasure and task.hearing.perfect else tolerance
-    if ranked:
+    if ranked and effort.left > _ROOMY * least_seconds(task):
         add_reachable(graph, 24, len(graph) + 32)
 
-    depth = 16
+    depth, took, size = 16, 0.0, len(graph)
     while True:
         before = effort.elapsed
-        bounds.tighten(target)
+        bounds.tighten(target, lambda: effort.left < 0)
         if not schedule:  # whose figures are not yet per slot
             effort.report(bounds.value, bounds.bound)
-        took, gap = effort.elapsed - before, bounds.bound - bounds.value
-        if gap <= target or (gap <= tolerance and len(graph) > 600) or len(graph) >= limit or 3 * took > effort.left:
+        # A round may have been a light one, so the one before it counts too.
+        took, size = max(effort.elapsed - before, took * len(graph) / size), len(graph)
+        gap = bounds.bound - bounds.value
+        if (
+            gap <= target
+            or (gap <= tolerance and len(graph) > 600)
+            or len(graph) >= limit
+            or _LEAST_ROUND * took >= effort.left
+        ):
             break
-        if not grow(graph, bounds.traffic, bounds.vectors, min(len(graph) // 2 + 8, limit - len(graph) + 2), depth):
+        # A round costs up to its size squared.
+        affordable = min((effort.left / max(took, 1e-9) / _LEAST_ROUND) ** 0.5 - 0.95, 0.5)
+        count = min(int(affordable * len(graph)) + 8, limit - len(graph) + 2)
+        if not grow(graph, bounds.traffic, bounds.vectors, count, depth):
             break
         depth = min(2 * depth, 1024)
     rule, primary = bounds.rule(ranked)

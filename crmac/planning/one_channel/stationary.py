@@ -6,6 +6,7 @@ Lower: each point becomes a node of a finite-state controller, whose value is on
 of its vectors earns at least what the controller does.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,8 @@ from crmac.planning.policies.policy import Rule
 
 _FEW_STATES = 3
 _SMALL_MACHINE = 1000
+_MANY_POINTS, _SLIGHT_GAIN = 2000, 0.1  # past those, a sweep that gains this share of the gap earns a round off
+_VISITED = 1e-4  # of an even share of the time
 
 
 @dataclass(frozen=True)
@@ -37,21 +40,24 @@ class StationaryBounds:
         self._discount = ALMOST_ONE if task.discount is None else task.discount
         self._heights = np.zeros(len(graph))
         self._best: _Machine | None = None
+        self._settled = False
         self.value, self.bound = -np.inf, np.inf
         self.vectors = np.empty((0, graph.states))
         self.traffic = np.empty((0, 2))
 
-    def tighten(self, tolerance: float) -> None:
-        """Recompute both bounds on the graph as it now is."""
+    def tighten(self, tolerance: float, overdue: Callable[[], bool] = bool) -> None:
+        """Recompute both bounds on the graph as it now is, or as much of them as there is time for."""
         graph = self._graph
-        actions = self._solve_upper()
+        actions = self._solve_upper(overdue)
+        if self._best and overdue():
+            return
         many_states = graph.states > _FEW_STATES
         if not (many_states and len(self.vectors) and len(graph) * graph.states > _SMALL_MACHINE):
-            self._follow(actions, tolerance)
+            self._follow(actions, tolerance, overdue)
         if many_states and self.bound - self.value > tolerance:
-            self._sweep()
+            self._sweep(overdue)
 
-    def _follow(self, actions: np.ndarray, tolerance: float) -> None:
+    def _follow(self, actions: np.ndarray, tolerance: float, overdue: Callable[[], bool]) -> None:
         """Raise the value from the upper bound's own policy, which is near the best where points are dense."""
         graph = self._graph
         nodes, shape = np.arange(len(graph)), (*graph.chances.shape, -1)
@@ -59,26 +65,37 @@ class StationaryBounds:
         machine = self._evaluate(actions, *(a.reshape(shape)[nodes, actions] for a in (graph.bases, graph.weights)))
         for _ in range(5):
             self.vectors = machine.vectors
-            if self.bound - self.value <= tolerance:
+            if self.bound - self.value <= tolerance or overdue():
                 break
             better = self._evaluate_greedy(machine.vectors, machine.actions)
             if better.value < machine.value + 0.02 * (self.bound - machine.value):
                 break
             machine = better
 
-    def _sweep(self) -> None:
+    def _sweep(self, overdue: Callable[[], bool]) -> None:
         """Raise the value by point-based backups, which do better where points are sparse."""
         graph = self._graph
         nodes = np.arange(len(graph))
-        self.vectors = np.vstack([self.vectors, self.vectors[graph.queues[len(self.vectors) :] * graph.states]])
-        for _ in range(2):
-            for _ in range(8):
+        self._extend_vectors()
+        before = self.value
+        for _ in range(1 if self._settled else 2):
+            for _ in range(2 if self._settled else 8):
+                if overdue():
+                    return
                 options = self._backed_up()
                 actions = (options * graph.points[:, None]).sum(axis=2).argmax(axis=1)
                 self.vectors = options[nodes, actions] - options[graph.start].mean()
+            if self._settled:
+                break
             machine = self._evaluate_greedy(self.vectors, actions)
             if machine is self._best:
                 self.vectors = machine.vectors
+        gained = (self.value - before) / (self.bound - self.value + 1e-300)
+        self._settled = len(graph) > _MANY_POINTS and not self._settled and gained < _SLIGHT_GAIN
+
+    def _extend_vectors(self) -> None:
+        graph = self._graph
+        self.vectors = np.vstack([self.vectors, self.vectors[graph.queues[len(self.vectors) :] * graph.states]])
 
     def _evaluate_greedy(self, vectors: np.ndarray, actions: np.ndarray) -> _Machine:
         """The machine whose nodes take the action and the successors that are best at their points."""
@@ -95,6 +112,7 @@ class StationaryBounds:
         assert best is not None
         vectors, actions, queues = best.vectors, best.actions, best.queues
         if ranked:
+            self._extend_vectors()
             vectors = np.concatenate(list(self._backed_up().swapaxes(0, 1)))
             actions, queues = np.repeat([0, 1], len(graph)), np.tile(graph.queues, 2)
         groups = []
@@ -103,13 +121,15 @@ class StationaryBounds:
             groups.append((silent[envelope(silent)], transmit[envelope(transmit)]))
         return Rule.of(groups, self._task.channel.alone - best.primary, best.secondary), best.primary
 
-    def _solve_upper(self) -> np.ndarray:
+    def _solve_upper(self, overdue: Callable[[], bool]) -> np.ndarray:
         graph, discount = self._graph, self._discount
         size = len(graph)
         rewards, nodes = graph.points @ graph.rewards.T, np.arange(size)
         heights = np.append(self._heights, np.full(size - len(self._heights), self._heights.max() + self._task.scale))
-        for _ in range(2):
-            graph.mix(heights)
+        large = graph.states > _FEW_STATES and size * graph.states > _SMALL_MACHINE
+        edges = np.repeat(nodes[:, None] >= len(self._heights) * (large and self.bound < np.inf), 2, axis=1)
+        for _ in range(2 + 2 * large):
+            graph.mix(heights, np.repeat(edges, graph.outcomes))
             targets, chances = graph.transitions()
             actions = (rewards + discount * (chances * heights[targets]).sum(axis=2)).argmax(axis=1)
             for _ in range(40):
@@ -122,9 +142,14 @@ class StationaryBounds:
             # For any heights, the largest Bellman residual bounds the gain from the start, whose height is 0.
             residual = rewards + (1 if self._task.discount is None else discount) * ahead - heights[:, None]
             self.bound = min(self.bound, float(residual.max()) + graph.slack(heights))
+            occupancy = chain.occupancy(size)
+            if overdue():
+                break
+            if large:  # only the mixtures that the bound's own policy passes through can lower it
+                edges = (actions[:, None] == np.arange(2)) & (occupancy > _VISITED / size)[:, None]
         self._heights = heights
         self.traffic = np.full((size, 2), 1e-4 / size)
-        self.traffic[nodes, actions] += chain.occupancy(size) + 1e-3 / size
+        self.traffic[nodes, actions] += occupancy + 1e-3 / size
         return actions
 
     def _evaluate(self, actions: np.ndarray, successors: np.ndarray, chances: np.ndarray) -> _Machine:

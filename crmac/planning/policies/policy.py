@@ -35,7 +35,7 @@ class Rule:
     @classmethod
     def linear(cls, gain: np.ndarray, groups: int, harm: float = 0, secondary: float = 0) -> "Rule":
         """Transmit where `posterior @ gain` is positive."""
-        return cls.of([(np.zeros((1, len(gain))), gain[None])] * groups, harm, secondary)
+        return cls(np.tile([np.zeros(len(gain)), gain], (groups, 1)), np.arange(2 * groups + 1), 0.0, harm, secondary)
 
     @classmethod
     def scheduled(cls, gain: np.ndarray, active: int, free: float, harm: float = 0, secondary: float = 0) -> "Rule":

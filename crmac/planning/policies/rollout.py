@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from crmac.model.belief import observe, padded, stationary_posteriors, update_matrices
-from crmac.model.compiled import as_int64, kernel
+from crmac.model.compiled import as_int64, kernel, working_time
 from crmac.model.hearing import SILENT, UNHEARD
 from crmac.model.scenario import Problem
 from crmac.model.world import World
@@ -14,6 +14,7 @@ from crmac.planning.policies.lookup import TIE, pack, position, score
 from crmac.planning.policies.policy import Policy
 
 _BATCH = 4096
+_FEWEST_BATCHES = 4  # that give a standard error
 _LONGEST_EPISODE = 50_000
 
 
@@ -27,7 +28,7 @@ class Estimate:
     error: float
 
 
-def roll_out(problem: Problem, policy: Policy, slots: int, seed: int = 0) -> Estimate:
+def roll_out(problem: Problem, policy: Policy, slots: int, seed: int = 0, seconds: float = math.inf) -> Estimate:
     """Evaluate a policy of rules under the problem's criterion.
 
     Slots are scored by their expected ACKs given the true state, and the primaries' known long-run rate serves as a
@@ -46,8 +47,11 @@ def roll_out(problem: Problem, policy: Policy, slots: int, seed: int = 0) -> Est
     world, posteriors, queues = World(channels, hearing, seed), start.copy(), np.zeros(count, np.int64)
     shares = np.tile(np.append(np.zeros(idle), weights), episodes) / episodes
 
-    batches = []
+    batches: list[list[float]] = []
+    deadline = working_time() + seconds
     for batch in range(max(slots // (episode * episodes * max(count // 4, 1)), 24)):
+        if batch >= _FEWEST_BATCHES and working_time() > deadline:
+            break
         active, places = _cells(problem, world.slot, episode * episodes)
         drawn = world.draw(episode * episodes)
         symbols = np.stack([hearing.symbols(drawn.heard[sent], np.array(sent)) for sent in range(2)])

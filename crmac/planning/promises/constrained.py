@@ -11,6 +11,7 @@ from crmac.planning.policies.rollout import roll_out
 from crmac.planning.promises.ladder import Ladder, build_ladder, constant_rule
 from crmac.planning.several_channels.joint import has_joint_solution, solve_joint
 
+_WITH_ROLLOUTS = 1.5  # the time for several channels, over that for their ladders
 _MOSTLY_FREE = 0.5  # of the slots in use, at most
 
 
@@ -22,12 +23,13 @@ def solve_constrained(problem: Problem, effort: Effort, per_channel: bool) -> Pl
         return _mix_tables(problem, budgets, effort)
 
     ladders: dict[object, Ladder] = {}
+    solving = effort.part(_WITH_ROLLOUTS, effort.tolerance)
     for channel, budget in zip(channels, budgets.tolist(), strict=True):
         if budget < 0:
             ladders[channel] = Ladder((constant_rule(channel, problem.hearing.queues, False),), ((0.0, 0.0),))
         elif channel not in ladders:
             left = len(set(channels)) - len(ladders)
-            part = effort if len(channels) == 1 else effort.part(left + 1, max(effort.tolerance, 1e-3))
+            part = effort if len(channels) == 1 else solving.part(left, max(effort.tolerance, 1e-3))
             ladders[channel] = build_ladder(channel, problem.hearing, budget, part, ranked=len(channels) > 1)
     unreachable = tuple(np.flatnonzero(budgets < 0).tolist())
     pairs = [(ladders[channel], max(budget, 0.0)) for channel, budget in zip(channels, budgets.tolist(), strict=True)]
@@ -36,8 +38,8 @@ def solve_constrained(problem: Problem, effort: Effort, per_channel: bool) -> Pl
     primary = sum(channel.alone for channel in channels) - sum(min(b, ladder.rules[-1].harm) for ladder, b in pairs)
     error = problem.objective.send_reward * max(ladder.error for ladder, _ in pairs)
     if len(channels) > 1 and effort.rollout_slots:
-        policy = _spend_budgets(problem, policy, effort.rollout_slots // 8)
-        estimate = roll_out(problem, policy, effort.rollout_slots // 2, effort.seed + 1)
+        policy = _spend_budgets(problem, policy, effort.rollout_slots // 8, effort.left / 2)
+        estimate = roll_out(problem, policy, effort.rollout_slots // 2, effort.seed + 1, effort.left)
         primary, secondary, error = float(estimate.acks.sum()), estimate.secondary, estimate.error
     bound, reward = min(sum(ladder.bound(budget) for ladder, budget in pairs), 1.0), problem.objective.send_reward
     return Plan(
@@ -75,11 +77,11 @@ def free_air_plan(problem: Problem) -> Plan | None:
     )
 
 
-def _spend_budgets(problem: Problem, policy: Policy, slots: int) -> Policy:
+def _spend_budgets(problem: Problem, policy: Policy, slots: int, seconds: float) -> Policy:
     """Channels that wait their turn do less harm than they would alone, so move each up its ladder to match."""
     allowed, alone = np.array(policy.budgets), np.array([channel.alone for channel in problem.channels])
     for step in (0.8, 0.8, 0.6, 0.4):
-        harm = alone - roll_out(problem, policy, slots).acks
+        harm = alone - roll_out(problem, policy, slots, seconds=seconds / 4).acks
         factors = (allowed / harm.clip(1e-9)).clip(0.5, 1.5) ** step
         policy = replace(policy, budgets=tuple((policy.budgets * factors).tolist()))
     return policy

@@ -14,6 +14,7 @@ from crmac.model.scenario import Problem
 from crmac.planning.effort import Effort
 from crmac.planning.one_channel.belief_graph import Task
 from crmac.planning.one_channel.erasure import burst_rates, burst_rule, has_closed_form, longest_burst
+from crmac.planning.one_channel.hurried import hurried_solution, least_seconds
 from crmac.planning.one_channel.solver import solve_channel
 from crmac.planning.policies.envelope import decisions_only
 from crmac.planning.policies.policy import Policy, Rule
@@ -21,6 +22,7 @@ from crmac.planning.policies.rollout import roll_out
 
 _GUARD_MULTIPLES = (0.3, 3.0)  # of the budget: where the guard needs rungs to move to
 _GUARD_TOLERANCE = 0.03
+_SOLVES_TO_COME, _LAST_SOLVE = 6, 1.15  # the parts into which a solve divides the time left
 _FREE_FIRST = 2.0  # the score of a free slot: above any other channel's slot that may do harm
 _LOOSE = 5e-4  # a gap above which a rung's rates are measured
 
@@ -85,16 +87,21 @@ def search_ladder(
     """For each (harm, tolerance), solve at the slope between the rungs around that harm until nothing lies above."""
     ladder = Ladder(concave([constant_rule(channel, hearing.queues, transmit) for transmit in (False, True)]))
     worst_error = 0.0
-    for harm, tolerance in targets:
-        for _ in range(20):
-            if ladder.bound(harm) - ladder.secondary(harm) <= tolerance:
+    searches = [(*target, _SOLVES_TO_COME, 20) for target in targets]
+    if math.isfinite(effort.seconds):  # whatever time is left goes to the one target that the plan is judged by
+        searches.append((*targets[0], _LAST_SOLVE, 1))
+    for harm, tolerance, parts, tries in searches:
+        for _ in range(tries):
+            if ladder.bound(harm) - ladder.secondary(harm) <= tolerance or effort.left < 0:
                 break
             slope = min(ladder.slope(harm), 1e4)
-            solution = solve_channel(Task(channel, hearing, slope, 1.0), effort.part(6, tolerance / 2), ranked)
+            task, part = Task(channel, hearing, slope, 1.0), effort.part(parts, tolerance / 2)
+            hurried = least_seconds(task) > part.left and not channel.schedule
+            solution = hurried_solution(task, True) if hurried else solve_channel(task, part, ranked)
             rule = solution.rule if ranked else decisions_only(solution.rule)
             worst_error = max(worst_error, solution.error)
             if not solution.error and solution.bound - solution.value > _LOOSE * max(slope, 1):
-                rule, error = _measured(rule, channel, hearing)
+                rule, error = _measured(rule, channel, hearing, effort.left / 10)
                 worst_error = max(worst_error, error)
             rule = replace(rule, harm=0.0) if abs(rule.harm) < 1e-8 else rule
             gained = rule.secondary - slope * (rule.harm - harm) - ladder.secondary(harm)
@@ -106,10 +113,10 @@ def search_ladder(
     return ladder
 
 
-def _measured(rule: Rule, channel: Channel, hearing: Hearing) -> tuple[Rule, float]:
+def _measured(rule: Rule, channel: Channel, hearing: Hearing, seconds: float) -> tuple[Rule, float]:
     """While a gap is open, a rule may earn more than the machine that it came from, and by another route."""
     slots = min(max(100_000_000 * hearing.queues // rule.vectors.size, 100_000), 400_000)
-    estimate = roll_out(Problem((channel,), Objective(), hearing), Policy.of_rules([rule]), slots)
+    estimate = roll_out(Problem((channel,), Objective(), hearing), Policy.of_rules([rule]), slots, seconds=seconds)
     return replace(rule, harm=channel.alone - float(estimate.acks[0]), secondary=estimate.secondary), estimate.error
 
 

@@ -1,0 +1,84 @@
+"""`crmac compare`, and the table that `--seeds` prints."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from crmac.cli import output
+from crmac.cli.options import Floor, Jobs, Json, Keep, ScenarioName, Seed, Weight, check_output, scenario_of
+
+Seeds = Annotated[int, Option(min=1, max=10_000, help="Run this many seeds in parallel, and give 95% intervals.")]
+SlotsCsv = Annotated[Path | None, Option("--csv", help="Write a row for each slot here; with --seeds, for each seed.")]
+
+
+def compare(
+    scenario: ScenarioName,
+    policy: Annotated[
+        list[str] | None, Option(help="Give it once for each. The default is optimal, burst, greedy and silent.")
+    ] = None,
+    slots: Annotated[int, Option(min=1, help="Of each run, listening included.")] = 100_000,
+    seeds: Seeds = 10,
+    trace: Annotated[str | None, Option(help="Replay this recording, under the scenario's settings.")] = None,
+    csv: Annotated[Path | None, Option("--csv", "-o", help="Write a row for each run here.")] = None,
+    plot: Annotated[Path | None, Option(help="Write the picture here: .png, .svg or .pdf.")] = None,
+    weight: Weight = None,
+    keep: Keep = None,
+    floor: Floor = None,
+    jobs: Jobs = None,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Run several policies on the same channel states, beside the bound on any policy."""
+    from crmac.analysis import compare as comparing
+    from crmac.analysis import plots
+    from crmac.analysis.solve import solve
+    from crmac.traces.reader import read_trace
+
+    check_output(csv, scenario, trace)
+    check_output(plot, scenario, trace)
+    if plot:
+        plots.picture_format(plot)
+    loaded, read = scenario_of(scenario, weight, keep, floor), read_trace(trace) if trace else None
+    output.warn(f"{trace}: {warning}" for warning in (read.warnings if read else ()))
+    policies = [name for each in policy for name in each.split(",")] if policy else comparing.DEFAULT_POLICIES
+    rows = comparing.compare(loaded, slots, policies, seeds=seeds, seed=seed, jobs=jobs, trace=read)
+    bound = None if read else solve(loaded, tolerance=1e-4).bound / loaded.objective.span
+    write_runs(rows, csv)
+    if plot:
+        plots.plot_comparison(rows, loaded.objective, bound, Path(trace or scenario).stem, plot)
+    if as_json:
+        output.print_json({"objective": loaded.objective.to_dict(), "bound": bound, "policies": rows})
+        return
+    print_intervals(rows, not loaded.objective.constrained)
+    if bound is not None:
+        print(f"Under {loaded.objective}, no policy earns more than {bound:.4f} a slot in the long run.")
+    output.print_written(filter(None, (csv, plot)), False)
+
+
+def print_seeds(rows: dict[str, dict[str, Any]], weighted: bool, csv: Path | None, as_json: bool) -> None:
+    write_runs(rows, csv)
+    if as_json:
+        output.print_json(next(iter(rows.values())))
+    else:
+        print_intervals(rows, weighted)
+
+
+def write_runs(rows: dict[str, dict[str, Any]], path: Path | None) -> None:
+    from crmac.analysis.sweep import csv_text
+    from crmac.files.stored import write_text
+
+    if path:
+        as_text = {name: "'" * name.startswith(tuple("=+-@")) + name for name in rows}  # to a spreadsheet too
+        write_text(path, csv_text([{"policy": as_text[name]} | run for name in rows for run in rows[name]["runs"]]))
+
+
+def print_intervals(rows: dict[str, dict[str, Any]], weighted: bool) -> None:
+    def cell(row: dict[str, Any], key: str) -> Any:
+        return f"{row[key]:.4f} +/- {row['intervals'][key][1] - row[key]:.4f}" if key in row["intervals"] else row[key]
+
+    keys = ("primary", "secondary", *(("weighted", "kept") if weighted else ("kept", "worst_window")))
+    cells = ([name, *(cell(row, key) for key in keys)] for name, row in rows.items())
+    output.console().print(output.table(("policy", *(key.replace("_", " ") for key in keys)), cells))
+    if (seeds := len(next(iter(rows.values()))["runs"])) > 1:
+        print(f"\nMeans of {seeds} seeds, with 95% intervals.")

@@ -1,0 +1,89 @@
+"""The controller for a user's own loop: feedback in, a grant out."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from crmac.control.block import Block
+from crmac.control.setup import make_controller
+from crmac.files.scenario_file import as_scenario
+from crmac.model.errors import InputError
+from crmac.model.hearing import ACK, AS_DECIDED, IDLE, MAX_SIZE, NACK, NO_SIZE, SILENT, UNHEARD
+
+_OUTCOMES: dict[Any, int] = {True: ACK, False: NACK, None: UNHEARD, 2: UNHEARD, 3: IDLE, "idle": IDLE}
+
+
+class Controller:
+    """The daemon's controller, with its learning and its guard. A step in which a fit falls due does it at once."""
+
+    def __init__(self, scenario: Any, seed: int = 0, *, policy: Any = "optimal") -> None:
+        self._inner = make_controller(as_scenario(scenario), seed, policy)
+        self._channels = channels = self._inner.scenario.channel_count
+        blank = np.full((2, 1, channels), AS_DECIDED)
+        self._block = self._inner.with_wishes(Block.of(blank, blank[0], sizes=np.full((1, channels), NO_SIZE)))
+        self._heard, self._decision = self._block.heard.data.cast("B"), self._block.decisions.data
+        self._has_extras = False
+        self._do_jobs()
+
+    def step(self, ack: Any, *, tx: Any = None, size: Any = None) -> int | None:
+        """Hear a slot; return the channel granted `lead` slots on, or None.
+
+        `ack` is True, False, None for nothing heard, or "idle"; with several channels, a sequence of those. `size` is
+        what each ACK delivered. `tx` says whether each channel was really transmitted on, where that may differ from
+        the grant.
+        """
+        try:
+            self._heard[0] = self._heard[self._channels] = _OUTCOMES[ack if self._channels == 1 else ()]
+        except (KeyError, TypeError):
+            try:
+                self._heard[:] = bytes(_OUTCOMES[each] for each in self._each("ack", ack)) * 2
+            except (KeyError, TypeError):
+                raise InputError(f"ack: {ack!r} is no feedback; give True, False, None or 'idle'") from None
+        if self._has_extras or tx is not None or size is not None:
+            self._take_extras(tx, size)
+        if self._inner.own:
+            self._inner.ask_own(self._block, 0)
+        if self._step()[1]:
+            self._do_jobs()
+        return None if self._decision[0] == SILENT else self._decision[0]
+
+    @property
+    def belief(self) -> list[np.ndarray]:
+        """For each channel, the chance of each state in the coming slot, worst first. Empty while listening."""
+        pairs = zip(self._inner.state.posteriors, self._inner.program.problem.channels, strict=False)
+        return [row[: channel.states] @ channel.transition for row, channel in pairs if self._inner.core.operating]
+
+    @property
+    def phase(self) -> str:
+        """One of listen, probe, fit and operate."""
+        return self._inner.phase
+
+    def summary(self) -> dict[str, Any]:
+        """What was learned, and the guard's estimate, as in a run's details."""
+        return self._inner.summary()
+
+    def _do_jobs(self) -> None:
+        while self._inner.due:
+            self._inner.do_job()
+        self._step = self._inner.stepper(self._block)
+
+    def _each(self, name: str, values: Any) -> Sequence[Any]:
+        values = values.ravel().tolist() if isinstance(values, np.ndarray) else values
+        values = values if isinstance(values, list | tuple) else [values]
+        if len(values) != self._channels:
+            raise InputError(f"{name}: has {len(values)} value(s); give one for each of {self._channels} channel(s)")
+        return values
+
+    def _take_extras(self, tx: Any, size: Any) -> None:
+        sends = [None] if tx is None else self._each("tx", tx)
+        sizes = [None] if size is None else self._each("size", size)
+        if not all(each in (None, True, False) for each in sends):
+            raise InputError(f"tx: {tx!r} is unknown; give True or False for each channel")
+        if not all(
+            each is None or (isinstance(each, int | float | np.number) and 0 <= each <= MAX_SIZE) for each in sizes
+        ):
+            raise InputError(f"size: {size!r} is out of range; give a number from 0 to {MAX_SIZE:g}")
+        self._block.reported[0] = [AS_DECIDED if each is None else each for each in sends]
+        self._block.sizes[0] = [NO_SIZE if each is None else each for each in sizes]
+        self._has_extras = tx is not None or size is not None

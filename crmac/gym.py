@@ -1,0 +1,123 @@
+"""A Gymnasium environment: `gymnasium.make("crmac.gym:crmac/Share-v0", scenario=...)`."""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from crmac.analysis.learn import learn
+from crmac.analysis.replay import under_a_burst
+from crmac.analysis.solve import solve
+from crmac.control.own_policy import OBSERVED
+from crmac.files.scenario_file import as_scenario
+from crmac.model.errors import CrmacError, InputError
+from crmac.model.hearing import ACK, UNHEARD
+from crmac.model.scenario import Learning, Scenario
+from crmac.model.world import World
+from crmac.planning.policies.policy import Plan
+from crmac.traces.reader import as_trace
+
+try:
+    import gymnasium
+except ImportError:
+    raise CrmacError(
+        "the environment needs Gymnasium; install crmac with its extra, as in pip install '.[gym]'"
+    ) from None
+
+DEFAULT_SLOTS = 10_000
+_DRAWN = 1024  # slots at a time, so that a reset is cheap
+
+
+class Share(gymnasium.Env):
+    """Action 0 is silence, and k transmits on channel k-1, `lead` slots on. Nothing guards the primary here.
+
+    The observation is the action that took effect in the slot, then for each channel 0 NACK, 1 ACK, 2 nothing heard or
+    3 idle. An episode is `slots` long, or the whole of a `trace`.
+    """
+
+    def __init__(self, scenario: Any = None, trace: Any = None, slots: int | None = None) -> None:
+        if scenario is None and trace is None:
+            raise InputError("scenario: missing; give a scenario, a trace, or both")
+        self._trace = None if trace is None else as_trace(trace)
+        self.scenario = Scenario(learning=Learning()) if scenario is None else as_scenario(scenario)
+        if slots is not None and not (isinstance(slots, int) and slots > 0):
+            raise InputError(f"slots: {slots!r} is out of range; give a whole number from 1")
+        if self._trace is None:
+            channels, self._length = len(self.scenario.require_channels()), slots or DEFAULT_SLOTS
+        else:
+            channels, self._length = self._trace.channels, min(slots or self._trace.slots, self._trace.slots)
+            if self._trace.sent.any():
+                raise InputError(f"{self._trace.name}: was recorded with the secondary active; give a silent recording")
+            if self.scenario.channels and len(self.scenario.channels) != channels:
+                raise InputError(f"{self.scenario.source}: has other channels than the trace's {channels}")
+        objective = self.scenario.objective
+        rewards = self.scenario.rewards if self.scenario.channels else [1.0] * channels
+        self._ack_rewards = np.array([objective.ack_reward(reward) for reward in rewards])
+        self.action_space = gymnasium.spaces.Discrete(channels + 1)
+        self.observation_space = gymnasium.spaces.MultiDiscrete([channels + 1] + [4] * channels)
+        self._channels, self._left = channels, 0
+
+    @cached_property
+    def plan(self) -> Plan:
+        """For a trace, it is the plan for the chain fitted to it, and bounds only policies on that chain."""
+        if self._trace is None:
+            return solve(self.scenario)
+        fits = learn(self._trace, silence=self.scenario.hearing.silence)
+        fitted = as_scenario({"channels": [fit.spelled() for fit in fits]}).channels
+        return solve(replace(self.scenario, channels=fitted, learning=None))
+
+    @property
+    def optimum(self) -> float:
+        """The reward a slot of crmac's own policy."""
+        return self.plan.value / self.scenario.objective.span
+
+    @property
+    def bound(self) -> float:
+        """No policy earns more a slot; under keep or floor, none that holds the promise."""
+        return self.plan.bound / self.scenario.objective.span
+
+    def reset(self, *, seed: int | None = None, options: dict | None = None) -> tuple[np.ndarray, dict[str, Any]]:
+        """A seed gives the channel states that `simulate` has with it."""
+        super().reset(seed=seed)
+        self._slots = self._played(int(self.np_random.integers(2**63)) if seed is None else seed)
+        self._pending = deque([0] * (self.scenario.hearing.lead - 1))
+        self._left, self._alone, self._harm = self._length, 0, 0
+        return np.array([0] + [UNHEARD] * self._channels), {}
+
+    def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        if action not in range(self._channels + 1):
+            raise InputError(f"action: {action!r} is out of range; give 0 to {self._channels}")
+        if not self._left:
+            raise InputError("the episode is over, or has not begun; call reset")
+        self._pending.append(int(action))
+        applied = self._pending.popleft()
+        observation, under, rewards, harms, alone = next(self._slots)
+        if applied:
+            observation[0], observation[applied] = applied, under[applied - 1]
+        harm = harms[applied]
+        self._left, self._alone, self._harm = self._left - 1, self._alone + alone, self._harm + harm
+        info = {"harm": harm, "kept": 1 - self._harm / self._alone if self._alone else 1.0}
+        return np.array(observation), rewards[applied], False, not self._left, info
+
+    def _played(self, seed: int) -> Iterator[tuple[list[int], list[int], list[float], list[int], int]]:
+        """Of each slot: the observation in silence; what a burst would hear; reward and harm by action; the ACKs."""
+        world = None if self._trace else World(self.scenario.channels, self.scenario.hearing, seed)
+        for first in range(0, self._length, _DRAWN):
+            if self._trace:
+                recorded = self._trace.outcomes[first : first + _DRAWN]
+                heard = delivered = np.stack([recorded, under_a_burst(recorded)])
+            elif world:
+                drawn = world.draw(_DRAWN)
+                heard, delivered = drawn.heard, drawn.delivered
+            seen, acks = np.take(OBSERVED, heard), (delivered == ACK).astype(int)
+            harms, silence = acks[0] - acks[1], ((0, 0), (1, 0))
+            gains = np.pad(self.scenario.objective.send_reward - harms * self._ack_rewards, silence)
+            rewards = gains + (acks[0] @ self._ack_rewards)[:, None]
+            columns = np.pad(seen[0], silence), seen[1], rewards, np.pad(harms, silence), acks[0].sum(axis=1)
+            yield from zip(*(column.tolist() for column in columns), strict=True)
+
+
+gymnasium.register("crmac/Share-v0", "crmac.gym:Share")
