@@ -10,7 +10,7 @@ import crmac
 from benchmarks.figure import Figure, fastest
 
 STEPS, SECONDS = 50_000, 2.0
-LARGE = (
+LARGE: tuple[tuple[int, dict, dict], ...] = (
     (64, {"keep": 0.9}, {}),
     (64, {"keep": 0.9}, {"lead": 8, "miss": 0.1}),
     (64, {"weight": 0.7, "discount": 0.999}, {"lead": 8}),

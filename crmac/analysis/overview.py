@@ -12,7 +12,7 @@ from crmac.model.objective import Objective
 from crmac.model.scenario import Scenario
 from crmac.model.world import World
 
-_SHOWN, _SEED = 300, 5
+_SHOWN, _SEED = 300, 10  # a stretch in which the primary keeps about what it does in the long run
 
 
 def overview() -> Figure:

@@ -6,7 +6,7 @@ import numpy as np
 
 from crmac.model.channel import Channel
 from crmac.model.hearing import UNHEARD, Hearing
-from crmac.planning.one_channel.cores import side_by_side, stretches
+from crmac.planning.one_channel.cores import side_by_side
 from crmac.planning.one_channel.hull import POOL, ROUND_OFF, best_vectors, cheapest_mixtures
 from crmac.planning.policies.policy import Rule
 
@@ -128,7 +128,7 @@ class BeliefGraph:
             scratch = np.empty((self.states + 2, self.states)), np.empty(POOL, np.int64), np.empty(len(self))
             cheapest_mixtures(*points, self.bounds, *chosen, *scratch)
 
-        side_by_side(solve, stretches(len(wanted), size), size)
+        side_by_side(solve, len(wanted), size)
 
     @property
     def _work(self) -> int:
@@ -149,7 +149,7 @@ class BeliefGraph:
             edges = self.ends[part], self.end_queues[part], choices[part]
             best_vectors(vectors, columns, self.members, self.bounds, *edges, np.empty(len(self)))
 
-        side_by_side(choose, stretches(len(choices), self._work), self._work)
+        side_by_side(choose, len(choices), self._work)
         values = (vectors[choices] * self.ends).sum(axis=1)
         return choices.reshape(self.chances.shape), values.reshape(self.chances.shape)
 

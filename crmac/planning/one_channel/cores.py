@@ -1,21 +1,15 @@
 """Sharing a solver's large loops between two cores."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
 
-Part, Result = TypeVar("Part"), TypeVar("Result")
 _WORTH_A_THREAD = 2_000_000  # multiplications, about a millisecond's
 
 
-def side_by_side(work: Callable[[Part], Result], parts: Sequence[Part], multiplications: int) -> list[Result]:
+def side_by_side(work: Callable[[slice], None], length: int, multiplications: int) -> None:
     if multiplications < _WORTH_A_THREAD:
-        return list(map(work, parts))
+        work(slice(length))
+        return
+    step = length // 8 + 1  # enough stretches that both threads stay busy
     with ThreadPoolExecutor(2) as threads:
-        return list(threads.map(work, parts))
-
-
-def stretches(length: int, multiplications: int) -> list[slice]:
-    """Enough of them that both threads stay busy."""
-    step = max(length // 8 + 1 if multiplications >= _WORTH_A_THREAD else length, 1)
-    return [slice(first, first + step) for first in range(0, length, step)]
+        list(threads.map(work, (slice(first, first + step) for first in range(0, length, step))))

@@ -22,7 +22,7 @@ from crmac.planning.policies.rollout import roll_out
 
 _GUARD_MULTIPLES = (0.3, 3.0)  # of the budget: where the guard needs rungs to move to
 _GUARD_TOLERANCE = 0.03
-_SOLVES_TO_COME, _LAST_SOLVE = 6, 1.15  # the parts into which a solve divides the time left
+_SOLVES_TO_COME, _LAST_SOLVE = 6.0, 1.15  # the parts into which a solve divides the time left
 _FREE_FIRST = 2.0  # the score of a free slot: above any other channel's slot that may do harm
 _LOOSE = 5e-4  # a gap above which a rung's rates are measured
 
