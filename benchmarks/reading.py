@@ -1,5 +1,6 @@
 """Whole commands on long recordings: text against a tenth of it, and a capture against tshark."""
 
+import compileall
 import shutil
 import struct
 import subprocess
@@ -11,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+import crmac
 from benchmarks.figure import Figure, fastest
 from benchmarks.rig import CRMAC
 from benchmarks.workload import silent_outcomes
@@ -35,6 +37,7 @@ def measure(folder: Path) -> Iterator[Figure]:
     if not shutil.which("tshark"):
         print("  the capture is not timed: tshark is not installed")
         return
+    compileall.compile_dir(Path(crmac.__file__).parent, quiet=1)  # as an install does
     fields = [word for field in ("wlan.fc.type_subtype", "wlan.ta", "wlan.ra") for word in ("-e", field)]
     for attempts in (1000, 200_000):
         capture = folder / f"{attempts}.pcap"

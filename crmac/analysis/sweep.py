@@ -20,6 +20,7 @@ from crmac.planning.policies.shape import policy_shape
 Row = dict[str, Any]
 DEFAULT_WEIGHTS = tuple(round(step / 20, 2) for step in range(21))
 _CORNER_SOLVES = 4  # time limits that the search for corners may take; a region can have endlessly many
+_LEAST_GAIN = 1e-6  # a slot, over time-sharing its neighbours, for which a point counts as a corner
 _CHORDS_A_ROUND = 4  # the longest first
 
 
@@ -65,7 +66,10 @@ def true_corners(problem: Problem, rows: Sequence[Row], effort: Effort, jobs: in
                 return corners
             tried.update(chords)
             weights = [price * (s1 - s0) / (price * (s1 - s0) + p0 - p1) for (p0, s0), (p1, s1) in chords]
-            found += parallel(delayed(_point)(problem, weight, effort) for weight in weights)
+            points = parallel(delayed(_point)(problem, weight, effort) for weight in weights)
+            for ((primary, secondary), _), weight, point in zip(chords, weights, points, strict=True):
+                gain = weight * (point["primary"] - primary) + (1 - weight) * price * (point["secondary"] - secondary)
+                found += [point] * (gain > _LEAST_GAIN)
 
 
 def _point(problem: Problem, weight: float, effort: Effort) -> Row:

@@ -52,6 +52,9 @@ def main() -> None:
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
     warnings.formatwarning = lambda message, *_, **__: f"crmac: warning: {message}\n"
+    # Typer studies every flag of every command, which takes longer than reading a small trace.
+    if asked := [each for each in app.registered_commands if sys.argv[1:2] == [getattr(each.callback, "__name__", "")]]:
+        app.registered_commands = asked
     try:
         app(prog_name="crmac")
     except CrmacError as error:

@@ -17,6 +17,8 @@ def run_slots(state: State, lookup: Lookup, block: Block, first: int) -> tuple[i
         block.granted[slot] = listening.grant_of(listening.decided(state, 0))
         _hear_slot(state, lookup, block, slot)
         if core.until_review <= 0:
+            if len(block.wish) and core.sent == 0:
+                steering.put_off_tests(state)
             _review(state, lookup)
         allowed = len(block.allowed) == 0 or block.allowed[slot] != 0
         choice = choosing.choose(state, lookup, block.wish, allowed)

@@ -52,7 +52,8 @@ def test_the_page_in_a_real_browser_at_a_phones_width(program, tmp_path, outcome
     seen = in_browser(program("chromium"), tmp_path)
     assert seen["heads"][:2] == [f"crmac replay of {file.name}", answer]
     assert f"{result['kept']:.1%}" in seen["top"] and f"{result['secondary']:.1%}" in seen["top"]
-    assert len(seen["images"]) == 4 and min(seen["images"]) > 500 and seen["foreign"] == seen["overflow"] == 0
+    assert len(seen["images"]) == 4 + ("traffic" in result)
+    assert min(seen["images"]) > 500 and seen["foreign"] == seen["overflow"] == 0
     assert any("fits this link poorly" in warning for warning in seen["warnings"]) == poor
 
 

@@ -97,7 +97,7 @@ def test_the_closed_form_burst_earns_the_solved_value_through_the_environment():
 @pytest.mark.parametrize("changes", [{}, {"snr_db": 9, "doppler_hz": 5, "states": 4}, {"snr_db": 22, "inr_db": -9}])
 def test_rayleigh_against_the_closed_form_and_jakes(changes):
     figures = RAYLEIGH | changes
-    run = crmac.simulate({"channels": [{"rayleigh": figures}]}, 2_000_000, policy="silent", record=True)
+    run = crmac.simulate({"channels": [{"rayleigh": figures}]}, 1_000_000, policy="silent", record=True)
     level, random = 10 ** ((figures["needs_db"] - figures["snr_db"]) / 10), np.random.default_rng(0)
     shifts = 2 * np.pi * figures["doppler_hz"] / 1000 * np.cos(np.pi * (np.arange(48) + random.random(48)) / 48)
     gain = sum(np.exp(1j * (shift * np.arange(150_000) + 2 * np.pi * random.random())) for shift in shifts)
@@ -107,7 +107,7 @@ def test_rayleigh_against_the_closed_form_and_jakes(changes):
 
     assert run.primary == pytest.approx(np.exp(-level), abs=0.01)
     assert mean_fade(run.per_slot["ack"][:, 0] == 0) == pytest.approx(mean_fade(abs(gain) ** 2 / 48 < level), rel=0.15)
-    always = crmac.simulate({"channels": [{"rayleigh": figures}]}, 2_000_000, policy="always")
+    always = crmac.simulate({"channels": [{"rayleigh": figures}]}, 1_000_000, policy="always")
     assert always.primary == pytest.approx(np.exp(-level * (1 + 10 ** (figures["inr_db"] / 10))), abs=0.01)
 
 

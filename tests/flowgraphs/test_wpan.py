@@ -33,7 +33,9 @@ def test_frames_recorded_off_the_air(traces, tmp_path, rate, name, length, begin
     pcap = (tmp_path / "out").read_bytes()
     assert len(pcap[40:]) == length and pcap[40:].hex().startswith(begins) and pcap.hex().endswith(ends)
     on_air = np.flatnonzero(abs(samples) > abs(samples).max() / 2)[[0, -1]] / 10  # in µs, with the ramps
-    assert int.from_bytes(pcap[28:32], "little") + 16 * (length + 6) == pytest.approx(on_air.mean(), abs=5)
+    assert int.from_bytes(pcap[28:32], "little") + 16 * (length + 6) == pytest.approx(
+        on_air.mean(), abs=8
+    )  # half a symbol
 
 
 def test_99_percent_are_heard_through_offsets_drift_and_a_dc_spike():

@@ -109,6 +109,13 @@ def test_if_due(state: State, channel: int) -> None:
 
 
 @step
+def put_off_tests(state: State) -> None:
+    """A user's policy that has never transmitted has done no harm to measure."""
+    for channel in range(len(state.ledgers)):
+        state.ledgers[channel].until_test = max(state.ledgers[channel].until_test, 2 * TURN)
+
+
+@step
 def _begin_burst(state: State, lookup: Lookup, channel: int) -> None:
     core, link, ledger = state.cores[0], state.links[channel], state.ledgers[channel]
     chance, length, tail = 0.0, 1, ledger.tail if core.guard == KEEP else 0

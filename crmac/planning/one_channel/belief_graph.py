@@ -38,6 +38,7 @@ class Solution:
     bound: float
     primary: float
     error: float = 0.0
+    visited: tuple[np.ndarray, np.ndarray] | None = None  # the beliefs that mattered most, and their queues
 
 
 class BeliefGraph:

@@ -1,5 +1,7 @@
 """Solving one channel: tighten the bounds, add beliefs where they differ, and repeat."""
 
+import numpy as np
+
 from crmac.model.errors import InputError
 from crmac.planning.effort import Effort
 from crmac.planning.one_channel.belief_graph import BeliefGraph, Solution, Task
@@ -12,11 +14,15 @@ from crmac.planning.one_channel.stationary import StationaryBounds
 MAX_STAGE_NUMBERS = 8_000_000  # horizon x points x states that a finite-horizon solve may hold
 _LEAST_ROUND = 1.3  # times the last round, that must be left for another
 _ROOMY = 8  # times the least time, with less than which a solve starts from the corners alone
+_POINTS_A_SECOND = 400  # that a first round takes over, so that it needs about half of the time
 _POINTS_A_CELL = 3  # times its corners, which a long schedule needs on top of the effort's points
 
 
-def solve_channel(task: Task, effort: Effort, ranked: bool = False) -> Solution:
-    """A `ranked` rule's score is the advantage of transmitting, fit to compare with other channels'."""
+def solve_channel(task: Task, effort: Effort, ranked: bool = False, like: Solution | None = None) -> Solution:
+    """A `ranked` rule's score is the advantage of transmitting, fit to compare with other channels'.
+
+    A solve starts from the beliefs that mattered to one `like` it.
+    """
     corners = task.hearing.queues * task.channel.states + 1
     if task.horizon and MAX_STAGE_NUMBERS // (task.horizon * task.channel.states) < corners:
         raise InputError("objective.horizon: is too long for this many states and this lead; use a discount")
@@ -38,6 +44,9 @@ def solve_channel(task: Task, effort: Effort, ranked: bool = False) -> Solution:
     target = min(tolerance, 1e-7 * task.scale) if task.channel.is_erasure and task.hearing.perfect else tolerance
     if ranked and effort.left > _ROOMY * least_seconds(task):
         add_reachable(graph, 24, len(graph) + 32)
+
+    if like and like.visited and effort.left > _ROOMY * least_seconds(task):
+        graph.add(*(each[: int(_POINTS_A_SECOND * min(effort.left, 1))] for each in like.visited))
 
     depth, took, size = 16, 0.0, len(graph)
     while True:
@@ -62,5 +71,7 @@ def solve_channel(task: Task, effort: Effort, ranked: bool = False) -> Solution:
             break
         depth = min(2 * depth, 1024)
     rule, primary = bounds.rule(ranked)
-    solution = Solution(rule, bounds.value, bounds.bound, primary)
+    busiest = np.argsort(-bounds.traffic.sum(axis=1))
+    visited = graph.points[busiest], graph.queues[busiest]
+    solution = Solution(rule, bounds.value, bounds.bound, primary, visited=visited)
     return over_all_slots(solution, task, schedule) if schedule else solution

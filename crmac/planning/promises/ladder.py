@@ -22,7 +22,10 @@ from crmac.planning.policies.rollout import roll_out
 
 _GUARD_MULTIPLES = (0.3, 3.0)  # of the budget: where the guard needs rungs to move to
 _GUARD_TOLERANCE = 0.03
-_SOLVES_TO_COME, _LAST_SOLVE = 6.0, 1.15  # the parts into which a solve divides the time left
+_SOLVES_TO_COME, _COSTLY_SOLVES = 6.0, (4, 2.5, 1.6, 1.15, 1.15)  # the parts into which a solve divides the time left
+_ROUGH_PARTS = 100.0
+_MOST_SOLVES, _ROUGH_SOLVES = 20, 2  # for a target
+_FEW_STATES = 3  # up to which a solve takes no time to speak of
 _FREE_FIRST = 2.0  # the score of a free slot: above any other channel's slot that may do harm
 _LOOSE = 5e-4  # a gap above which a rung's rates are measured
 
@@ -86,10 +89,12 @@ def search_ladder(
 ) -> Ladder:
     """For each (harm, tolerance), solve at the slope between the rungs around that harm until nothing lies above."""
     ladder = Ladder(concave([constant_rule(channel, hearing.queues, transmit) for transmit in (False, True)]))
-    worst_error = 0.0
-    searches = [(*target, _SOLVES_TO_COME, 20) for target in targets]
-    if math.isfinite(effort.seconds):  # whatever time is left goes to the one target that the plan is judged by
-        searches.append((*targets[0], _LAST_SOLVE, 1))
+    worst_error, last = 0.0, None
+    costly = math.isfinite(effort.seconds) and channel.states > _FEW_STATES
+    searches = [(*target, _SOLVES_TO_COME, _MOST_SOLVES) for target in targets]
+    if costly:  # rough rungs come first and point the way; the time goes to the target that the plan is judged by
+        searches = [(*target, _ROUGH_PARTS, _ROUGH_SOLVES) for target in targets[::-1]]
+        searches += [(*targets[0], parts, 1) for parts in _COSTLY_SOLVES]
     for harm, tolerance, parts, tries in searches:
         for _ in range(tries):
             if ladder.bound(harm) - ladder.secondary(harm) <= tolerance or effort.left < 0:
@@ -97,12 +102,14 @@ def search_ladder(
             slope = min(ladder.slope(harm), 1e4)
             task, part = Task(channel, hearing, slope, 1.0), effort.part(parts, tolerance / 2)
             hurried = least_seconds(task) > part.left and not channel.schedule
-            solution = hurried_solution(task, True) if hurried else solve_channel(task, part, ranked)
+            solution = hurried_solution(task, True) if hurried else solve_channel(task, part, ranked, last)
+            last = solution if costly else None
             rule = solution.rule if ranked else decisions_only(solution.rule)
             worst_error = max(worst_error, solution.error)
             if not solution.error and solution.bound - solution.value > _LOOSE * max(slope, 1):
-                rule, error = _measured(rule, channel, hearing, effort.left / 10)
-                worst_error = max(worst_error, error)
+                measured, error = _measured(rule, channel, hearing, effort.left / 20)
+                if not last or hurried or error < solution.bound - solution.value:  # or it would only add noise
+                    rule, worst_error = measured, max(worst_error, error)
             rule = replace(rule, harm=0.0) if abs(rule.harm) < 1e-8 else rule
             gained = rule.secondary - slope * (rule.harm - harm) - ladder.secondary(harm)
             ceiling = slope, solution.bound - slope * channel.alone
