@@ -63,7 +63,7 @@ def test_a_killed_daemon_means_silence_and_a_new_one_resumes(launch, result_of, 
     with daemon.running("--policy", "always"):
         radio = launch(LOOPBACK, *daemon.flags, "--record", record, "--json")
         wait_for(lambda: sum(row["tx"] == "1" for row in recorded(record)) > 100)
-    killed = len(recorded(record))  # the daemon can have heard no later slot than these
+    killed = len(recorded(record)) + 32  # with the rows that the recorder holds back, all that the daemon heard
     wait_for(lambda: len(recorded(record)) > killed + 100)
     silent_until = len(recorded(record))
     with daemon.running("--policy", "always"):
