@@ -3,7 +3,6 @@
 import numpy as np
 
 from crmac.model.errors import InputError
-from crmac.model.hearing import ACK
 from crmac.traces.sequence import unwrap
 from crmac.traces.trace import Trace
 
@@ -36,8 +35,8 @@ def from_counters(
             f"the counter falls back {doubtful} time(s) and then goes on, as with several senders or restarts; "
             "name the sender's column with --columns device=NAME"
         )
-    elif total > 100 and np.count_nonzero(outcomes == ACK) < total / 100:
-        warnings.append("over 99% reads as lost; check that the counter steps by one, and --columns seq=NAME")
+    elif (total > 100 and len(rows) < total / 100) or (len(rows) > 3 and np.gcd.reduce(np.diff(ordered)) > 1):
+        warnings.append("most of it reads as lost; check that the counter steps by one, and --columns seq=NAME")
     how = f"{how}; only received packets are listed, and a gap is a loss{remarks}{unwrapped.remarks()}"
     return Trace.of(outcomes, "sequence", how, warnings, **unwrapped.events)
 

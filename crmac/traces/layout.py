@@ -16,6 +16,7 @@ from crmac.traces.trace import ReadOptions
 
 SEPARATORS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar", " ": "space"}
 _MAX_TITLE_LINES = 10
+_OTHER_QUANTITY = re.compile(r"(?!.*(seq|num|nr|pkt|packet|frame|count|cnt|index|id\b))\S{2,}")  # as a lone header
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,8 @@ def find_layout(sample: list[tuple[int, str]], options: ReadOptions) -> Layout:
         columns = {}
     if not is_usable(columns := columns if is_usable(columns) else _guess_columns(rows[start:], columns, start > 0)):
         raise _unknown(sample[start])
+    if start and "seq" in columns and not options.columns and _OTHER_QUANTITY.fullmatch(tokens.clean(lines[start - 1])):
+        raise _unknown(sample[start - 1])
     if start and len(rows[start]) == 1 and _looks_mistyped(lines[start - 1]):
         start -= 1
     return Layout(separator, columns, None, numbers[start], numbers[:start])

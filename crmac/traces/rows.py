@@ -48,7 +48,7 @@ class Rows:
         self._values = {role: array(_TYPE_CODES.get(role, "q")) for role in self.columns}
         self._labels: dict[str, dict[str, int]] = {"channel": {}, "device": {}}
         self._doubted = (
-            {"tx": "names a node"} if "tx" in columns and "tx" not in self._given and self._header & _NODES else {}
+            {"tx": "names a node"} if "tx" in self.columns.keys() - self._given and self._header & _NODES else {}
         )
 
     def add(self, cells: Mapping[str, Sequence[str]], lines: Sequence[int]) -> None:
@@ -151,6 +151,10 @@ class Rows:
             and hops(channels, values.get("slot", values.get("time")))
         ):
             self._drop(values, "channel", "looks like one link that hops")
+        elif "channel" not in self._given and channels.any() and not values.keys() & {"slot", "time"}:
+            self._warnings.append(
+                "the channels were read as separate links; if one link hops, pass --columns channel=none"
+            )
         if "slot" in values:
             values.pop("time", None)
         if "tx" in values and "tx" not in self._given and len(channels) > 1 and values["tx"].all():

@@ -85,3 +85,21 @@ def test_damage_gives_a_result_or_our_own_error(read, name):
         content[at : at + chance.choice([0, 1, 1, 4, 999])] = chance.choice([b"", b"\xff" * 4, chance.randbytes(1)])
         with contextlib.suppress(InputError):
             assert read(bytes(content)).slots > 0
+
+
+def test_a_spoiled_first_row_of_an_ns3_trace_is_no_title(read):
+    with pytest.raises(InputError, match="line 2: "):
+        read((CASES / "ns3_RxPacketTrace.txt").read_text().replace("DL", "D.L", 1))
+
+
+@pytest.mark.parametrize("content", ["ack\n1,1,0,1,1,1,0,0,1,1\n", "1101 1100 11\n", "lost\n0010001100\n"])
+def test_a_row_under_a_name_or_in_groups(read, content):
+    assert marks(read(content)) == "AANAAANNAA"
+
+
+def test_a_sensors_own_readings_are_neither_feedback_nor_a_counter(read):
+    uplinks = ({"uplink_message": {"f_cnt": n, "decoded_payload": {"status": "ok"}}} for n in (1, 2, 4))
+    assert marks(read("\n".join(map(json.dumps, uplinks)))) == "AANA"
+    with pytest.raises(InputError, match="no feedback"):
+        read("temperature\n21\n22\n23\n25\n")
+    assert "steps by one" in read("id\n10\n20\n30\n40\n").warnings[-1]

@@ -18,7 +18,10 @@ from crmac.traces.trace import ReadOptions, Trace
 ORDER = BY_SYNTAX
 MAX_DOCUMENT_BYTES = 256 << 20
 _BATCH = 2000
-_HEADER_BITS = re.compile(r"(f_?ctrl|f_?hdr|flags|header)\.ack$")
+# Keys whose names mislead: a bit of the frame's header, what the sensor measured, and a gateway's wrapping clock.
+_NOT_GUESSED = re.compile(
+    r"(f_?ctrl|f_?hdr|flags|header)\.ack$|(^|\.)(decoded_payload|payload_fields|object|settings)\."
+)
 _BETWEEN = re.compile(r"[\s,\x1a\ufeff]*")
 
 Record = dict[str, Any]
@@ -36,7 +39,7 @@ def read(source: Source, options: ReadOptions) -> Trace:
     batch = list(itertools.islice(numbered, _BATCH))
     names = list(dict.fromkeys(key for _, record in batch for key in record))
     named = set(map(tokens.clean, options.columns.values()))
-    leaves = [name if name in named or _HEADER_BITS.search(name) else name.rpartition(".")[2] for name in names]
+    leaves = [name if name in named or _NOT_GUESSED.search(name) else name.rpartition(".")[2] for name in names]
     columns = choose_columns(leaves, options.columns)
     if not is_usable(columns):
         raise InputError(f"has no feedback among {printable(', '.join(names), 200)}; name it, as in --columns ack=KEY")

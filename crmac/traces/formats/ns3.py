@@ -16,15 +16,12 @@ _DIRECTIONS = {"dl": "downlink", "ul": "uplink"}
 
 
 def _cells(line: str) -> list[str]:
-    return (
-        re.findall(r'[^\s,;"|]+', line.lower())
-        if ";" not in line and "\t" not in line
-        else re.findall(r'[^\s;"]+', line.lower())
-    )
+    separator = next((each for each in "\t;,|" if each in line.strip()), None)
+    return [cell.strip(' "').removesuffix(".0") for cell in line.lower().split(separator)]
 
 
 def _header(source: Source) -> list[str]:
-    found = (_cells(line[:1000].lstrip("%# ")) for line in source.head_lines()[:20])
+    found = (_cells(line[:1000].lstrip("%# \ufeff")) for line in source.head_lines()[:20])
     return next((names for names in found if {"cellid", "rnti"} <= set(names) and {"rv", "imsi"} & set(names)), [])
 
 
@@ -43,10 +40,11 @@ def read(source: Source, options: ReadOptions) -> Trace:
     whole_file = "downlink" if "txmode" in names else "uplink"
     meanings = {"0": ACK, "1": NACK} if verdict == "corrupt" else {"0": NACK, "1": ACK}
     blocks: dict[str, dict[tuple[int, int], bytearray]] = defaultdict(lambda: defaultdict(bytearray))
-    broken = None
+    broken, begun = None, False
     for number, line in source.lines():
         cells = _cells(line)
-        if not cells or "rnti" in cells or tokens.is_comment(line):
+        begun |= "rnti" in cells
+        if not (begun and any(cells)) or "rnti" in cells or tokens.is_comment(line):
             continue
         if broken:
             raise InputError(f"line {broken}: is no row of an ns-3 trace; mend or remove it")
@@ -54,7 +52,7 @@ def read(source: Source, options: ReadOptions) -> Trace:
             direction = whole_file if direction_at is None else _DIRECTIONS[cells[direction_at]]
             ue, outcome = (int(cells[cell_at]), int(cells[rnti_at])), meanings[cells[outcome_at]]
         except (LookupError, ValueError):
-            broken = number if blocks else None  # above the first row it is a title
+            broken = number
             continue
         blocks[direction][ue].append(outcome)
     source.warnings += [f"line {broken}, the last, is cut short and was left out"] * bool(broken)

@@ -19,16 +19,25 @@ _LEAST_BITS = 8  # shorter strings of 0 and 1 may be sequence numbers
 
 
 def _content(lines: list[str]) -> list[str]:
-    return [line.strip() for line in lines if line.strip(" \t\x1a") and not tokens.is_comment(line)]
+    return [line.strip() for line in lines if line.strip().strip("\x1a") and not tokens.is_comment(line)]
+
+
+def _named(lines: list[str]) -> tuple[list[str], list[str]]:
+    """The header, if one name stands above one long line, and the rest."""
+    has_name = len(lines) == 2 and lines[0].strip('"').isidentifier() and len(lines[1]) >= _LEAST_BITS
+    return (lines[:1], lines[1:]) if has_name else ([], lines)
 
 
 def _is_bits(lines: list[str]) -> bool:
-    return len(lines[0]) >= (_LEAST_BITS if len(lines) > 1 else 3) and not any(line.strip("01") for line in lines)
+    """Unbroken, or in groups such as bytes."""
+    first, least = lines[0].split()[0], _LEAST_BITS if len(lines) > 1 else 3
+    return len(first) >= least and not any(line.strip("01 ") for line in lines)
 
 
 def recognises(source: Source) -> bool:
     if not (lines := _content(source.head_lines()[:200])):
         return False
+    _, lines = _named(lines)
     bracketed = re.match(r"(\w+ *(=|<-) *)?(\[|c\(|array\()(?!\s*\[)", lines[0])
     cells = _CELL.findall(_WRAPPING.sub(" ", "\n".join(lines)[:2000]))
     codes = [tokens.token(cell) for cell in cells[: max(len(cells) - 1, 3)]]  # the last may be cut in two
@@ -37,10 +46,12 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source, options: ReadOptions) -> Trace:
-    lines = _content(source.text(MAX_BYTES, "a row of values").splitlines())
+    name, lines = _named(_content(source.text(MAX_BYTES, "a row of values").splitlines()))
     if _is_bits(lines):
-        return read_lines("".join(lines), options, "text", "a string of bits")
+        return read_lines([*name, *"".join(lines).replace(" ", "")], options, "text", "a string of bits")
     text = _WRAPPING.sub(" ", "\n".join(lines)).strip(" \n;,")
     if "..." in text:
         raise InputError("is an array that was printed with its middle left out; save it with numpy.savetxt")
-    return read_lines(_CELL.findall(re.sub(r"([,;])\s*(?=\1)", r"\1?", text)), options, "text", "a row of values")
+    return read_lines(
+        name + _CELL.findall(re.sub(r"([,;])\s*(?=\1)", r"\1?", text)), options, "text", "a row of values"
+    )
