@@ -41,9 +41,10 @@ def in_browser(chromium, folder):
     ("outcomes", "answer", "poor"),
     [
         (silent_outcomes("erasure", 20_000), "Worth sharing", False),
-        (np.tile([0] * 30 + [1] * 970, 12), "Hardly worth sharing", True),
+        (np.tile([0] * 30 + [1] * 970, 12), "Hardly worth sharing", False),  # a schedule, which the model has
+        (np.concatenate([[0] * 30 + [1] * (700 + n**3 % 601) for n in range(12)]), "Hardly worth sharing", True),
     ],
-    ids=["markov", "periodic"],
+    ids=["markov", "periodic", "outages of one length"],
 )
 def test_the_page_in_a_real_browser_at_a_phones_width(program, tmp_path, outcomes, answer, poor):
     file = tmp_path / "<marquee>$name.txt"
