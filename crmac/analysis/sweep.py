@@ -26,8 +26,12 @@ _CHORDS_A_ROUND = 4  # the longest first
 
 def sweep(problem: Problem, weights: Sequence[float], effort: Effort, jobs: int = -1) -> list[Row]:
     """A row for each weight, solved with the whole effort. Figures are per slot, and `burst` may be missing."""
-    objectives = [replace(problem.objective, weight=weight, keep=None, floor=None) for weight in weights]
-    return Parallel(jobs)(delayed(_row)(replace(problem, objective=each), effort) for each in objectives)
+    problems = [_weighted(problem, weight) for weight in weights]  # a bad weight is refused before any solve
+    return Parallel(jobs)(delayed(_row)(each, effort) for each in problems)
+
+
+def _weighted(problem: Problem, weight: float) -> Problem:
+    return replace(problem, objective=replace(problem.objective, weight=weight, keep=None, floor=None))
 
 
 def _row(problem: Problem, effort: Effort) -> Row:
@@ -73,8 +77,7 @@ def true_corners(problem: Problem, rows: Sequence[Row], effort: Effort, jobs: in
 
 
 def _point(problem: Problem, weight: float, effort: Effort) -> Row:
-    objective = replace(problem.objective, weight=weight, keep=None, floor=None)
-    plan = optimal_plan(replace(problem, objective=objective), replace(effort, started=working_time()))
+    plan = optimal_plan(_weighted(problem, weight), replace(effort, started=working_time()))
     return {"primary": plan.primary, "secondary": plan.secondary}
 
 

@@ -16,7 +16,7 @@ from crmac.planning.one_channel.markov import ALMOST_ONE, Chain
 from crmac.planning.policies.envelope import envelope, split_by_action
 from crmac.planning.policies.policy import Rule
 
-_FEW_STATES = 3
+FEW_STATES = 3  # up to which points lie densely, and a solve takes no time to speak of
 _SMALL_MACHINE = 1000
 _MANY_POINTS, _SLIGHT_GAIN = 2000, 0.1  # past those, a sweep that gains this share of the gap earns a round off
 _VISITED = 1e-4  # of an even share of the time
@@ -51,7 +51,7 @@ class StationaryBounds:
         actions = self._solve_upper(overdue)
         if self._best and overdue():
             return
-        many_states = graph.states > _FEW_STATES
+        many_states = graph.states > FEW_STATES
         if not (many_states and len(self.vectors) and len(graph) * graph.states > _SMALL_MACHINE):
             self._follow(actions, tolerance, overdue)
         if many_states and self.bound - self.value > tolerance:
@@ -126,7 +126,7 @@ class StationaryBounds:
         size = len(graph)
         rewards, nodes = graph.points @ graph.rewards.T, np.arange(size)
         heights = np.append(self._heights, np.full(size - len(self._heights), self._heights.max() + self._task.scale))
-        large = graph.states > _FEW_STATES and size * graph.states > _SMALL_MACHINE
+        large = graph.states > FEW_STATES and size * graph.states > _SMALL_MACHINE
         edges = np.repeat(nodes[:, None] >= len(self._heights) * (large and self.bound < np.inf), 2, axis=1)
         for _ in range(2 + 2 * large):
             graph.mix(heights, np.repeat(edges, graph.outcomes))

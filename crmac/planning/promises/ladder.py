@@ -16,6 +16,7 @@ from crmac.planning.one_channel.belief_graph import Task
 from crmac.planning.one_channel.erasure import burst_rates, burst_rule, has_closed_form, longest_burst
 from crmac.planning.one_channel.hurried import hurried_solution, least_seconds
 from crmac.planning.one_channel.solver import solve_channel
+from crmac.planning.one_channel.stationary import FEW_STATES
 from crmac.planning.policies.envelope import decisions_only
 from crmac.planning.policies.policy import Policy, Rule
 from crmac.planning.policies.rollout import roll_out
@@ -25,7 +26,6 @@ _GUARD_TOLERANCE = 0.03
 _SOLVES_TO_COME, _COSTLY_SOLVES = 6.0, (4, 2.5, 1.6, 1.15, 1.15)  # the parts into which a solve divides the time left
 _ROUGH_PARTS = 100.0
 _MOST_SOLVES, _ROUGH_SOLVES = 20, 2  # for a target
-_FEW_STATES = 3  # up to which a solve takes no time to speak of
 _FREE_FIRST = 2.0  # the score of a free slot: above any other channel's slot that may do harm
 _LOOSE = 5e-4  # a gap above which a rung's rates are measured
 
@@ -90,7 +90,7 @@ def search_ladder(
     """For each (harm, tolerance), solve at the slope between the rungs around that harm until nothing lies above."""
     ladder = Ladder(concave([constant_rule(channel, hearing.queues, transmit) for transmit in (False, True)]))
     worst_error, last = 0.0, None
-    costly = math.isfinite(effort.seconds) and channel.states > _FEW_STATES
+    costly = math.isfinite(effort.seconds) and channel.states > FEW_STATES
     searches = [(*target, _SOLVES_TO_COME, _MOST_SOLVES) for target in targets]
     if costly:  # rough rungs come first and point the way; the time goes to the target that the plan is judged by
         searches = [(*target, _ROUGH_PARTS, _ROUGH_SOLVES) for target in targets[::-1]]
