@@ -14,7 +14,7 @@ from crmac.control.setup import make_controller
 from crmac.learning.slotframe import find_slotframe
 from crmac.model.channel import Channel
 from crmac.model.hearing import ACK, IDLE, Hearing
-from crmac.model.world import World
+from crmac.model.world.markov import World
 
 SEEDS, SLOTS, LISTEN = range(10), 70_000, 1000
 FADING = {"erasure": {"p_ee": 0.9, "p_ne": 0.03}}

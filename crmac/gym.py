@@ -16,7 +16,7 @@ from crmac.files.scenario_file import as_scenario
 from crmac.model.errors import CrmacError, InputError
 from crmac.model.hearing import ACK, UNHEARD
 from crmac.model.scenario import Learning, Scenario
-from crmac.model.world import World
+from crmac.model.world.markov import World
 from crmac.planning.policies.policy import Plan
 from crmac.traces.reader import as_trace
 

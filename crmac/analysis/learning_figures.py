@@ -15,7 +15,7 @@ from crmac.model.channel import Channel
 from crmac.model.hearing import Hearing
 from crmac.model.objective import Objective
 from crmac.model.scenario import Learning, Problem, Scenario
-from crmac.model.world import World
+from crmac.model.world.markov import World
 
 OPERATING_SLOTS = 20_000
 _SCHEMES = (("paper's scheme", ORANGE, "--", 0.0), ("crmac", BLUE, "-", 0.5))  # the last entry is the prior

@@ -10,7 +10,7 @@ from crmac.model.channel import Channel
 from crmac.model.hearing import ACK
 from crmac.model.objective import Objective
 from crmac.model.scenario import Scenario
-from crmac.model.world import World
+from crmac.model.world.markov import World
 
 _SHOWN, _SEED = 300, 10  # a stretch in which the primary keeps about what it does in the long run
 

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from crmac.files.stored import replacing
+from crmac.model.world.reacting import ALONE, SHARED, Played
 
 PerSlot = dict[str, np.ndarray]
 _WORDS = np.array(["NACK", "ACK", "unheard", "unheard", "idle"])
@@ -16,6 +17,14 @@ def slots_of(heard: np.ndarray, delivered: np.ndarray, granted: np.ndarray, **mo
     tx = granted[:, None] == np.arange(heard.shape[2])
     taken = {"ack": np.where(tx, heard[1], heard[0]), "delivered": np.where(tx, delivered[1], delivered[0])}
     return {"tx": tx, **taken, "alone": delivered[0], **more}
+
+
+def slots_played(played: Played, granted: np.ndarray) -> PerSlot:
+    """The same for primaries that were run twice. `size` and `size_alone` are there if the rate adapts."""
+    tx = granted[:, None] == np.arange(played.heard.shape[1])
+    outcomes = {"ack": played.heard, "delivered": played.delivered[SHARED], "alone": played.delivered[ALONE]}
+    sizes = {"size": np.abs(played.sizes[SHARED]), "size_alone": np.abs(played.sizes[ALONE])}
+    return {"tx": tx, **outcomes, "state": played.states, **(sizes if (played.sizes >= 0).any() else {})}
 
 
 def joined(parts: list[PerSlot]) -> PerSlot | None:

@@ -1,18 +1,23 @@
 """The controller against simulated channels, in process."""
 
+from collections import deque
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from crmac.analysis.fixed_burst import best_length
-from crmac.analysis.per_slot import PerSlot, joined, slots_of
+from crmac.analysis.per_slot import PerSlot, joined, slots_of, slots_played
 from crmac.control.block import Block
 from crmac.control.controller import Controller
 from crmac.control.setup import make_controller
 from crmac.files.scenario_file import as_scenario
 from crmac.model.errors import InputError, whole
+from crmac.model.hearing import NO_SIZE, SILENT
 from crmac.model.rates import Rates, Tally
 from crmac.model.scenario import Scenario
-from crmac.model.world import KnownErasures, World
+from crmac.model.world.markov import KnownErasures, World
+from crmac.model.world.reacting import SHARED, ReactingWorld
 
 _TUNING_SEED, _TUNING_SLOTS = 2**64, 200_000  # past any seed of the command line; enough to tell the lengths apart
 
@@ -51,6 +56,8 @@ def simulate(scenario: Any, slots: int, *, seed: int = 0, policy: Any = "optimal
     if isinstance(policy, str) and policy == "genie":  # it is told the state, so it is told the model too
         scenario = replace(scenario, learning=None)
     controller = make_controller(scenario, seed, policy, simulated=True)
+    if scenario.behaviours:
+        return drive_reacting(controller, ReactingWorld(scenario, seed), slots, listen, record)
     return drive(controller, World(scenario.problem.channels, scenario.hearing, seed), slots, listen, record)
 
 
@@ -72,4 +79,34 @@ def drive(controller: Controller, world: World | KnownErasures, slots: int, list
             parts.append(slots_of(drawn.heard, drawn.delivered, block.granted, state=drawn.states))
         skip = max(listen - first, 0)
         tally.add(drawn.delivered[:, skip:], block.granted[skip:])
+    return _result(controller, tally, slots, listen, parts)
+
+
+def drive_reacting(controller: Controller, world: ReactingWorld, slots: int, listen: int, record: bool = False) -> Run:
+    """A slot at a time, since what the primary does next depends on the decision."""
+    parts, channels = [], controller.scenario.channel_count
+    tally = Tally(controller.objective, controller.scenario.rewards)
+    sizes, states = np.full((1, channels), NO_SIZE), np.zeros((1, channels), np.int8)
+    block = controller.with_wishes(Block.of(np.zeros((2, 1, channels)), states=states, sizes=sizes))
+    step, pending = controller.ready_for(block), deque([SILENT] * controller.scenario.hearing.lead)
+    for first in range(0, slots, world.block):
+        played, play = world.draw(min(world.block, slots - first))
+        granted = np.empty(len(played.heard), np.int8)
+        for slot in range(len(granted)):
+            granted[slot] = in_use = pending.popleft()
+            play(slot, in_use)
+            block.heard[:], sizes[0], states[0] = played.heard[slot], played.sizes[SHARED, slot], played.states[slot]
+            if controller.own:
+                controller.ask_own(block, 0)
+            if step()[1]:
+                step = controller.ready_for(block)
+            pending.append(int(block.decisions[0]))
+        if record:
+            parts.append(slots_played(played, granted))
+        skip = max(listen - first, 0)
+        tally.add_runs(played.delivered[:, skip:], granted[skip:], played.sizes[:, skip:])
+    return _result(controller, tally, slots, listen, parts)
+
+
+def _result(controller: Controller, tally: Tally, slots: int, listen: int, parts: list[PerSlot]) -> Run:
     return Run.of(tally.rates(), slots, {"listened": listen, **tally.details(), **controller.summary()}, joined(parts))

@@ -35,7 +35,11 @@ def demo(
         bool, Option("--ns3", help="Use an ns-3 simulation as the primary. It is built on first use.")
     ] = False,
     primary: Annotated[
-        str | None, Option(help="With --ns3: lte (on foot, the default), lte-car, or wpan (802.15.4).")
+        str | None, Option(help="With --ns3: lte (on foot, the default), lte-car, lte-tcp, or wpan (802.15.4).")
+    ] = None,
+    kmh: Annotated[float | None, Option(min=0.1, max=500, help="With an LTE primary: how fast the UE moves.")] = None,
+    inr_db: Annotated[
+        float | None, Option(min=-60, max=60, help="With an LTE primary: the interference over the noise at the UE.")
     ] = None,
     deaf: Deaf = None,
     backoff: Backoff = 0,
@@ -51,13 +55,13 @@ def demo(
 
     if gnuradio + ns3 + (deaf is not None or backoff > 0) > 1:
         raise InputError("--gnuradio, --ns3, and --deaf or --backoff each choose the radio; give one of them")
-    if primary and not ns3:
-        raise InputError("--primary: chooses among ns-3's primaries; add --ns3")
+    if (primary or kmh is not None or inr_db is not None) and not ns3:
+        raise InputError("--primary, --kmh and --inr-db: are for ns-3's primaries; add --ns3")
     start_logging(level=logging.ERROR)
     loaded = scenario_of(scenario or ("sdr" if ns3 else "demo"), weight, keep)
     loaded = replace(loaded, radio=on_free_ports(loaded.radio))
     if ns3:
-        _demo_ns3(loaded, primary, slots or _NS3_SLOTS, seed, as_json)
+        _demo_ns3(loaded, primary, slots or _NS3_SLOTS, seed, as_json, kmh=kmh, inr_db=inr_db)
         return
     loaded.require_channels()
     slots = slots or (_SAMPLE_LEVEL_SLOTS if gnuradio else _SLOTS)
@@ -86,17 +90,19 @@ def demo(
     output.print_pairs({"objective": str(loaded.objective)} | output.run_pairs(result, output.RATE_KEYS) | truth)
     output.print_comparison({"crmac": result, **result["baselines"]}, not loaded.objective.constrained)
     print("\nRates are per slot, after listening. The others are told the channel, and run on the same states.")
-    if deaf is not None or backoff:
-        print("They are never deaf, and their primary does not back off.")
+    if deaf is not None or backoff or loaded.behaviours:
+        print("They are never deaf, and their primary is the plain Markov channel, which does not react.")
 
 
-def _demo_ns3(scenario: "Scenario", primary: str | None, slots: int, seed: int, as_json: bool) -> None:
+def _demo_ns3(
+    scenario: "Scenario", primary: str | None, slots: int, seed: int, as_json: bool, **radio: float | None
+) -> None:
     from crmac.analysis.simulation import listening_slots
     from crmac.cli.demo_radios import run_both
     from crmac.radio.ns3.primaries import Primary
 
     with tempfile.TemporaryDirectory() as folder:
-        link = Primary(primary, scenario, slots, listening_slots(scenario, slots), seed, Path(folder))
+        link = Primary(primary, scenario, slots, listening_slots(scenario, slots), seed, Path(folder), **radio)
         with link.alone() as counted_alone:
             shared, daemon = run_both(
                 link.scenario, link.command, slots, seed, live=not as_json and sys.stdout.isatty()
@@ -127,7 +133,7 @@ def _worst_window(received: list[list[str]], length: int) -> float | None:
 def _baselines(scenario: "Scenario", slots: int, listen: int, seed: int, fades: list[str] | None) -> dict[str, Any]:
     from crmac.analysis.simulation import drive
     from crmac.control.setup import make_controller
-    from crmac.model.world import KnownErasures, World
+    from crmac.model.world.markov import KnownErasures, World
 
     known = replace(scenario, learning=None, objective=replace(scenario.objective, guard=False))
     rates = {}

@@ -25,9 +25,10 @@ def loopback_command(scenario: Scenario, folder: Path, deaf: int | None, backoff
 
 def flowgraph_command(scenario: Scenario, listen: int) -> list[str]:
     channels = scenario.channels
-    if len(channels) > 2 or not all(channel.is_erasure for channel in channels) or not scenario.hearing.perfect:
+    plain = all(channel.is_erasure for channel in channels) and not scenario.behaviours
+    if len(channels) > 2 or not plain or not scenario.hearing.perfect:
         raise InputError(
-            f"{scenario.source}: the sample-level demo has one or two erasure channels, lead 1 and no miss"
+            f"{scenario.source}: the sample-level demo has one or two plain erasure channels, lead 1 and no miss"
         )
     found = require_gnuradio()
     command = [found.python, str(shipped("flowgraphs") / "loopback.py"), "--skip", str(listen), "--fades"]

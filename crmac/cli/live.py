@@ -9,7 +9,18 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from crmac.cli import output
-from crmac.cli.options import Backoff, Deaf, Json, PolicyName, ScenarioName, Seed, Slots, scenario_of, signalled
+from crmac.cli.options import (
+    Backoff,
+    Deaf,
+    Json,
+    PolicyName,
+    ScenarioName,
+    Seed,
+    Slots,
+    scenario_of,
+    signalled,
+    with_faults,
+)
 from crmac.daemon.address import DEFAULT_ADDRESS, fetch_status
 from crmac.daemon.logs import Formatter
 
@@ -79,15 +90,12 @@ def radio(
     """Run the loopback radio. It simulates the channels behind the real wire protocol."""
     stop = signalled(signal.SIGINT, signal.SIGTERM)
     start_logging()
-    from crmac.model.reactions import Reactions
     from crmac.radio.loopback import LoopbackRadio
 
-    loaded = scenario_of(scenario)
+    loaded = with_faults(scenario_of(scenario), deaf, backoff)
     listen = loaded.learning.listen if loaded.learning else 0
     skip = listen if slots is None or slots > listen else 0
-    loopback = LoopbackRadio(
-        loaded, seed, None if slot_ms is None else slot_ms / 1000, wait, skip, Reactions(deaf, backoff)
-    )
+    loopback = LoopbackRadio(loaded, seed, None if slot_ms is None else slot_ms / 1000, wait, skip)
     output.print_run(loopback.run(slots, stop) | {"listened": skip}, as_json)
 
 

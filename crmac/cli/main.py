@@ -29,6 +29,7 @@ for command in (
     planning.bank,
     planning.export,
     workplace.init,
+    workplace.draw,
     workplace.doctor,
 ):
     app.command()(command)

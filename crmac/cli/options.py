@@ -5,7 +5,7 @@ import signal
 from dataclasses import replace
 from pathlib import Path
 from threading import Event
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -49,6 +49,16 @@ def with_objective(scenario: "Scenario", weight: float | None, keep: float | Non
         return replace(scenario, objective=replace(scenario.objective, weight=weight, keep=keep, floor=floor))
     except InputError as error:
         raise InputError(f"--{error}") from None
+
+
+def with_faults(scenario: "Scenario", deaf: int | None, backoff: int) -> "Scenario":
+    """`--deaf` and `--backoff` are short for a behaviour."""
+    from crmac.model.world.behaviour import PLAIN
+
+    pause = {"reaction": "pause", "settings": {"slots": backoff}, "cause": "collision", "pause_heard_as": "unheard"}
+    changes: dict[str, Any] = ({} if deaf is None else {"deaf": deaf}) | (pause if backoff else {})
+    given = scenario.behaviours or (PLAIN,) * len(scenario.channels)
+    return replace(scenario, behaviours=tuple(replace(each, **changes) for each in given))
 
 
 def check_output(path: Path | None, *inputs: str | None) -> None:

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from crmac.cli import output
-from crmac.cli.options import Json, scenario_of
+from crmac.cli.options import Json, check_output, scenario_of
 from crmac.model.errors import InputError
 
 
@@ -35,6 +35,25 @@ def init(folder: Annotated[Path, Argument(metavar="DIR", help="Where to write.")
     else:
         print(f"wrote scenario.yaml, sample_trace.csv, crmac.service and flowgraphs/ to {folder}")
         print(f"next: crmac doctor {folder / 'scenario.yaml'}")
+
+
+def draw(
+    seed: Annotated[int, Argument(min=0, max=2**63 - 1, help="Which primary to draw.")],
+    out: Annotated[Path, Option("-o", "--output", help="The scenario file to write.")],
+    as_json: Json = False,
+) -> None:
+    """Draw a primary at random, as a scenario. It has a channel, traffic, a reaction to loss and a hearing."""
+    from crmac.files.scenario_file import scenario_text
+    from crmac.files.stored import write_text
+    from crmac.model.world.generator import draw_primary
+
+    check_output(out)
+    document, kinds = draw_primary(seed)
+    write_text(out, scenario_text(document, [f"Drawn by `crmac draw {seed}`."]))
+    if as_json:
+        output.print_json(kinds | {"files": [str(out)]})
+    else:
+        output.print_pairs(kinds | {"wrote": out})
 
 
 def doctor(

@@ -117,6 +117,12 @@ class Controller:
         arguments = (self.state, self.program.lookup, block, 0)
         return partial(compiled_for(run_slots, arguments), *arguments)
 
+    def ready_for(self, block: Block) -> Callable[[], tuple[int, bool]]:
+        """`stepper`, once every job that is due has been done."""
+        while self.due:
+            self.do_job()
+        return self.stepper(block)
+
     def run(self, block: Block, planner: Planner = plan_directly) -> None:
         """Hear a whole block, doing each job at once."""
         done, due, block, step = 0, self.due, self.with_wishes(block), None

@@ -24,7 +24,7 @@ class Controller:
         self._block = self._inner.with_wishes(Block.of(blank, blank[0], sizes=np.full((1, channels), NO_SIZE)))
         self._heard, self._decision = self._block.heard.data.cast("B"), self._block.decisions.data
         self._has_extras = False
-        self._do_jobs()
+        self._step = self._inner.ready_for(self._block)
 
     def step(self, ack: Any, *, tx: Any = None, size: Any = None) -> int | None:
         """Hear a slot; return the channel granted `lead` slots on, or None.
@@ -45,7 +45,7 @@ class Controller:
         if self._inner.own:
             self._inner.ask_own(self._block, 0)
         if self._step()[1]:
-            self._do_jobs()
+            self._step = self._inner.ready_for(self._block)
         return None if self._decision[0] == SILENT else self._decision[0]
 
     @property
@@ -62,11 +62,6 @@ class Controller:
     def summary(self) -> dict[str, Any]:
         """What was learned, and the guard's estimate, as in a run's details."""
         return self._inner.summary()
-
-    def _do_jobs(self) -> None:
-        while self._inner.due:
-            self._inner.do_job()
-        self._step = self._inner.stepper(self._block)
 
     def _each(self, name: str, values: Any) -> Sequence[Any]:
         values = values.ravel().tolist() if isinstance(values, np.ndarray) else values

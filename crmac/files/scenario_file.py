@@ -29,6 +29,7 @@ from crmac.model.objective import NO_WINDOW, Objective
 from crmac.model.rayleigh import rayleigh_channel
 from crmac.model.scenario import Learning, Radio, Scenario
 from crmac.model.schedule import MAX_PERIOD
+from crmac.model.world.behaviour import Behaviour
 
 MAX_SCENARIO_BYTES = 1 << 20
 
@@ -94,6 +95,25 @@ class _Traffic(_Section):
     load: Number | None = None
 
 
+class _Behaviour(_Section):
+    reaction: Word | None = None
+    slots: Count | None = None
+    delay: Count | None = None
+    longest: Count | None = None
+    threshold: Number | None = None
+    steps: Count | None = None
+    losses: Count | None = None
+    cause: Word | None = None
+    pause_heard_as: Word | None = None
+    deaf: Count | None = None
+    fade_tail: Number | None = None
+    fade_every: Number | None = None
+    load: Number | None = None
+    every: Number | None = None
+    periods: Annotated[list[Count], Field(max_length=64)] | None = None
+    moves_every: Count | None = None
+
+
 class _Channel(_Section):
     erasure: _Erasure | None = None
     rayleigh: _Rayleigh | None = None
@@ -101,6 +121,7 @@ class _Channel(_Section):
     ack_silent: Row | None = None
     ack_transmit: Row | None = None
     traffic: _Traffic | None = None
+    behaviour: _Behaviour | None = None
     idle_states: Count = 0
     collisions_heard: Number = 1
     reward: Number = 1
@@ -206,9 +227,12 @@ def parse_scenario(document: Any, source: str = "scenario") -> Scenario:
         if file.version != 1:
             raise InputError(f"version: this crmac reads scenario version 1, not {file.version}; upgrade crmac")
         channels: list[Channel] = []
+        behaviours: list[Behaviour] = []
         for index, section in enumerate(file.channels or ()):
             with _within(f"channels[{index}]."):
                 channels += [_channel(section)] * section.copies
+            with _within(f"channels[{index}].behaviour."):
+                behaviours += [Behaviour.spelled(_given(section.behaviour))] * section.copies
         with _within("objective."):
             objective = Objective(**_given(file.objective))
         with _within("learning."):
@@ -219,6 +243,7 @@ def parse_scenario(document: Any, source: str = "scenario") -> Scenario:
             radio = Radio(**settings)
         return Scenario(
             channels=tuple(channels),
+            behaviours=tuple(behaviours),
             objective=objective,
             learning=learning,
             hearing=hearing,

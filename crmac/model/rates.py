@@ -37,34 +37,40 @@ class Tally:
         self._idle = self._idle_used = 0
         self.unknown = np.zeros(len(rewards))  # slots left out of the primary's rates
 
-    def add(
-        self,
-        delivered: np.ndarray,
-        granted: np.ndarray,
-        sizes: np.ndarray | None = None,
-        paused: np.ndarray | None = None,
-    ) -> None:
+    def add(self, delivered: np.ndarray, granted: np.ndarray, sizes: np.ndarray | None = None) -> None:
         """Count slots from their outcomes [transmit, slot, channel] and the channel transmitted on in each.
 
-        With `sizes` [slot, channel], the kept share is in their unit. In `paused` slots the primary had backed off.
+        With `sizes` [slot, channel], the kept share is in their unit.
         """
+        self._add_sent(granted)
+        for channel in range(len(self._windows)):
+            alone, hit = delivered[0, :, channel], granted == channel
+            kept = ((alone == ACK) & ~hit) | ((delivered[1, :, channel] == ACK) & hit)
+            self._add_channel(channel, alone, kept, hit, None if sizes is None else np.stack([sizes[:, channel]] * 2))
+
+    def add_runs(self, delivered: np.ndarray, granted: np.ndarray, sizes: np.ndarray) -> None:
+        """The same for primaries that were run twice: `delivered` and `sizes` are [alone or shared, slot, channel]."""
+        self._add_sent(granted)
+        for channel in range(len(self._windows)):
+            alone, shared = delivered[..., channel]
+            size = sizes[..., channel] if (sizes[..., channel] >= 0).all() else None
+            self._add_channel(channel, alone, shared == ACK, granted == channel, size)
+
+    def _add_sent(self, granted: np.ndarray) -> None:
         self.slots += len(granted)
         self.sent += int(np.count_nonzero(granted >= 0))
-        for channel, windows in enumerate(self._windows):
-            alone, hit = delivered[0, :, channel] == ACK, granted == channel
-            kept = (alone & ~hit) | ((delivered[1, :, channel] == ACK) & hit)
-            if paused is not None:
-                kept &= ~paused[:, channel]
-            size, counts = (
-                None if sizes is None else sizes[:, channel],
-                (np.count_nonzero(alone), np.count_nonzero(kept)),
-            )
-            self.acks_alone[channel] += counts[0]
-            self.acks[channel] += counts[1]
-            self.amounts[:, channel] += counts if size is None else (size @ alone, size @ kept)
-            windows.add(alone, kept, size)
-            self._idle += int(np.count_nonzero(idle := delivered[0, :, channel] == IDLE))
-            self._idle_used += int(np.count_nonzero(idle & hit))
+
+    def _add_channel(
+        self, channel: int, outcomes_alone: np.ndarray, kept: np.ndarray, hit: np.ndarray, sizes: np.ndarray | None
+    ) -> None:
+        alone, idle = outcomes_alone == ACK, outcomes_alone == IDLE
+        counts = np.count_nonzero(alone), np.count_nonzero(kept)
+        self.acks_alone[channel] += counts[0]
+        self.acks[channel] += counts[1]
+        self.amounts[:, channel] += counts if sizes is None else (sizes[0] @ alone, sizes[1] @ kept)
+        self._windows[channel].add(alone, kept, sizes)
+        self._idle += int(np.count_nonzero(idle))
+        self._idle_used += int(np.count_nonzero(idle & hit))
 
     @property
     def worst_window(self) -> float | None:

@@ -9,6 +9,7 @@ from crmac.model.channel import MAX_CHANNELS, MAX_STATES, Channel
 from crmac.model.errors import InputError
 from crmac.model.hearing import Hearing
 from crmac.model.objective import Objective
+from crmac.model.world.behaviour import PLAIN, Behaviour
 
 NAMED_MODELS = {"erasure": 2, "gilbert-elliott": 2, "three-state": 3, "auto": 3}
 MAX_MEMORY = 2_000_000
@@ -124,6 +125,7 @@ class Scenario:
     """A scenario file's contents. `source` names it in error messages."""
 
     channels: tuple[Channel, ...] = ()
+    behaviours: tuple[Behaviour, ...] = ()  # one for each channel, or none if all are plain
     objective: Objective = field(default_factory=Objective)
     learning: Learning | None = None
     hearing: Hearing = field(default_factory=Hearing)
@@ -132,6 +134,8 @@ class Scenario:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "channels", tuple(self.channels))
+        if not self.channels or all(each == PLAIN for each in self.behaviours):
+            object.__setattr__(self, "behaviours", ())
         if not self.channels and self.learning is None:
             raise InputError("channels: missing; give channels, or a learning section to have them learned")
         if len(self.channels) > MAX_CHANNELS:
@@ -163,6 +167,8 @@ class Scenario:
         spelled: dict[str, Any] = {}
         if self.channels:
             spelled["channels"] = [channel.to_dict() for channel in self.channels]
+        for channel, behaviour in zip(spelled.get("channels", ()), self.behaviours, strict=False):
+            channel["behaviour"] = behaviour.to_dict()
         spelled["objective"] = self.objective.to_dict()
         if self.learning:
             spelled["learning"] = {key: value for key, value in asdict(self.learning).items() if value is not None}

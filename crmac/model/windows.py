@@ -26,8 +26,8 @@ class Windows:
         return None if np.isinf(self._worst) else min(max(self._worst, 0.0), 1.0)
 
     def add(self, alone: np.ndarray, kept: np.ndarray, sizes: np.ndarray | None = None) -> None:
-        """For each slot: whether a packet would have been delivered, whether it was, and its size."""
-        sizes = np.empty(0) if sizes is None else np.ascontiguousarray(sizes, float)
+        """For each slot: whether a packet would have been delivered, whether it was, and the size of each."""
+        sizes = np.empty((0, 0)) if sizes is None else np.ascontiguousarray(sizes, float)
         self._worst = min(self._worst, _slide(alone, kept, sizes, self._ring, self._sums, self._slots))
         self._slots += len(alone)
 
@@ -50,11 +50,12 @@ def _slide(
     packets, possible, delivered = sums[_PACKETS], sums[_ALONE], sums[_KEPT]
     worst, at = np.inf, done % len(ring)
     for slot in range(len(alone)):
-        size, oldest = sizes[slot] if len(sizes) else 1.0, ring[np.uint64(at)]
+        size, kept_size = (sizes[0, slot], sizes[1, slot]) if len(sizes) else (1.0, 1.0)
+        oldest = ring[np.uint64(at)]
         packets += alone[slot] - oldest[_PACKETS]
         possible += alone[slot] * size - oldest[_ALONE]
-        delivered += kept[slot] * size - oldest[_KEPT]
-        oldest[_PACKETS], oldest[_ALONE], oldest[_KEPT] = alone[slot], alone[slot] * size, kept[slot] * size
+        delivered += kept[slot] * kept_size - oldest[_KEPT]
+        oldest[_PACKETS], oldest[_ALONE], oldest[_KEPT] = alone[slot], alone[slot] * size, kept[slot] * kept_size
         at = at + 1 if at + 1 < len(ring) else 0
         if delivered < worst * possible and packets >= LEAST_PACKETS and done + slot + 1 >= len(ring):
             worst = delivered / possible

@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from threading import Event
 from typing import Any
 
@@ -13,9 +13,8 @@ import zmq
 from crmac.model.errors import InputError
 from crmac.model.hearing import SILENT
 from crmac.model.rates import Tally
-from crmac.model.reactions import Reactions
 from crmac.model.scenario import Scenario
-from crmac.model.world import World
+from crmac.model.world.reacting import SHARED, ReactingWorld
 from crmac.radio.link import Link
 from crmac.radio.messages import Feedback, decode_decision, encode_feedback
 
@@ -40,14 +39,12 @@ class LoopbackRadio:
         slot_seconds: float | None = None,
         wait: float = 30,
         skip: int = 0,
-        reactions: Reactions | None = None,
     ) -> None:
         if slot_seconds is not None and not 0 < slot_seconds < 3600:
             raise InputError("--slot-ms: is out of range; give milliseconds above 0, or leave it out for lock-step")
         self._scenario, self._slot_seconds, self._wait, self._skip = scenario, slot_seconds, wait, skip
-        self._world = World(scenario.problem.channels, scenario.hearing, seed)
+        self._world = ReactingWorld(scenario, seed)
         self._tally = Tally(scenario.objective, scenario.rewards)
-        self._reactions = [replace(reactions or Reactions()) for _ in scenario.channels]
         self._decisions: dict[int, int] = {}
         self._slot = self._late = self._unanswered = 0
         self._connected = False
@@ -57,38 +54,31 @@ class LoopbackRadio:
         try:
             deadline = 0.0
             while self._slot != slots and not stop.is_set():
-                drawn = self._world.draw(_BLOCK if slots is None else min(_BLOCK, slots - self._slot))
-                first, granted = self._slot, []
-                paused = np.zeros(drawn.states.shape, bool)
-                for row, outcomes in enumerate(np.stack([drawn.delivered, drawn.heard]).transpose(2, 3, 1, 0).tolist()):
+                played, play = self._world.draw(_BLOCK if slots is None else min(_BLOCK, slots - self._slot))
+                skip, granted = max(self._skip - self._slot, 0), []
+                for row, heard in enumerate(played.heard):
                     if stop.is_set():
                         break
-                    granted.append(self._decisions.pop(self._slot, None))
-                    paused[row], heard = zip(
-                        *(
-                            each.play(c == granted[-1], *outcomes[c][c == granted[-1]])
-                            for c, each in enumerate(self._reactions)
-                        ),
-                        strict=True,
-                    )
-                    deadline = self._play(heard, granted[-1], deadline, stop)
+                    decision = self._decisions.pop(self._slot, None)
+                    granted.append(SILENT if decision is None else decision)
+                    play(row, granted[-1])
+                    deadline = self._play(heard.tolist(), played.sizes[SHARED, row].tolist(), decision, deadline, stop)
                     self._slot += 1
-                skip = max(self._skip - first, 0)
-                channels = np.array([SILENT if channel is None else channel for channel in granted], int)
-                self._tally.add(
-                    drawn.delivered[:, skip : len(granted)], channels[skip:], paused=paused[skip : len(granted)]
-                )
+                part = slice(skip, len(granted))
+                self._tally.add_runs(played.delivered[:, part], np.array(granted, int)[part], played.sizes[:, part])
         finally:
             self._link.close()
         counts = {"late": self._late, "unanswered": self._unanswered}
         return {"slots": self._slot, **asdict(self._tally.rates()), **self._tally.details(), **counts}
 
-    def _play(self, heard: Sequence[int], granted: int | None, deadline: float, stop: Event) -> float:
+    def _play(
+        self, heard: Sequence[int], sizes: Sequence[float], granted: int | None, deadline: float, stop: Event
+    ) -> float:
         """Report a slot and wait until the next begins; return when that was."""
         self._unanswered += granted is None and self._slot >= self._scenario.hearing.lead
         messages = [
-            encode_feedback(Feedback(self._slot, outcome, c, c == granted), self._scenario.radio.encoding)
-            for c, outcome in enumerate(heard)
+            encode_feedback(Feedback(self._slot, outcome, c, c == granted, size), self._scenario.radio.encoding)
+            for c, (outcome, size) in enumerate(zip(heard, sizes, strict=True))
         ]
         if self._slot == 0:
             self._exchange(messages, self._wait, stop)

@@ -5,7 +5,7 @@ from crmac import simulate, solve
 from crmac.control.block import Block
 from crmac.control.setup import make_controller
 from crmac.model.hearing import ACK, NACK, SILENT, UNHEARD
-from crmac.model.world import World
+from crmac.model.world.markov import World
 from tests.support import scenario
 
 

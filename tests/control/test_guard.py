@@ -8,7 +8,7 @@ from crmac.analysis.simulation import drive
 from crmac.control.setup import make_controller
 from crmac.model.channel import Channel
 from crmac.model.hearing import NACK, Hearing
-from crmac.model.world import World
+from crmac.model.world.markov import World
 from tests.support import scenario, trace_of
 
 

@@ -10,7 +10,7 @@ from crmac.control.block import Block
 from crmac.control.setup import make_controller
 from crmac.learning.slotframe import marks_of
 from crmac.model.hearing import ACK, IDLE, UNHEARD
-from crmac.model.world import World
+from crmac.model.world.markov import World
 from tests.support import crmac as run_crmac
 from tests.support import crmac_json
 

@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.rig import Rig, wait_for
 from crmac.model.hearing import NACK, SILENT
-from crmac.model.world import World
+from crmac.model.world.markov import World
 from tests.support import scenario
 
 

@@ -3,8 +3,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from crmac.model.hearing import ACK, NACK, UNHEARD
-from crmac.model.reactions import Reactions
 from crmac.model.windows import Windows, worst_window
 from tests.support import seeds
 
@@ -15,17 +13,8 @@ def test_the_worst_window_is_that_of_brute_force_however_the_run_is_cut(seed, le
     alone, sizes = random.random(700) < random.random(), random.integers(1, 50 if sized else 2, 700)
     kept, windows = alone & (random.random(700) < 0.8), Windows(length)
     for part in (slice(cut), slice(cut, None)):
-        windows.add(alone[part], kept[part], sizes[part] if sized else None)
+        windows.add(alone[part], kept[part], np.stack([sizes[part]] * 2) if sized else None)
     spans = [slice(start, start + length) for start in range(701 - length)]
     shares = [sizes[at] @ kept[at] / (sizes[at] @ alone[at]) for at in spans if alone[at].sum() >= 100]
     expected = pytest.approx(min(shares)) if shares else None
     assert windows.worst == expected and worst_window(alone * sizes, kept * sizes, length) == expected
-
-
-def test_deafness_and_backing_off():
-    def heard(reactions):
-        slots = [(mark == "T", *[NACK if mark == "T" else ACK] * 2) for mark in ".T...TTT..."]
-        return "".join("P" if paused else "NA?"[outcome] for paused, outcome in (reactions.play(*s) for s in slots))
-
-    assert heard(Reactions(deaf=1)) == "A??AA????AA" and heard(Reactions(backoff=2)) == "ANPPANPPAAA"
-    assert Reactions(backoff=2, _pause_left=1).play(False, ACK, ACK) == (True, UNHEARD)

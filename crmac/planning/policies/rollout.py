@@ -9,7 +9,7 @@ from crmac.model.belief import observe, padded, stationary_posteriors, update_ma
 from crmac.model.compiled import as_int64, kernel, working_time
 from crmac.model.hearing import SILENT, UNHEARD
 from crmac.model.scenario import Problem
-from crmac.model.world import World
+from crmac.model.world.markov import World
 from crmac.planning.policies.lookup import TIE, pack, position, score
 from crmac.planning.policies.policy import Policy
 

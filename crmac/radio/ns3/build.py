@@ -13,7 +13,7 @@ from crmac.files.stored import make_folder
 from crmac.model.errors import InputError
 
 _HERE = Path(__file__).parent
-_MODULES = {"lte": "lte", "wpan": "lr-wpan"}
+_MODULES = {"lte": ("lte", "internet", "applications", "point-to-point"), "wpan": ("lr-wpan",)}
 _COMMON_MODULES = ("spectrum", "mobility", "propagation", "network", "core")
 _NEEDS = "it needs ns-3.37, ZeroMQ and a C++ compiler: on Debian 12, apt install g++ libns3-dev libzmq3-dev"
 
@@ -28,7 +28,7 @@ def program(name: str) -> Path:
         return built
     make_folder(built.parent)
     print("crmac: building the ns-3 primary, once", file=sys.stderr)
-    libraries = [f"-lns3-{module}" for module in (_MODULES[name], *_COMMON_MODULES)]
+    libraries = [f"-lns3-{module}" for module in (*_MODULES[name], *_COMMON_MODULES)]
     try:
         with tempfile.TemporaryDirectory(dir=built.parent) as folder:
             command = [*compiler, "-std=c++17", "-O1", str(source), "-o", f"{folder}/{name}", *libraries, "-lzmq"]

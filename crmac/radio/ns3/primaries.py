@@ -19,7 +19,8 @@ from crmac.radio.ns3.fading import EPA, EVA, fading_db
 
 MAX_SLOTS = 10_000_000  # it keeps every slot's count
 _LTE_LEAD = 5  # HARQ feedback comes 4 subframes late
-_LTE = {"lte": ("EPA", EPA), "lte-car": ("EVA", EVA)}
+_LTE = {"lte": ("EPA", EPA), "lte-car": ("EVA", EVA), "lte-tcp": ("EPA", EPA)}
+_NOISE_DBM = -19.5  # the secondary's power that reaches the UE level with its noise
 _SLOTFRAME = Schedule(101, (0, 12, 25, 37, 50, 62, 75, 87))  # a packet every 125 ms or so
 
 Columns = dict[str, list[int]]
@@ -28,12 +29,24 @@ Columns = dict[str, list[int]]
 class Primary:
     """`scenario` is the daemon's: the one given, with what this primary dictates. `command` runs it for that daemon."""
 
-    def __init__(self, name: str | None, given: Scenario, slots: int, listen: int, seed: int, folder: Path) -> None:
+    def __init__(
+        self,
+        name: str | None,
+        given: Scenario,
+        slots: int,
+        listen: int,
+        seed: int,
+        folder: Path,
+        kmh: float | None = None,
+        inr_db: float | None = None,
+    ) -> None:
         if slots > MAX_SLOTS:
             raise InputError(f"--slots: is over the limit of {MAX_SLOTS:,} with ns-3; give fewer")
         schedule = next((channel.schedule for channel in given.channels if channel.schedule), None)
         name, lead = name or ("wpan" if schedule else "lte"), given.hearing.lead
         if name == "wpan":
+            if kmh is not None or inr_db is not None:
+                raise InputError("--kmh and --inr-db: are for the LTE primaries; leave them out")
             schedule = schedule or _SLOTFRAME
             self.description = f"ns-3 802.15.4 link, sending in {len(schedule.active)} of every {schedule.period} slots"
             self.unit, active = "packets", ",".join(map(str, schedule.active))
@@ -41,9 +54,12 @@ class Primary:
             self._alone.append(f"--load={schedule.load}")
         elif name in _LTE:
             (label, profile), lead = _LTE[name], max(lead, _LTE_LEAD)
-            self.description, self.unit = f"ns-3 LTE downlink, {label} fading at {profile.kmh:g} km/h", "bytes"
+            profile, tcp = profile if kmh is None else profile._replace(kmh=kmh), name == "lte-tcp"
+            self.description = f"ns-3 LTE downlink{' with TCP' * tcp}, {label} fading at {profile.kmh:g} km/h"
+            self.unit = "bytes"
             np.savetxt(folder / "fading", fading_db(profile, seed), "%.2f")
-            self._alone = [str(program("lte")), f"--fading={folder / 'fading'}"]
+            self._alone = [str(program("lte")), f"--fading={folder / 'fading'}", f"--tcp={tcp:d}"]
+            self._alone += [] if inr_db is None else [f"--power={_NOISE_DBM + inr_db}"]
         else:
             raise InputError(f"--primary: {name!r} is unknown; give {', '.join(_LTE)} or wpan")
         self._alone += [f"--slots={slots}", f"--skip={listen}", f"--lead={lead}", f"--seed={seed % 2**32}"]

@@ -1,0 +1,154 @@
+"""Primaries that react to the secondary, played slot by slot. Each runs twice on the same luck: alone, and shared."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from crmac.model.compiled import compiled_for, kernel, step
+from crmac.model.hearing import ACK, IDLE, NACK, NO_SIZE, UNHEARD
+from crmac.model.records import Amount, Count, Share, Table, new_table
+from crmac.model.scenario import Scenario
+from crmac.model.world import reactions
+from crmac.model.world.behaviour import CAUSES, MAX_DELAY, PAUSES_HEARD_AS, PLAIN, REACTIONS, Behaviour
+from crmac.model.world.markov import World
+from crmac.model.world.reactions import Mind
+
+ALONE, SHARED = range(2)
+_LOSS, _COLLISION, _CARRIER = range(len(CAUSES))
+_FADE_STARTS, _FADE_LENGTH, _LOADED, _SITS_OUT, _REACTS, _MISSED, _NACK_HEARD = range(_LUCKS := 7)
+_LONGEST_FADE = 5000  # slots: a Pareto length has no bound, and one fade could otherwise be the whole run
+
+
+class Air:
+    """What a channel's two runs have in common."""
+
+    cause: Count
+    pause_heard_as: Count
+    deafens: Count  # slots from a burst's start
+    deaf_left: Count
+    fade_tail: Amount  # 0 for none
+    fade_chance: Share
+    fade_left: Count
+    miss: Share
+    collisions_heard: Share
+    acks_only: bool
+
+
+class Played(NamedTuple):
+    """Consecutive slots, filled in as they are played. The last two axes of each array are [slot, channel]."""
+
+    states: np.ndarray
+    delivered: np.ndarray  # [ALONE or SHARED, ...]: NACK, ACK or IDLE at the primary's receiver
+    sizes: np.ndarray  # [ALONE or SHARED, ...]: what the packet carried, or NO_SIZE
+    heard: np.ndarray  # by the secondary
+
+
+class _Given(NamedTuple):
+    """The same slots, as they were drawn beforehand."""
+
+    delivered: np.ndarray  # with the next, as in Slots
+    heard: np.ndarray
+    has_packet: np.ndarray
+    luck: np.ndarray  # [slot, channel, kind]
+
+
+class ReactingWorld:
+    """A plain primary gets the same slots here as from a World with that seed."""
+
+    def __init__(self, scenario: Scenario, seed: int) -> None:
+        channels, hearing = scenario.require_channels(), scenario.hearing
+        self._world, self._random, self._seed = World(channels, hearing, seed), np.random.default_rng([seed, 3]), seed
+        self._behaviours = scenario.behaviours or (PLAIN,) * len(channels)
+        self._airs, self._minds = new_table(Air, len(channels)), new_table(Mind, 2 * len(channels))
+        self._pauses = np.zeros((2 * len(channels), MAX_DELAY + 2), bool)
+        self.block = self._world.block
+        for index, (channel, behaviour) in enumerate(zip(channels, self._behaviours, strict=True)):
+            air = self._airs[index]
+            air.cause = CAUSES.index(behaviour.cause)
+            air.pause_heard_as = (IDLE, UNHEARD, NACK)[PAUSES_HEARD_AS.index(behaviour.pause_heard_as)]
+            air.deafens = 0 if behaviour.deaf is None else behaviour.deaf + 1
+            air.fade_tail, air.fade_chance = behaviour.fade_tail or 0, 1 / behaviour.fade_every
+            air.miss, air.collisions_heard = hearing.miss, channel.collisions_heard
+            air.acks_only = hearing.silence == "nack"
+            for mind in (self._minds[2 * index + ALONE], self._minds[2 * index + SHARED]):
+                mind.reaction, mind.level = list(REACTIONS).index(behaviour.reaction), 1
+                for key, value in behaviour.settings.items():
+                    setattr(mind, key, value)
+
+    def draw(self, count: int) -> tuple[Played, Callable[[int, int], None]]:
+        """The next `count` slots, and `play(slot, channel transmitted on)`, to be called for each in turn."""
+        first, drawn = self._world.slot, self._world.draw(count)
+        luck, numbers = self._random.random((*drawn.states.shape, _LUCKS)), first + np.arange(count)
+        has_packet = np.column_stack(
+            [
+                self._is_due(each, index, numbers) & (luck[:, index, _LOADED] < each.load)
+                for index, each in enumerate(self._behaviours)
+            ]
+        )
+        shape = drawn.delivered.shape
+        played = Played(drawn.states, np.full(shape, IDLE, np.int8), np.full(shape, NO_SIZE), drawn.heard[0].copy())
+        given = _Given(drawn.delivered, drawn.heard, has_packet, luck)
+        arguments = (self._airs, self._minds, self._pauses, given, played, first)
+        return played, partial(compiled_for(_play, (*arguments, 0, 0)), *arguments)
+
+    def _is_due(self, behaviour: Behaviour, channel: int, numbers: np.ndarray) -> np.ndarray:
+        if behaviour.every:
+            return numbers // behaviour.every != (numbers - 1) // behaviour.every
+        if not behaviour.periods:
+            return np.ones(len(numbers), bool)
+        layouts, which = np.unique(numbers // (behaviour.moves_every or 2**62), return_inverse=True)
+        cells = np.array(
+            [np.random.default_rng([self._seed, 4, channel, each]).integers(behaviour.periods) for each in layouts]
+        )
+        return (numbers[:, None] % behaviour.periods == cells[which]).any(axis=1)
+
+
+@kernel
+def _play(
+    airs: Table[Air],
+    minds: Table[Mind],
+    pauses: np.ndarray,
+    given: _Given,
+    played: Played,
+    first: int,
+    slot: int,
+    in_use: int,
+) -> None:
+    for channel in range(len(airs)):
+        air, luck = airs[channel], given.luck[slot, channel]
+        faded, sent, paused = _is_faded(air, luck), channel == in_use, False
+        in_silence = given.delivered[0, slot, channel]
+        for run in (ALONE, SHARED):
+            mind, ring, hit = minds[2 * channel + run], pauses[2 * channel + run], sent and run == SHARED
+            has_packet = given.has_packet[slot, channel] and in_silence != IDLE
+            paused = reactions.sits_out(mind, ring, first + slot, luck[_SITS_OUT]) and has_packet
+            outcome = IDLE if paused or not has_packet else NACK if faded else given.delivered[int(hit), slot, channel]
+            played.delivered[run, slot, channel] = outcome
+            played.sizes[run, slot, channel] = reactions.packet_size(mind)
+            if outcome != IDLE or (hit and air.cause == _CARRIER):
+                lost = hit if air.cause == _CARRIER else outcome == NACK and (hit or air.cause == _LOSS)
+                reactions.react(mind, ring, first + slot, lost, luck[_REACTS])
+        outcome = played.delivered[SHARED, slot, channel]
+        heard = given.heard[int(sent), slot, channel]
+        if outcome != given.delivered[int(sent), slot, channel]:
+            heard = _overheard(air, air.pause_heard_as if paused else outcome, sent, luck)
+        air.deaf_left = air.deafens if in_use >= 0 else max(air.deaf_left - 1, 0)
+        played.heard[slot, channel] = UNHEARD if air.deaf_left else heard
+
+
+@step
+def _is_faded(air: Air, luck: np.ndarray) -> bool:
+    if air.fade_left:
+        air.fade_left -= 1
+    elif air.fade_tail and luck[_FADE_STARTS] < air.fade_chance:
+        air.fade_left = int(min((1 - luck[_FADE_LENGTH]) ** (-1 / air.fade_tail), _LONGEST_FADE))
+    return air.fade_left > 0
+
+
+@step
+def _overheard(air: Air, outcome: int, sent: bool, luck: np.ndarray) -> int:
+    """A radio that is transmitting cannot see that the primary is idle."""
+    drowned = sent and (outcome == IDLE or (outcome == NACK and luck[_NACK_HEARD] >= air.collisions_heard))
+    return UNHEARD if drowned or luck[_MISSED] < air.miss or (air.acks_only and outcome != ACK) else outcome
