@@ -51,14 +51,28 @@ def decode(samples: np.ndarray, chunk: int = 8192) -> list[bytes]:
     ]
 
 
+def share_heard(snr_db: float, tone: bool, frames: int = 400, seed: int = 0) -> float:
+    """Of frames of 60 bytes, each up to 100 kHz off. The `tone` is as strong as they are, anywhere in the channel."""
+    random, heard = np.random.default_rng(seed), 0
+    for number in range(frames):
+        frame, at = mac.data_frame(number, 0xABCD, 1, 2, random.bytes(49)), int(random.integers(3000, 6000))
+        samples = random.standard_normal(40_000, np.float32).view(np.complex64) * (10 ** (-snr_db / 20) / 2**0.5)
+        burst = phy.modulate(frame, phy.RATE * (1 + random.uniform(-8e-5, 8e-5)), random.random()) / phy.AMPLITUDE
+        samples[at : at + len(burst)] += burst * _carrier(random, 1e5, len(burst))
+        samples += tone * _carrier(random, 1e6, len(samples))
+        heard += decode(samples, int(random.integers(1000, 20_000))) == [frame]
+    return heard / frames
+
+
+def _carrier(random: np.random.Generator, most_hz: float, samples: int) -> np.ndarray:
+    return np.exp(2j * np.pi * (random.random() + random.uniform(-most_hz, most_hz) / phy.RATE * np.arange(samples)))
+
+
 def measure(folder: Path) -> Iterator[Figure]:
-    for snr_db in (-12, -10, -8, -2, 0, 2, 4, 10):
-        samples, frames = air(500, snr_db)
-        heard = set(decode(samples))
-        lost = [1 - float(np.mean([frame in heard for frame in frames[kind::2]])) for kind in (0, 1)]
-        for name, share, snr in zip(("frames", "ACKs"), lost, (snr_db + 10, snr_db), strict=True):
-            if -2 <= snr <= 4 or snr_db == 10:
-                yield Figure(f"{name} lost at {snr} dB", share, at_most=0.01 if snr_db == 10 else 1)
+    for snr_db, tone, least in ((-6, False, 0), (-4, False, 0), (-2, False, 0.95), (0, True, 0), (10, True, 0.95)):
+        label = f"60-byte frames heard at {snr_db} dB{', under a tone' * tone}"
+        yield Figure(label, share_heard(snr_db, tone, 1000, seed=1), at_least=least)
+    samples, _ = air(500, 10)
     with (recording := folder / "air.cf32").open("wb") as file:
         for _ in range(_SNIFFED_SLOTS // 500):
             samples.tofile(file)

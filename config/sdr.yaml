@@ -1,6 +1,6 @@
 # A daemon beside a real radio: it learns the link, and leaves the primary 90% of its packets.
 objective:
-  keep: 0.9                         # or floor: ACKs a slot, or weight
+  keep: 0.9                         # or floor: ACKs for each packet sent; or weight
 learning:
   model: erasure                    # erasure | gilbert-elliott | three-state | a number of states | auto
   listen: 1000                      # slots of silence before the first fit

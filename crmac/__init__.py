@@ -12,6 +12,8 @@ __version__ = "0.1.0"
 _HOMES = {
     "CrmacError": "model.errors",
     "InputError": "model.errors",
+    "Observed": "model.codes",
+    "Outcome": "model.codes",
     "load_scenario": "files.scenario_file",
     "parse_scenario": "files.scenario_file",
     "solve": "analysis.solve",

@@ -1,7 +1,6 @@
 """A Gymnasium environment: `gymnasium.make("crmac.gym:crmac/Share-v0", scenario=...)`."""
 
 from collections import deque
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -13,7 +12,7 @@ from crmac.analysis.replay import under_a_burst
 from crmac.analysis.solve import solve
 from crmac.control.own_policy import OBSERVED
 from crmac.files.scenario_file import as_scenario
-from crmac.model.errors import CrmacError, InputError
+from crmac.model.errors import CrmacError, InputError, whole
 from crmac.model.hearing import ACK, UNHEARD
 from crmac.model.scenario import Learning, Scenario
 from crmac.model.world.markov import World
@@ -38,13 +37,29 @@ class Share(gymnasium.Env):
     3 idle. An episode is `slots` long, or the whole of a `trace`.
     """
 
-    def __init__(self, scenario: Any = None, trace: Any = None, slots: int | None = None) -> None:
+    metadata = {"render_modes": []}  # noqa: RUF012  (as Gymnasium declares it)
+
+    def __init__(
+        self,
+        scenario: Any = None,
+        trace: Any = None,
+        slots: int | None = None,
+        render_mode: str | None = None,
+        *,
+        keep: float | None = None,
+        floor: float | None = None,
+        weight: float | None = None,
+    ) -> None:
+        if render_mode is not None:
+            raise InputError(f"render_mode: {render_mode!r} is unknown; the environment draws nothing, so give None")
         if scenario is None and trace is None:
             raise InputError("scenario: missing; give a scenario, a trace, or both")
         self._trace = None if trace is None else as_trace(trace)
         self.scenario = Scenario(learning=Learning()) if scenario is None else as_scenario(scenario)
-        if slots is not None and not (isinstance(slots, int) and slots > 0):
-            raise InputError(f"slots: {slots!r} is out of range; give a whole number from 1")
+        if (keep, floor, weight) != (None, None, None):
+            objective = replace(self.scenario.objective, keep=keep, floor=floor, weight=weight)
+            self.scenario = replace(self.scenario, objective=objective)
+        slots = None if slots is None else whole("slots", slots, 1)
         if self._trace is None:
             channels, self._length = len(self.scenario.require_channels()), slots or DEFAULT_SLOTS
         else:
@@ -81,8 +96,10 @@ class Share(gymnasium.Env):
 
     def reset(self, *, seed: int | None = None, options: dict | None = None) -> tuple[np.ndarray, dict[str, Any]]:
         """A seed gives the channel states that `simulate` has with it."""
-        super().reset(seed=seed)
-        self._slots = self._played(int(self.np_random.integers(2**63)) if seed is None else seed)
+        super().reset(seed=None if seed is None else int(seed))
+        seed = int(self.np_random.integers(2**63) if seed is None else seed)
+        self._world = None if self._trace else World(self.scenario.channels, self.scenario.hearing, seed)
+        self._drawn: deque[tuple] = deque()
         self._pending = deque([0] * (self.scenario.hearing.lead - 1))
         self._left, self._alone, self._harm = self._length, 0, 0
         return np.array([0] + [UNHEARD] * self._channels), {}
@@ -94,7 +111,8 @@ class Share(gymnasium.Env):
             raise InputError("the episode is over, or has not begun; call reset")
         self._pending.append(int(action))
         applied = self._pending.popleft()
-        observation, under, rewards, harms, alone = next(self._slots)
+        self._drawn = self._drawn or self._draw(self._length - self._left)
+        observation, under, rewards, harms, alone = self._drawn.popleft()
         if applied:
             observation[0], observation[applied] = applied, under[applied - 1]
         harm = harms[applied]
@@ -102,22 +120,20 @@ class Share(gymnasium.Env):
         info = {"harm": harm, "kept": 1 - self._harm / self._alone if self._alone else 1.0}
         return np.array(observation), rewards[applied], False, not self._left, info
 
-    def _played(self, seed: int) -> Iterator[tuple[list[int], list[int], list[float], list[int], int]]:
+    def _draw(self, first: int) -> deque[tuple]:
         """Of each slot: the observation in silence; what a burst would hear; reward and harm by action; the ACKs."""
-        world = None if self._trace else World(self.scenario.channels, self.scenario.hearing, seed)
-        for first in range(0, self._length, _DRAWN):
-            if self._trace:
-                recorded = self._trace.outcomes[first : first + _DRAWN]
-                heard = delivered = np.stack([recorded, under_a_burst(recorded)])
-            elif world:
-                drawn = world.draw(_DRAWN)
-                heard, delivered = drawn.heard, drawn.delivered
-            seen, acks = np.take(OBSERVED, heard), (delivered == ACK).astype(int)
-            harms, silence = acks[0] - acks[1], ((0, 0), (1, 0))
-            gains = np.pad(self.scenario.objective.send_reward - harms * self._ack_rewards, silence)
-            rewards = gains + (acks[0] @ self._ack_rewards)[:, None]
-            columns = np.pad(seen[0], silence), seen[1], rewards, np.pad(harms, silence), acks[0].sum(axis=1)
-            yield from zip(*(column.tolist() for column in columns), strict=True)
+        if self._trace:
+            recorded = self._trace.heard[first : first + _DRAWN]
+            heard = delivered = np.stack([recorded, under_a_burst(recorded)])
+        elif self._world:
+            drawn = self._world.draw(_DRAWN)
+            heard, delivered = drawn.heard, drawn.delivered
+        seen, acks = np.take(OBSERVED, heard), (delivered == ACK).astype(int)
+        harms, silence = acks[0] - acks[1], ((0, 0), (1, 0))
+        gains = np.pad(self.scenario.objective.send_reward - harms * self._ack_rewards, silence)
+        rewards = gains + (acks[0] @ self._ack_rewards)[:, None]
+        columns = np.pad(seen[0], silence), seen[1], rewards, np.pad(harms, silence), acks[0].sum(axis=1)
+        return deque(zip(*(column.tolist() for column in columns), strict=True))
 
 
 gymnasium.register("crmac/Share-v0", "crmac.gym:Share")

@@ -6,12 +6,15 @@ import os
 from dataclasses import fields
 from typing import Any
 
-from arq_blocks import NumberedTraffic, SimulatedRadio, TransmitGate, command_line
+from arq_blocks import SimulatedRadio, command_line
+from arq_blocks.simulation import secondary_link
 from arq_blocks.simulation.air import Conditions
+from arq_blocks.waveforms import BENCH
 from arq_blocks.wiring import Secondary, connect_bursts, receiver_centre
 from gnuradio import gr
 
 _FREQUENCY = 1e9  # of the first channel; only the distance between channels matters here
+_PAYLOAD_BYTES = 20
 _LEVELS = {
     "snr_db": "the clear primary signal over the noise in the whole band",
     "fade_db": "the faded signal over the clear",
@@ -30,6 +33,7 @@ def chain(text: str) -> tuple[float, float]:
 def make_parser() -> argparse.ArgumentParser:
     parser = command_line.make_parser(__doc__, slot_ms=10)
     command_line.add_daemon_flags(parser)
+    secondary_link.add_flags(parser)
     parser.set_defaults(max_duty=1.0)
     parser.add_argument(
         "--chain",
@@ -57,36 +61,26 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
     chains = options.chain or Conditions.chains
     frequencies = [_FREQUENCY + channel * rate / 2 for channel in range(len(chains))]
     settings = {key: getattr(options, key) for key in ("seed", "slots", "skip", "wait", *_LEVELS)}
+    link = secondary_link.SecondaryLink(options, BENCH, rate, frequencies, centre=sum(frequencies) / len(frequencies))
+    centre, gate = receiver_centre(frequencies, rate), link.gate
     radio = SimulatedRadio(
-        rate, slot_seconds, frequencies, receiver_centre(frequencies, rate), chains=chains, **settings
-    )
-    gate = TransmitGate(
-        rate,
-        frequencies,
-        armed=True,
-        margin=0,
-        max_duty=options.max_duty,
-        realtime=False,
-        centre=sum(frequencies) / len(frequencies),
+        rate, slot_seconds, frequencies, centre, datagrams=link.carries_datagrams, chains=chains, **settings
     )
     secondary = Secondary(
         top, radio, gate, rate, slot_seconds, frequencies, options.feedback, options.decisions, options.record
     )
-    traffic = NumberedTraffic()
+    link.connect(top, secondary, radio, slot_seconds, _PAYLOAD_BYTES)
     connect_bursts(top, gate, radio)
     top.msg_connect(gate, "settled", radio, "settled")
     top.msg_connect(radio, "async_msgs", gate, "async_msgs")
-    top.msg_connect(traffic, "payloads", secondary.modulator, "payloads")
-    top.msg_connect(gate, "bursts", traffic, "sent")
-    top.msg_connect(radio, "delivered", traffic, "delivered")
     # In lock-step one thread runs at a time, and handing over is cheaper within a core.
     if hasattr(os, "sched_setaffinity"):
         cores = sorted(os.sched_getaffinity(0))
         os.sched_setaffinity(0, {cores[os.getpid() % len(cores)]})
     command_line.run(top, options.seconds, radio.finished)
-    payloads = {key: traffic.counts[key] for key in ("intact", "corrupt")}
+    rates, far_end = radio.rates(), radio.far_end.reassembler if radio.far_end else None
     fades = {"fades": [marks.decode() for marks in radio.fades], "received": radio.received()} if options.fades else {}
-    return radio.rates() | {"sent": 0, "late": 0, **gate.counts, **payloads, **fades}
+    return rates | link.summary(far_end, rates["slots"] * slot_seconds) | fades
 
 
 if __name__ == "__main__":

@@ -33,7 +33,10 @@ class Printer(WpanListener):
 def run(options: argparse.Namespace) -> dict[str, Any]:
     top, printer, integers = gr.top_block(), Printer(), options.format == "int16"
     item, length = (gr.sizeof_short, 2 * options.samples) if integers else (gr.sizeof_gr_complex, options.samples)
-    chain = [blocks.file_source(item, options.file, False, 0, length)]
+    piped = options.file == "-"
+    chain = [
+        blocks.file_descriptor_source(item, 0) if piped else blocks.file_source(item, options.file, False, 0, length)
+    ]
     chain += [blocks.interleaved_short_to_complex(False, False, 32768)] * integers
     if options.offset:
         chain.append(blocks.rotator_cc(-2 * np.pi * options.offset / options.rate))
@@ -52,10 +55,12 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("file")
+    parser.add_argument("file", help="or - for standard input")
     parser.add_argument("--rate", type=command_line.positive, required=True)
     parser.add_argument("--format", choices=("complex64", "int16"), required=True)
-    parser.add_argument("--samples", type=command_line.whole, required=True, help="how many to read")
+    parser.add_argument(
+        "--samples", type=command_line.whole, default=0, help="how many of a file to read; the default is all"
+    )
     parser.add_argument("--offset", type=float, default=0, help="of the channel from the recording's centre, in Hz")
     parser.set_defaults(json=True)
     command_line.main(parser, run)

@@ -49,13 +49,14 @@ def compare_bursts(outcomes: np.ndarray, channel: Channel) -> Bursts:
     # Kaplan and Meier's estimate, since an unheard slot hides the end of a burst.
     at_risk = np.bincount(seen, minlength=lengths[-1] + 1)[::-1].cumsum()[::-1]
     endings = np.bincount(seen[ended], minlength=lengths[-1] + 1)
-    measured = np.cumprod(1 - endings / np.maximum(at_risk, 1))[lengths - 1] * (at_risk[lengths] > 0)
+    measured = np.cumprod(1 - endings / np.maximum(at_risk, 1))[lengths - 1]
     modelled = model_survival(channel, lengths)
     if count < MIN_BURSTS:
         verdict = f"The trace has only {count} loss burst(s): too few to check the model against."
         return Bursts(count, lengths, measured, modelled, False, verdict)
 
-    errors = (measured - modelled)[at_risk[lengths] >= _MIN_AT_RISK]
+    errors = (measured - modelled)[at_risk[lengths - 1] >= _MIN_AT_RISK]  # or bursts that all end at once would pass
+    measured = measured * (at_risk[lengths] > 0)
     chance_of_longest = count * float(model_survival(channel, np.array([longest]))[0])
     # Kuiper's test at 1%. A fit matches the mean length, so a wrong one errs both ways, and this adds the two.
     if np.ptp(errors) > max(2 / math.sqrt(max(ended.sum(), 1)), 0.07):

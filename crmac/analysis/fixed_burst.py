@@ -1,4 +1,4 @@
-"""The simplest rival: send a fixed number of packets after each NACK."""
+"""Choosing the length of a fixed burst, by trying them all."""
 
 from dataclasses import dataclass
 
@@ -10,8 +10,10 @@ from crmac.model.objective import Objective
 from crmac.model.rates import Rates, Tally
 from crmac.model.scenario import Scenario
 from crmac.model.windows import starved
+from crmac.planning.policies.burst import burst_step
 from crmac.traces.trace import Trace
 
+MOST_BURST_SLOTS = 500_000  # beyond which trying every fixed burst would take longer than the replay
 _LENGTHS = (*range(10), *(round(10 * 1.2**step) for step in range(26)))  # up to 1,000, within a fifth of any
 
 
@@ -20,6 +22,7 @@ class FixedBurst:
     length: int
     rates: Rates
     worst_window: float | None
+    acks_a_packet: float
 
 
 def fixed_bursts(trace: Trace, listen: int, objective: Objective, lead: int) -> list[FixedBurst]:
@@ -37,7 +40,7 @@ def best_length(heard: np.ndarray, delivered: np.ndarray, scenario: Scenario) ->
     bursts = _every_length(heard, delivered[..., :1], None, objective, scenario.hearing.lead)
     if objective.keep is not None:
         return best_keeping(bursts, objective.keep).length
-    allowed = [each for each in bursts if each.rates.primary >= (objective.floor or 0)] or bursts[:1]
+    allowed = [each for each in bursts if each.acks_a_packet >= (objective.floor or 0)] or bursts[:1]
     return max(allowed, key=lambda each: each.rates.weighted).length
 
 
@@ -49,7 +52,9 @@ def _every_length(
         _play(outcomes, length, lead, granted)
         tally = Tally(objective, [1.0])
         tally.add(delivered, granted, sizes)
-        found.append(FixedBurst(length, tally.rates(), tally.worst_window))
+        found.append(
+            FixedBurst(length, tally.rates(), tally.worst_window, float(tally.acks.sum()) / max(tally.packets, 1))
+        )
     return found
 
 
@@ -61,8 +66,7 @@ def best_keeping(bursts: list[FixedBurst], keep: float) -> FixedBurst:
 
 @kernel
 def _play(outcomes: np.ndarray, length: int, lead: int, granted: np.ndarray) -> None:
-    start = end = 0
-    for slot in range(len(outcomes)):
-        granted[slot] = 0 if start <= slot < end else SILENT
-        if slot >= end and outcomes[slot] in (NACK, IDLE):
-            start, end = slot + lead, slot + lead + length
+    channel, left, granted[:] = SILENT, 0, SILENT
+    for slot in range(len(outcomes) - lead):
+        cue = 0 if outcomes[slot] in (NACK, IDLE) else SILENT
+        channel, left, granted[slot + lead] = burst_step(channel, left, cue, length, lead)

@@ -5,16 +5,16 @@ from typing import Any
 
 from crmac.learning.fitted import Fit, Pauses, Slotframe
 from crmac.learning.intervals import intervals, unidentified
-from crmac.learning.slotframe import find_slotframe
-from crmac.learning.tracking import Recent
+from crmac.learning.tracking import Recent, follow_traffic
 from crmac.model.channel import Channel
 from crmac.model.errors import InputError
 from crmac.model.hearing import Hearing
 from crmac.model.scenario import model_name
 from crmac.traces.reader import as_trace
+from crmac.traces.slotted import whole_air
 from crmac.traces.trace import Trace
 
-_SEARCHED_SLOTS = 200_000  # the last of a trace, in which a period is looked for: fifty of the longest
+_SEARCHED_SLOTS = 400_000  # the last of a trace, in which a period is looked for: a hundred of the longest
 _TOLERANCE = 1e-5
 
 
@@ -39,7 +39,7 @@ class Learned:
 
     def spelled(self) -> dict[str, Any]:
         """As a channel of a scenario file."""
-        if not self.traffic or self.channel.idle_states:
+        if not (self.traffic and self.traffic.keys() - {"overlays"}) or self.channel.idle_states:
             return self.channel.to_dict()
         keys = ("period", "active", "load", "mean_on", "mean_off")
         return self.channel.to_dict() | {"traffic": {key: self.traffic[key] for key in keys if key in self.traffic}}
@@ -47,20 +47,20 @@ class Learned:
 
 def learn(trace: Any, model: str | int = "auto", *, seed: int = 0, silence: str = "unheard") -> list[Learned]:
     """Fit each channel: "erasure", "gilbert-elliott", "three-state", a number of states, or "auto"."""
-    return fit_channels(as_trace(trace), model_name(model), seed, Hearing(silence=silence))
+    return fit_channels(whole_air(as_trace(trace)), model_name(model), seed, Hearing(silence=silence))
 
 
 def fit_channels(trace: Trace, model: str | int, seed: int, hearing: Hearing) -> list[Learned]:
     learned = []
     for index in range(trace.channels):
-        symbols = hearing.symbols(trace.outcomes[:, index], trace.sent[:, index])
-        frame = find_slotframe(symbols[-_SEARCHED_SLOTS:], max(trace.slots - _SEARCHED_SLOTS, 0))
-        recent = Recent(symbols, hearing, model, seed=seed, end=trace.slots)
+        symbols = hearing.symbols(trace.heard[:, index], trace.sent[:, index])
+        recent = Recent(symbols, hearing, model, seed=seed, end=trace.first_slot + trace.slots, age=_SEARCHED_SLOTS)
+        frame, overlays, _ = follow_traffic(None, recent)
         if not (evidence := recent.evidence(frame)).heard:
             raise InputError(f"{trace.name}: channel {index} has no ACK or NACK; give a trace with some")
         fit = recent.fit(evidence, frame, None, _TOLERANCE)
         found = intervals(evidence, fit)
-        traffic = _traffic(fit, recent.pauses(frame), frame)
+        traffic = (_traffic(fit, recent.pauses(frame), frame) or {}) | overlays.describe() or None
         notes = unidentified(fit, found)
         learned.append(Learned(fit.channel, fit.model, fit.log_likelihood, fit.converged, found, notes, traffic))
     return learned

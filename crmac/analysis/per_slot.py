@@ -5,10 +5,11 @@ from pathlib import Path
 import numpy as np
 
 from crmac.files.stored import replacing
+from crmac.model.hearing import FRAME_KINDS
 from crmac.model.world.reacting import ALONE, SHARED, Played
 
 PerSlot = dict[str, np.ndarray]
-_WORDS = np.array(["NACK", "ACK", "unheard", "unheard", "idle"])
+_WORDS = np.array(["NACK", "ACK", "unheard", "unheard", "idle", *FRAME_KINDS])
 _ROWS_A_WRITE = 16_384
 
 

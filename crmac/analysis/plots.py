@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -47,6 +48,8 @@ def plot_throughput(axes: Axes, rows: Sequence[Row], title: str) -> None:
         ("greedy", "greedy", ORANGE, "--"),
     ):
         axes.plot(weights, [row[key] for row in rows], line, color=colour, label=label, marker="." * (len(rows) < 4))
+    if "policy" in rows[0]:
+        axes.plot(weights, [row["policy"] for row in rows], "o", color=GREEN, label="your policy, simulated")
     axes.set(xlabel="weight w on the primary", ylabel="weighted throughput a slot")
     axes.set_title(title, parse_math=False)
     axes.legend()
@@ -68,6 +71,26 @@ def plot_sweep(rows: Sequence[Row], corners: Sequence[tuple[float, float]], titl
     save(picture, path)
 
 
+def _labels(rows: dict[str, Row], objective: Objective) -> list[str]:
+    marks = {True: " (guarded)", False: " (unguarded)" * objective.constrained}
+    return [name + marks[row["guarded"]] for name, row in rows.items()]
+
+
+def plot_regret(rows: dict[str, Row], objective: Objective, bound: float | None, title: str, path: Path) -> None:
+    """Against the bound, or on a recording, against the first policy."""
+    picture, (axes,) = figure(size=(7.5, 4.2))
+    first = next(iter(rows.values()))["earned"]
+    best = first["sums"] if bound is None else bound * np.array(first["slots"])
+    lines = [axes.plot(first["slots"], np.subtract(best, row["earned"]["sums"]))[0] for row in rows.values()]
+    axes.axhline(0, color=GREY, linewidth=0.8)
+    against = "the first policy" if bound is None else "the bound"
+    axes.set(xlabel="slots, listening included", ylabel=f"regret against {against}", xlim=0)
+    axes.set_title(f"{title}, {objective}: mean regret", parse_math=False)
+    for text in axes.legend(lines, _labels(rows, objective)).get_texts():
+        text.set_parse_math(False)
+    save(picture, path)
+
+
 def plot_comparison(rows: dict[str, Row], objective: Objective, bound: float | None, title: str, path: Path) -> None:
     picture, panels = figure(2, size=(5.0, 1.4 + 0.45 * len(rows)), sharey=True)
     keys = ("secondary" if objective.constrained else "weighted", "kept")
@@ -86,6 +109,6 @@ def plot_comparison(rows: dict[str, Row], objective: Objective, bound: float | N
         if line:
             axes.axvline(line, color=RED, linestyle="--", label=meaning)
             axes.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False)
-    panels[0].set_yticks(range(len(rows)), list(rows), parse_math=False)
+    panels[0].set_yticks(range(len(rows)), _labels(rows, objective), parse_math=False)
     picture.suptitle(f"{title}, {objective}: means and 95% intervals", parse_math=False)
     save(picture, path)

@@ -1,131 +1,119 @@
-"""A replay as one self-contained web page."""
+"""A replay as one self-contained web page. Every figure on it is the run's own."""
 
-import base64
-import io
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from html import escape
 from pathlib import Path
 from string import Template
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
-from crmac.analysis import report_plots
+from crmac.analysis import report_plots, report_traffic
 from crmac.analysis.bursts import Bursts, compare_bursts
 from crmac.analysis.learn import Learned, fit_channels
-from crmac.analysis.replay import Rival, Timeline, bursts_in_hindsight
+from crmac.analysis.report_parts import image, percent, table
+from crmac.analysis.rivals import Rival, about_the_guard, bursts_in_hindsight
 from crmac.analysis.simulation import Run
+from crmac.analysis.verdict import SHORT_TRACE, verdict
 from crmac.files.stored import write_text
 from crmac.model.hearing import ABSENT
-from crmac.model.objective import Objective
 from crmac.model.scenario import Scenario
-from crmac.model.windows import LEAST_PACKETS, starved
 from crmac.traces.trace import Trace
 
-MIN_SECONDARY = 0.05  # below this, sharing is not worth a transmitter
-MIN_LEVERAGE = 1.5  # over what transmitting at random gives for the same harm
-SHORT_TRACE = 2000
-_BROKEN_BY = 0.02  # below the promise: two of the guard's standard errors on a short trace
 _ABOUT_GREEDY = "Greedy takes the best reward in each slot, with no guard."
-_ABOUT_BURSTS = (
-    "A fixed burst sends that many packets after each NACK. Its length is the best that keeps the promise and starves "
-    "no window, chosen in hindsight."
-)
+_ABOUT_BURSTS = "A fixed burst sends that many packets after each NACK or idle slot, with no guard."
 _FIT_SLOTS = 500_000
 _CHANNELS_SHOWN = 8
 
 
-def write_report(
-    path: Path, trace: Trace, scenario: Scenario, run: Run, line: Timeline, baselines: dict[str, Rival], seed: int
-) -> None:
-    listen, shown = run.details["listened"], min(trace.channels, _CHANNELS_SHOWN)
-    recent = replace(
-        trace, outcomes=trace.outcomes[-_FIT_SLOTS:, :shown], sent=trace.sent[-_FIT_SLOTS:, :shown], sizes=None
-    )
-    model = scenario.learning.model if scenario.learning else "auto"
-    fits = fit_channels(recent, model, seed, scenario.hearing)
-    silent = np.where(recent.sent, ABSENT, recent.outcomes).astype(np.int8)
-    bursts = [_bursts(silent[:, index], fit) for index, fit in enumerate(fits)]
+@dataclass(frozen=True)
+class Replayed:
+    """`run` has its slots recorded. `name` is its policy's, and `survey` has a row for each radio channel."""
 
-    keep = scenario.objective.keep
-    rivals = {"crmac": Rival(run.rates, run.worst_window)} | {
-        name if rival.burst is None else f"{name} of {rival.burst}": rival
-        for name, rival in baselines.items()
-        if not (name == "greedy" and keep is not None)
-    }
-    points = {name: rival.rates for name, rival in rivals.items()}
-    corners = [(each.rates.primary, each.rates.secondary) for each in bursts_in_hindsight(trace, scenario)]
+    trace: Trace
+    scenario: Scenario
+    run: Run
+    name: str
+    baselines: dict[str, Rival]
+    survey: list[dict[str, Any]]
+
+
+def write_report(path: Path, replayed: Replayed, seed: int) -> None:
+    trace, scenario, run = replayed.trace, replayed.scenario, replayed.run
+    shown, left_out = min(trace.channels, _CHANNELS_SHOWN), max(trace.slots - _FIT_SLOTS, 0)
+    part = slice(left_out, None), slice(shown)
+    recent = replace(
+        trace, outcomes=trace.heard[part], sent=trace.sent[part], frames=None, first_slot=trace.first_slot + left_out
+    )
+    fits = fit_channels(recent, scenario.learning.model if scenario.learning else "auto", seed, scenario.hearing)
+    bursts = [_bursts(recent, index, fit) for index, fit in enumerate(fits)]
     notes = [*trace.warnings, *run.details["notes"]]
-    if trace.slots > _FIT_SLOTS or shown < trace.channels:
+    if left_out or shown < trace.channels:
         notes.append(f"chains are fitted to the last {_FIT_SLOTS:,} slots at most, for the first {shown} channel(s)")
-    tone, answer, reason = verdict(run, scenario.objective, trace.channels)
+    tone, answer, reason = verdict(run, scenario.objective, trace.channels, replayed.name)
+    length = f" ({trace.slots * trace.slot_seconds / 60:,.1f} minutes)" if trace.slot_seconds else ""
+    idle = run.details.get("idle_used")
     page = Template(Path(__file__).with_name("report.html").read_text()).substitute(
         name=escape(Path(trace.name).name),
         tone=tone,
         answer=answer,
-        reason=reason,
-        secondary=f"{run.secondary:.1%}",
-        kept=f"{run.kept:.1%}",
-        cost=f"{round((run.primary_alone - run.primary) * (run.slots - listen)):,}",
+        reason=escape(reason),
+        secondary=percent(run.secondary),
+        kept=percent(run.kept),
+        worst=_figure(run.worst_window, f"in its worst {scenario.objective.measured_window:,} slots"),
+        idle=_figure(idle, "of the idle slots used"),
+        cost=f"{run.details['acks_alone'] - run.details['acks']:,}",
+        acks=f"{run.details['acks_alone']:,}",
         warnings="".join(f'<p class="warning">{escape(text)}</p>' for text in _warnings(run, bursts, trace)),
-        settings=escape(f"{trace.slots:,} slots, read as: {trace.reading}. Objective: {scenario.objective}."),
-        listen=f"{listen:,}",
-        region=_image(report_plots.rate_region(points, corners), "crmac and the baselines on the rate region"),
-        baselines="".join(
-            _row(name, f"{r.primary:.3f}", f"{r.secondary:.3f}", f"{r.kept:.1%}", _percent(rivals[name].worst_window))
-            for name, r in points.items()
-        ),
-        worst=_percent(run.worst_window),
-        window=f"{scenario.objective.measured_window:,}",
-        rivals=_ABOUT_GREEDY if keep is None else _ABOUT_BURSTS if "fixed burst" in baselines else "",
-        channels="".join(
-            _channel(trace, scenario, line, listen, *each) for each in zip(range(shown), fits, bursts, strict=True)
-        ),
-        notes="".join(f"<li>{escape(note[0].upper() + note[1:])}.</li>" for note in notes),
+        settings=escape(f"{trace.slots:,} slots{length}, read as: {trace.reading}. Objective: {scenario.objective}."),
+        listen=f"{run.details['listened']:,}",
+        network=report_traffic.channels_section(replayed.survey) + report_traffic.frames_section(run),
+        **_beside_baselines(replayed),
+        channels="".join(_channel(replayed, *each) for each in zip(range(shown), fits, bursts, strict=True)),
+        notes="".join(f"<li>{escape(_sentence(note))}</li>" for note in notes),
     )
     write_text(path, page)
 
 
-def verdict(run: Run, objective: Objective, channels: int = 1) -> tuple[str, str, str]:
-    """A style, the answer to "is this link worth sharing?", and why."""
-    keep, slots = objective.keep, run.slots - run.details["listened"]
-    blind = min((1 - run.kept) * channels, 1.0)
-    gain = f"crmac sends in {run.secondary:.1%} of slots, and the primary loses {1 - run.kept:.1%} of its packets."
-    if slots < SHORT_TRACE or 0 < run.primary_alone * slots < LEAST_PACKETS:
-        return (
-            "fair",
-            "Too little data for a verdict",
-            f"That takes {SHORT_TRACE:,} slots after listening, with {LEAST_PACKETS} ACKs. This trace has {slots:,}, "
-            f"with {round(run.primary_alone * slots):,}.",
+def _figure(share: float | None, words: str) -> str:
+    return "" if share is None else f"<div><b>{percent(share)}</b>{words}</div>"
+
+
+def _sentence(words: str) -> str:
+    return f"{words[0].upper()}{words[1:]}."
+
+
+def _beside_baselines(replayed: Replayed) -> dict[str, str]:
+    run, keep = replayed.run, replayed.scenario.objective.keep
+    rivals = {replayed.name: Rival(run.rates, run.worst_window)} | {
+        name if rival.burst is None else f"{name} of {rival.burst}": rival
+        for name, rival in replayed.baselines.items()
+        if not (name == "greedy" and keep is not None) and rival.burst != 0 and name != replayed.name
+    }
+    corners = [
+        (each.rates.primary, each.rates.secondary) for each in bursts_in_hindsight(replayed.trace, replayed.scenario)
+    ]
+    rows = [
+        (
+            name,
+            f"{each.rates.primary:.4f}",
+            f"{each.rates.secondary:.3f}",
+            percent(each.rates.kept),
+            percent(each.worst_window),
         )
-    if not run.primary_alone:
-        return (
-            "poor",
-            "No primary to share with",
-            "Nothing was acknowledged after the listening phase; check the recording.",
-        )
-    if keep is not None and min(run.details.get("kept_by_channel", [run.kept])) < keep - _BROKEN_BY:
-        return "poor", "The promise was broken", f"{gain} On some channel, that is over the {1 - keep:.0%} allowed."
-    if objective.floor is not None and run.primary < objective.floor * channels - _BROKEN_BY:
-        return (
-            "poor",
-            "The promise was broken",
-            f"{gain} It gets less than its floor of {objective.floor:g} ACKs a slot.",
-        )
-    if keep is not None and objective.window_slots and starved(run.worst_window, keep):
-        worst = f"In its worst {objective.window_slots:,} slots it keeps only {run.worst_window:.1%}."
-        return "poor", "The primary was starved for a while", f"{gain} {worst}"
-    if run.secondary < MIN_SECONDARY:
-        return "poor", "Not worth sharing", f"{gain} That is too little air time for a second transmitter."
-    against = f"For the same loss, transmitting at random would get {blind:.1%}."
-    if run.secondary < MIN_LEVERAGE * blind:
-        return "fair", "Hardly worth sharing", f"{gain} {against} Listening gains little over that."
-    return "good", "Worth sharing", f"{gain} {against}"
+        for name, each in rivals.items()
+    ]
+    words = [_ABOUT_GREEDY] if keep is None else [_ABOUT_BURSTS] * bool(corners)
+    region = report_plots.rate_region({name: rival.rates for name, rival in rivals.items()}, corners)
+    return {
+        "region": image(region, "The policies on the rate region"),
+        "baselines": table(("Policy", "Primary", "Secondary", "Kept", "Worst"), rows),
+        "rivals": escape(" ".join([*words, *map(_sentence, about_the_guard(run, replayed.baselines))])),
+    }
 
 
 def _warnings(run: Run, bursts: list[Bursts], trace: Trace) -> list[str]:
-    warnings = [f"{warning[0].upper()}{warning[1:]}." for warning in trace.warnings]
+    warnings = list(map(_sentence, trace.warnings))
     if poor := next((each for each in bursts if each.poor), None):
         warnings.append(
             f"{poor.verdict} The figures here are measured on the trace and hold anyway; "
@@ -138,70 +126,45 @@ def _warnings(run: Run, bursts: list[Bursts], trace: Trace) -> list[str]:
     return warnings
 
 
-def _channel(
-    trace: Trace, scenario: Scenario, line: Timeline, listen: int, index: int, fit: Learned, bursts: Bursts
-) -> str:
-    suffix, channel = f", channel {index}" if trace.channels > 1 else "", fit.channel
+def _channel(replayed: Replayed, index: int, fit: Learned, bursts: Bursts) -> str:
+    trace, run, channel = replayed.trace, replayed.run, fit.channel
+    suffix = f", channel {index}" if trace.channels > 1 else ""
     heads = ["State", *(f"to {state}" for state in range(channel.states)), "ACK chance", "Share of time"]
-    rows = "".join(
-        _row(
-            str(state),
-            *(
-                f"{value:.4f}"
-                for value in (*channel.transition[state], channel.ack_silent[state], channel.stationary[state])
-            ),
-        )
-        for state in range(channel.states)
-    )
-    kept = report_plots.kept_over_time(trace.with_whole_sizes(), line, index, listen, scenario.objective)
+    values = np.column_stack([channel.transition, channel.ack_silent, channel.stationary])
+    rows = [(str(state), *(f"{value:.4f}" for value in row)) for state, row in enumerate(values)]
+    kept = report_plots.kept_over_time(trace.with_whole_sizes(), run, index, replayed.scenario.objective)
     return f"""
 <h2>Timeline{suffix}</h2>
-{_image(report_plots.timeline(trace, line, index, listen), "Feedback, belief and decisions over time")}
-{_traffic(fit.traffic, suffix)}
+{image(report_plots.timeline(trace, run, index), "Feedback, belief and decisions over time")}
+{report_traffic.traffic_section(fit.traffic or {}, suffix)}
 <h2>What the primary keeps{suffix}</h2>
-{_image(kept, "The primary's kept share over time")}
+{image(kept, "The primary's kept share over time")}
+{_audit(run, index)}
 <div class="pair"><section><h2>Fitted chain{suffix}</h2>
 <p>Model: {escape(str(fit.model))}, fitted to the recording as a whole. State 0 is the worst.</p>
-<div class="scroll"><table><tr>{"".join(f"<th>{head}</th>" for head in heads)}</tr>{rows}</table></div>
+{table(heads, rows)}
 <ul>{"".join(f"<li>{escape(note)}.</li>" for note in fit.notes)}</ul></section>
 <section><h2>Loss bursts{suffix}</h2>
 <p class="{"warning" if bursts.poor else ""}">{escape(bursts.verdict)}</p>
-{_image(report_plots.burst_curves(bursts), "Burst lengths, measured and modelled")}</section></div>"""
+{image(report_plots.burst_curves(bursts), "Burst lengths, measured and modelled")}</section></div>"""
 
 
-def _bursts(outcomes: np.ndarray, fit: Learned) -> Bursts:
-    """The chain describes the slots in which the primary sends, so the others hide a burst's end."""
-    if fit.traffic and "period" in fit.traffic:
-        outcomes = np.where(
-            np.isin(np.arange(len(outcomes)) % fit.traffic["period"], fit.traffic["active"]), outcomes, ABSENT
-        )
-    return compare_bursts(outcomes.astype(np.int8), fit.channel)
-
-
-def _traffic(traffic: dict[str, Any] | None, suffix: str) -> str:
-    if not traffic:
+def _audit(run: Run, index: int) -> str:
+    if "guard" not in run.details or not (audit := run.details["guard"][index]["audit"]):
         return ""
-    if "period" not in traffic:
-        words = (
-            f"The primary pauses: it is on for {traffic['mean_on']:,.0f} slots and off for {traffic['mean_off']:,.0f}"
-        )
-        return f"<h2>Traffic{suffix}</h2><p>{words}, on average.</p>"
-    counts = f"{traffic['used']:,} are used, {traffic['free']:,} free and {traffic['unsure']:,} unsure"
+    bursts = "any length" if audit["longest_burst"] is None else f"{audit['longest_burst']:,} slot(s) at most"
     return (
-        f"<h2>Slotframe{suffix}</h2><p>The primary keeps a schedule with a period of {traffic['period']:,} slots, of "
-        f"which {counts}.</p>{_image(report_plots.slotframe(traffic['slotframe']), 'The cells of the slotframe')}"
+        "<p>The guard has an audit: now and then the secondary rests, to see whether the primary recovers. "
+        f"Its last verdict: {escape(audit['verdict'])}. At the end it was {'' if audit['resting'] else 'not '}resting, "
+        f"with a cap of {audit['cap']:.0%} of the slots, in bursts of {bursts}. "
+        "A recording cannot react, but a live primary may.</p>"
     )
 
 
-def _percent(share: float | None) -> str:
-    return "n/a" if share is None else f"{share:.1%}"
-
-
-def _row(*cells: str) -> str:
-    return f"<tr>{''.join(f'<td>{escape(cell)}</td>' for cell in cells)}</tr>"
-
-
-def _image(picture: Figure, description: str) -> str:
-    data = io.BytesIO()
-    picture.savefig(data, format="png", dpi=150)
-    return f'<img alt="{escape(description)}" src="data:image/png;base64,{base64.b64encode(data.getvalue()).decode()}">'
+def _bursts(trace: Trace, index: int, fit: Learned) -> Bursts:
+    """The chain describes the slots in which the primary alone sends, so the others hide a burst's end."""
+    hidden = trace.sent[:, index]
+    if fit.traffic and "period" in fit.traffic:
+        cells = (trace.first_slot + np.arange(trace.slots)) % fit.traffic["period"]
+        hidden = hidden | ~np.isin(cells, fit.traffic["active"])
+    return compare_bursts(np.where(hidden, ABSENT, trace.outcomes[:, index]).astype(np.int8), fit.channel)

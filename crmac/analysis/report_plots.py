@@ -1,43 +1,48 @@
 """The pictures of a replay report."""
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from crmac.analysis.bursts import Bursts
 from crmac.analysis.plots import BLUE, GREEN, GREY, ORANGE, RED, figure
-from crmac.analysis.replay import Timeline
+from crmac.analysis.simulation import Run
 from crmac.model.hearing import ACK, IDLE
 from crmac.model.objective import Objective
 from crmac.model.rates import Rates
+from crmac.model.windows import window_shares
 from crmac.traces.trace import Trace
 
 _BINS = 600
 _CLOSE_UP = 200
+_SPARSE = 0.2  # a share below which a panel gets a scale of its own
 _CELLS_ACROSS = 101  # the usual slotframe of TSCH
 _WIDE, _HALF = 10.0, (5.0, 3.6)
 
 
-def timeline(trace: Trace, line: Timeline, channel: int, listen: int) -> Figure:
+def timeline(trace: Trace, run: Run, channel: int) -> Figure:
     """The whole run in bins, beside a stretch slot by slot."""
-    outcomes, sending = trace.outcomes[:, channel], line.granted == channel
+    assert run.per_slot
+    outcomes, sending, listen = trace.heard[:, channel], run.per_slot["tx"][:, channel], run.details["listened"]
     edges = np.unique(np.linspace(0, trace.slots, _BINS + 1).astype(int))
     begin = listen + _most_varied(outcomes[listen:] == ACK, sending[listen:])
     close_up = np.arange(begin, min(begin + _CLOSE_UP, trace.slots) + 1)
     series = (
         *([("idle in the\nrecording", outcomes == IDLE, ORANGE)] if (outcomes == IDLE).any() else []),
+        *([("beacons and\nbroadcasts", outcomes > IDLE, RED)] if trace.frames is not None else []),
         ("ACKs in the\nrecording", outcomes == ACK, GREEN),
-        ("belief: chance\nof an ACK", line.forecasts[:, channel], GREY),
-        ("crmac\ntransmits", sending, BLUE),
+        ("belief: chance\nof an ACK", run.per_slot["forecast"][:, channel], GREY),
+        ("secondary\ntransmits", sending, BLUE),
     )
-    picture, panels = figure(2, len(series), (_WIDE / 2, 1.5), sharex="col", sharey="row", width_ratios=(5, 3))
+    picture, panels = figure(2, len(series), (_WIDE / 2, 1.5), sharex="col", width_ratios=(5, 3))
     for row, (label, values, colour) in enumerate(series):
         for axes, cuts in zip(panels[2 * row : 2 * row + 2], (edges, close_up), strict=True):
             means = np.add.reduceat(values[: cuts[-1]], cuts[:-1], dtype=float) / np.diff(cuts)
             axes.stairs(np.nan_to_num(means), cuts, fill=True, color=colour)
-        panels[2 * row].set(ylabel=label, ylim=(0, 1.05), xlim=(0, trace.slots))
+            most = np.nan_to_num(means).max()
+            axes.set_ylim(0, 1.05 * (most if 0 < most < _SPARSE else 1))
+        panels[2 * row].set(ylabel=label, xlim=(0, trace.slots))
         panels[2 * row].axvspan(0, listen, color=ORANGE, alpha=0.2)
     panels[0].set_title("Whole trace (listening is shaded)", fontsize=10)
     panels[1].set(xlim=(close_up[0], close_up[-1]))
@@ -56,22 +61,25 @@ def _most_varied(*series: np.ndarray) -> int:
     return int((means * (1 - means)).sum(axis=0).argmax()) * _CLOSE_UP
 
 
-def kept_over_time(trace: Trace, line: Timeline, channel: int, listen: int, objective: Objective) -> Figure:
-    acked = ((trace.outcomes[:, channel] == ACK) & ~trace.sent[:, channel])[listen:]
-    keep, size = objective.keep, 1 if trace.sizes is None else trace.sizes[listen:, channel]
-    edges = np.unique(np.linspace(0, len(acked), _BINS + 1).astype(int))
-    alone, kept = (
-        np.add.reduceat(v * size, edges[:-1], dtype=float) for v in (acked, acked & (line.granted[listen:] != channel))
+def kept_over_time(trace: Trace, run: Run, channel: int, objective: Objective) -> Figure:
+    """The windows are those that the worst window is the least of. Each point is the least in its stretch."""
+    assert run.per_slot
+    listen, keep, window = run.details["listened"], objective.keep, objective.measured_window
+    alone = (run.per_slot["alone"][listen:, channel] == ACK) * (
+        1.0 if trace.sizes is None else trace.sizes[listen:, channel]
     )
-    span = min(max(round(objective.measured_window * len(alone) / len(acked)), 1), len(alone))
+    kept = alone * ~run.per_slot["tx"][listen:, channel]
     picture, (axes,) = figure(size=(_WIDE, 2.8))
-    with np.errstate(invalid="ignore"):
-        recent = [np.convolve(counts, np.ones(span))[: len(counts)] for counts in (kept, alone)]
-        label = f"over the last {span * len(acked) // len(alone):,} slots"
-        axes.plot(listen + edges[1:], recent[0] / recent[1], color=BLUE, alpha=0.35, linewidth=1, label=label)
+    if len(shares := window_shares(alone, kept, window)) and not np.isnan(shares).all():
+        starts = np.unique(np.linspace(0, len(shares) - 1, _BINS).astype(int))
+        label = f"over {window:,} slots"
         axes.plot(
-            listen + edges[1:], kept.cumsum() / alone.cumsum(), color=BLUE, linewidth=2, label="since listening ended"
+            listen + window + starts, np.fmin.reduceat(shares, starts), color=BLUE, alpha=0.35, linewidth=1, label=label
         )
+    ends = np.unique(np.linspace(0, len(alone) - 1, _BINS).astype(int))
+    with np.errstate(invalid="ignore"):
+        so_far = kept.cumsum()[ends] / alone.cumsum()[ends]
+    axes.plot(listen + ends, so_far, color=BLUE, linewidth=2, label="since listening ended")
     if keep is not None:
         axes.axhline(keep, color=RED, linestyle="--", linewidth=1, label=f"promised: {keep:g}")
     axes.set(xlabel="slot", ylabel="share that the primary keeps", xlim=(0, trace.slots), ylim=(0, 1.03))
@@ -119,17 +127,13 @@ def burst_curves(bursts: Bursts) -> Figure:
 
 def rate_region(points: dict[str, Rates], corners: list[tuple[float, float]]) -> Figure:
     picture, (axes,) = figure(size=(6.4, 4.2))
-    alone = points["crmac"].primary_alone
+    alone = next(iter(points.values())).primary_alone
     axes.plot([alone, 0], [0, 1], "--", color=GREY, linewidth=1, label="transmitting at random")
     if corners:
         axes.plot(*zip(*corners, strict=True), ".", color=GREEN, label="fixed bursts of every length")
-    for (name, rates), colour, marker in zip(points.items(), (BLUE, ORANGE, GREY, RED), "osDv", strict=False):
-        _mark(axes, name, rates, colour, marker)
+    marks = zip((BLUE, ORANGE, RED, GREY, GREEN), "osvD^", (11, 7, 7, 7, 7), strict=True)
+    for (name, rates), (colour, marker, size) in zip(points.items(), marks, strict=False):
+        axes.plot(rates.primary, rates.secondary, marker, color=colour, markersize=size, label=name)
     axes.set(xlabel="primary ACKs a slot", ylabel="secondary packets a slot")
     axes.legend(fontsize=9)
     return picture
-
-
-def _mark(axes: Axes, name: str, rates: Rates, colour: str, marker: str) -> None:
-    size = 11 if name == "crmac" else 7
-    axes.plot(rates.primary, rates.secondary, marker, color=colour, markersize=size, label=name)

@@ -48,14 +48,18 @@ class Run(Rates):
 
 def simulate(scenario: Any, slots: int, *, seed: int = 0, policy: Any = "optimal", record: bool = False) -> Run:
     """Run a policy: "optimal", a baseline's name, a file, a plan or code. The seed alone fixes the channel states."""
-    scenario, slots = as_scenario(scenario), whole("slots", slots, 0)
+    return simulated(as_scenario(scenario), whole("slots", slots, 0), seed, policy, record)
+
+
+def simulated(scenario: Scenario, slots: int, seed: int, policy: Any, record: bool, guarded: bool = False) -> Run:
+    """With `guarded`, a baseline too runs under the guard."""
     if isinstance(policy, str) and policy == "burst":  # tuned on other slots than it is run on
         drawn = World(scenario.problem.channels[:1], scenario.hearing, _TUNING_SEED).draw(_TUNING_SLOTS)
         policy = f"burst:{best_length(drawn.heard[0], drawn.delivered, scenario)}"
     listen = listening_slots(scenario, slots)
     if isinstance(policy, str) and policy == "genie":  # it is told the state, so it is told the model too
         scenario = replace(scenario, learning=None)
-    controller = make_controller(scenario, seed, policy, simulated=True)
+    controller = make_controller(scenario, seed, policy, simulated=True, guarded=guarded)
     if scenario.behaviours:
         return drive_reacting(controller, ReactingWorld(scenario, seed), slots, listen, record)
     return drive(controller, World(scenario.problem.channels, scenario.hearing, seed), slots, listen, record)

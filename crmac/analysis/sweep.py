@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 from joblib import Parallel, delayed
 
+from crmac.analysis.cluster import Parcel
+from crmac.analysis.simulation import simulate
 from crmac.model.compiled import working_time
-from crmac.model.scenario import Problem
+from crmac.model.scenario import Problem, Scenario
 from crmac.planning.effort import Effort
 from crmac.planning.optimal import optimal_plan
 from crmac.planning.policies.baselines import baseline_plan
@@ -28,6 +30,19 @@ def sweep(problem: Problem, weights: Sequence[float], effort: Effort, jobs: int 
     """A row for each weight, solved with the whole effort. Figures are per slot, and `burst` may be missing."""
     problems = [_weighted(problem, weight) for weight in weights]  # a bad weight is refused before any solve
     return Parallel(jobs)(delayed(_row)(each, effort) for each in problems)
+
+
+def sweep_policy(
+    scenario: Scenario, weights: Sequence[float], policy: Any, slots: int, seed: int, jobs: int = -1
+) -> list[Row]:
+    """What a user's policy earns a slot at each weight, by simulation."""
+    scenarios = [replace(scenario, objective=_weighted(scenario.problem, weight).objective) for weight in weights]
+    return Parallel(jobs)(delayed(_policy_row)(each, policy, slots, seed) for each in scenarios)
+
+
+def _policy_row(scenario: Scenario, policy: Any, slots: int, seed: int) -> Row:
+    run = simulate(scenario, slots, seed=seed, policy=policy.open() if isinstance(policy, Parcel) else policy)
+    return {"policy": run.weighted, "policy_primary": run.primary, "policy_secondary": run.secondary}
 
 
 def _weighted(problem: Problem, weight: float) -> Problem:

@@ -1,12 +1,15 @@
 """`crmac compare`, and the table that `--seeds` prints."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from crmac.cli import output
-from crmac.cli.options import Floor, Jobs, Json, Keep, ScenarioName, Seed, Weight, check_output, scenario_of
+from crmac.cli.options import Floor, Jobs, Json, Keep, ScenarioName, Scheduler, Seed, Weight, check_output, scenario_of
+
+if TYPE_CHECKING:
+    from crmac.model.scenario import Scenario
 
 Seeds = Annotated[int, Option(min=1, max=10_000, help="Run this many seeds in parallel, and give 95% intervals.")]
 SlotsCsv = Annotated[Path | None, Option("--csv", help="Write a row for each slot here; with --seeds, for each seed.")]
@@ -22,10 +25,13 @@ def compare(
     trace: Annotated[str | None, Option(help="Replay this recording, under the scenario's settings.")] = None,
     csv: Annotated[Path | None, Option("--csv", "-o", help="Write a row for each run here.")] = None,
     plot: Annotated[Path | None, Option(help="Write the picture here: .png, .svg or .pdf.")] = None,
+    curves: Annotated[Path | None, Option(help="Draw each policy's regret against the slots here.")] = None,
+    guard_all: Annotated[bool, Option("--guard-all", help="Run the baselines under the guard too.")] = False,
     weight: Weight = None,
     keep: Keep = None,
     floor: Floor = None,
     jobs: Jobs = None,
+    scheduler: Scheduler = None,
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
@@ -36,24 +42,66 @@ def compare(
     from crmac.traces.reader import read_trace
 
     check_output(csv, scenario, trace)
-    check_output(plot, scenario, trace)
-    if plot:
-        plots.picture_format(plot)
+    for picture in filter(None, (plot, curves)):
+        check_output(picture, scenario, trace)
+        plots.picture_format(picture)
     loaded, read = scenario_of(scenario, weight, keep, floor), read_trace(trace) if trace else None
     output.warn(f"{trace}: {warning}" for warning in (read.warnings if read else ()))
     policies = [name for each in policy for name in each.split(",")] if policy else comparing.DEFAULT_POLICIES
-    rows = comparing.compare(loaded, slots, policies, seeds=seeds, seed=seed, jobs=jobs, trace=read)
+    rows = comparing.compare(
+        loaded,
+        slots,
+        policies,
+        seeds=seeds,
+        seed=seed,
+        jobs=jobs,
+        trace=read,
+        guard_all=guard_all,
+        curves=bool(curves),
+        scheduler=scheduler,
+    )
     bound = None if read else solve(loaded, tolerance=1e-4).bound / loaded.objective.span
     write_runs(rows, csv)
     if plot:
         plots.plot_comparison(rows, loaded.objective, bound, Path(trace or scenario).stem, plot)
+    if curves:
+        plots.plot_regret(rows, loaded.objective, bound, Path(trace or scenario).stem, curves)
     if as_json:
         output.print_json({"objective": loaded.objective.to_dict(), "bound": bound, "policies": rows})
         return
     print_intervals(rows, not loaded.objective.constrained)
+    _print_differences(rows, not loaded.objective.constrained)
+    if len({row["guarded"] for row in rows.values()}) > 1:
+        print("The guard holds the promise at a cost, which unguarded rows do not pay; --guard-all runs all under it.")
     if bound is not None:
         print(f"Under {loaded.objective}, no policy earns more than {bound:.4f} a slot in the long run.")
-    output.print_written(filter(None, (csv, plot)), False)
+        for name in (name for name, row in rows.items() if row["weighted"] > bound):
+            print(f"{name} lies above that: {_why_above(name, rows[name], loaded, bound)}.")
+    output.print_written(filter(None, (csv, plot, curves)), False)
+
+
+def _why_above(name: str, row: dict[str, Any], scenario: "Scenario", bound: float) -> str:
+    if name == "genie":
+        return "it is told the channel's state, which no real policy is"
+    if row["kept"] < (scenario.objective.keep or 0) or row["primary"] < (scenario.objective.floor or 0):
+        return f"it leaves the primary {row['kept']:.4f}, and the bound is for policies that hold the promise"
+    if row["intervals"].get("weighted", [bound])[0] <= bound:
+        return "that is the luck of these seeds, since the bound lies within its interval"
+    return "the bound is for the mean of the plain Markov channel over endless slots; try more slots and seeds"
+
+
+def _print_differences(rows: dict[str, dict[str, Any]], weighted: bool) -> None:
+    def cell(found: dict[str, Any]) -> str:
+        return f"{found['mean']:+.4f}" + (
+            f" +/- {found['interval'][1] - found['mean']:.4f}" if found["interval"] else ""
+        )
+
+    (first, *others), keys = rows, ("primary", "secondary", "weighted" if weighted else "kept")
+    if others:
+        print()
+        cells = ([name, *(cell(rows[name]["differences"][key]) for key in keys)] for name in others)
+        output.console().print(output.table((f"less {first}, seed by seed", *keys), cells))
+        print()
 
 
 def print_seeds(rows: dict[str, dict[str, Any]], weighted: bool, csv: Path | None, as_json: bool) -> None:
@@ -77,7 +125,7 @@ def print_intervals(rows: dict[str, dict[str, Any]], weighted: bool) -> None:
     def cell(row: dict[str, Any], key: str) -> Any:
         return f"{row[key]:.4f} +/- {row['intervals'][key][1] - row[key]:.4f}" if key in row["intervals"] else row[key]
 
-    keys = ("primary", "secondary", *(("weighted", "kept") if weighted else ("kept", "worst_window")))
+    keys = ("primary", "secondary", *(("weighted", "kept") if weighted else ("kept", "worst_window", "guarded")))
     cells = ([name, *(cell(row, key) for key in keys)] for name, row in rows.items())
     output.console().print(output.table(("policy", *(key.replace("_", " ") for key in keys)), cells))
     if (seeds := len(next(iter(rows.values()))["runs"])) > 1:

@@ -32,6 +32,7 @@ def flowgraph_command(scenario: Scenario, listen: int) -> list[str]:
         )
     found = require_gnuradio()
     command = [found.python, str(shipped("flowgraphs") / "loopback.py"), "--skip", str(listen), "--fades"]
+    command += ["--offer", "full"]
     for channel in channels:
         command += ["--chain", ",".join(map(str, channel.transition[:, 0]))]
     return [*command, "--feedback", scenario.radio.feedback, "--decisions", scenario.radio.decisions]

@@ -111,7 +111,12 @@ def status(
         objective = ", ".join(
             f"{key} {found['objective'][key]}" for key in ("weight", "keep", "floor") if key in found["objective"]
         )
-        head = {"health": "; ".join(found["problems"]) or "ok", "objective": objective, "policy": found["policy"]}
+        dropping = found.get("demand", {}).get("dropping", False)
+        head = {
+            "health": "; ".join(found["problems"]) or "ok" + ", but datagrams are being dropped" * dropping,
+            "objective": objective,
+            "policy": found["policy"],
+        }
         recent = {f"channel {index} recent slots": marks[-60:] for index, marks in enumerate(found["recent"])}
         output.print_pairs(head | output.run_pairs(found) | recent)
     raise Exit(1 if found["problems"] else 0)

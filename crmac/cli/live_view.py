@@ -9,12 +9,14 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from crmac.cli.output import traffic_pairs
+from crmac.cli.output import audit_in_words, demand_in_words, traffic_pairs
 
 _MARKS = {
     "A": ("A", "green"),
     "N": ("n", "red"),
     "T": ("T", "bold blue"),
+    "B": ("B", "magenta"),
+    "C": ("C", "magenta"),
     "?": ("?", "dim"),
     "-": ("-", "dim"),
     ".": (".", "dim"),
@@ -34,9 +36,13 @@ def render(status: dict[str, Any], slots: int) -> RenderableType:
             grid.add_row(f"P(bad) {worst:5.2f}", ProgressBar(1, worst, width=_WIDTH, complete_style="yellow"))
         grid.add_row("recent", Text.assemble(*(_MARKS[mark] for mark in marks[-_WIDTH:])))
     grid.add_row("rates", f"primary {status['primary']:.3f}   secondary {status['secondary']:.3f}")
+    if "demand" in status:
+        grid.add_row("datagrams", Text(demand_in_words(status["demand"])))
     for traffic in status.get("traffic", ())[:4]:
         for label, text in itertools.islice(traffic_pairs(traffic).items(), _TRAFFIC_ROWS):
             grid.add_row(label, Text(text))
     for report in status.get("guard", ())[:4]:
         grid.add_row("guard", f"kept {report['kept']:.3f} so far, {report['window_kept']:.3f} lately")
+        if report["audit"]:
+            grid.add_row("audit", Text(audit_in_words(report["audit"])))
     return Panel(grid, title="crmac", subtitle="A ACK   n NACK   . idle   T secondary transmits", expand=False)

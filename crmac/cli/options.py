@@ -18,6 +18,7 @@ ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A scenario file
 Json = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else, on standard output.")]
 Seed = Annotated[int, Option(min=0, max=2**63 - 1, help="The seed of all random numbers.")]
 Slots = Annotated[int | None, Option(min=1, help="Stop after this many slots.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster, with the same results.")]
 Jobs = Annotated[int | None, Option(min=1, max=256, help="Processes to use. The default is one a core.")]
 PolicyName = Annotated[
     str,
@@ -27,7 +28,7 @@ PolicyName = Annotated[
 ]
 Weight = Annotated[float | None, Option(help="Use this weight on the primary as the objective.")]
 Keep = Annotated[float | None, Option(help="Leave the primary this share of its packets.")]
-Floor = Annotated[float | None, Option(help="Leave the primary this many ACKs a slot.")]
+Floor = Annotated[float | None, Option(help="Leave the primary this many ACKs for each packet that it sends.")]
 Deaf = Annotated[
     int | None, Option(min=0, max=1000, help="The radio hears nothing during a burst, and for this many slots after.")
 ]

@@ -11,13 +11,14 @@ if TYPE_CHECKING:
 
 RATE_KEYS = ("primary", "secondary", "weighted", "kept")
 _CELLS_A_ROW = 48  # fits 80 columns beside its label
+_MOST_DRAWN = 3 * _CELLS_A_ROW  # cells: a longer slotframe is easier to read as a list
 _LABELS = {
     "primary": "primary ACKs a slot",
     "secondary": "secondary packets a slot",
     "weighted": "objective a slot",
     "primary_alone": "primary alone",
     "kept": "share that the primary keeps",
-    "worst_window": "the same in its worst window",
+    "worst_window": "share kept in the worst window",
     "idle_used": "share of the idle slots used",
 }
 
@@ -70,6 +71,7 @@ def print_comparison(rows: Mapping[str, Mapping[str, Any]], weighted: bool) -> N
     """Under keep or floor the objective's value would flatter a policy that breaks the promise, so it is left out."""
     keys = [key for key in RATE_KEYS if weighted or key != "weighted"]
     keys += ["worst_window"] * (not weighted and any(row.get("worst_window") is not None for row in rows.values()))
+    rows = {name: row for name, row in rows.items() if row.get("burst") != 0}  # which is silence
     names = [f"{name} of {row['burst']}" if "burst" in row else name for name, row in rows.items()]
     print()
     cells = ([name, *(row[key] for key in keys)] for name, row in zip(names, rows.values(), strict=True))
@@ -77,17 +79,49 @@ def print_comparison(rows: Mapping[str, Mapping[str, Any]], weighted: bool) -> N
 
 
 def traffic_pairs(traffic: Mapping[str, Any] | None, prefix: str = "") -> dict[str, str]:
-    """A primary's traffic in words, and its slotframe drawn in rows, each under the number of its first cell."""
-    if not traffic:
-        return {}
-    if "period" not in traffic:
-        return {
-            f"{prefix}traffic": "on for {mean_on:,.0f} slots, off for {mean_off:,.0f}, on average".format(**traffic)
-        }
-    counts = f"{traffic['used']} used (U), {traffic['free']} free (.), {traffic['unsure']} unsure (?)"
-    starts = range(0, traffic["period"], _CELLS_A_ROW)
-    rows = {f"{prefix}cells from {first}": traffic["slotframe"][first : first + _CELLS_A_ROW] for first in starts}
-    return {f"{prefix}period": f"{traffic['period']:,} slots: {counts}"} | rows
+    """A primary's traffic in words. A short slotframe is drawn in rows, each under the number of its first cell."""
+    from crmac.model.schedule import listed
+
+    pairs, traffic = {}, traffic or {}
+    if "mean_on" in traffic:
+        pairs["traffic"] = "on for {mean_on:,.0f} slots, off for {mean_off:,.0f}, on average".format(**traffic)
+    if "period" in traffic:
+        cells = traffic["slotframe"]
+        pairs["period"] = "{period:,} slots: {used} used (U), {free} free (.), {unsure} unsure (?)".format(**traffic)
+        if len(cells) <= _MOST_DRAWN:
+            pairs |= {f"cells from {at}": cells[at : at + _CELLS_A_ROW] for at in range(0, len(cells), _CELLS_A_ROW)}
+        else:
+            pairs["cells used"] = listed([cell for cell, mark in enumerate(cells) if mark == "U"])
+    for each in traffic.get("overlays", ()):
+        pairs[f"{each['frame']} period {each['period']:,}"] = f"cell(s) {listed(each['cells'])}"
+    return {prefix + label: words for label, words in pairs.items()}
+
+
+def audit_in_words(audit: Mapping[str, Any]) -> str:
+    bursts = "any length" if audit["longest_burst"] is None else f"up to {audit['longest_burst']:,}"
+    return (
+        f"{audit['verdict']}; cap {audit['cap']:.3g}, bursts of {bursts}; {'' if audit['resting'] else 'not '}resting"
+    )
+
+
+def demand_in_words(demand: Mapping[str, Any]) -> str:
+    words = [f"{demand[key]:,} {key}" for key in ("offered", "sent", "dropped") if demand[key] is not None]
+    words += [f"{demand['queued']:,} bytes queued"] if demand["queued"] is not None else []
+    return ", ".join(words) + "; DROPPING steadily: more is offered than the grants can carry" * demand["dropping"]
+
+
+def goodput_pairs(result: Mapping[str, Any]) -> dict[str, str]:
+    pairs = {}
+    if "goodput" in result:
+        pairs["secondary's goodput"] = f"{result['goodput']:,.0f} bit/s"
+    if "delay" in result:
+        pairs["secondary's delay"] = f"{result['delay']:.2f} s on average, and at most {result['longest_delay']:.2f}"
+    if "lost" in result:
+        fates = (
+            "{offered:,} offered: {delivered:,} delivered, {lost:,} lost on air, {dropped:,} dropped, {queued:,} queued"
+        )
+        pairs["datagrams"] = fates.format(**result)
+    return pairs | ({"datagrams": demand_in_words(result["demand"])} if "demand" in result else {})
 
 
 def run_pairs(result: Mapping[str, Any], skip: Sequence[str] = ()) -> dict[str, Any]:
@@ -97,6 +131,8 @@ def run_pairs(result: Mapping[str, Any], skip: Sequence[str] = ()) -> dict[str, 
     pairs = {_LABELS.get(key, key.replace("_", " ")): result[key] for key in shown if result.get(key) is not None}
     if not result.get("journal"):
         pairs.pop("journal lost", None)
+    pairs |= goodput_pairs(result)
+    pairs |= {f"{kind} frames kept": kept for kind, kept in result.get("kept_by_frame", {}).items()}
     for index, channel in enumerate(result.get("learned", ())):
         for key in ("transition", "ack_silent", "ack_transmit"):
             pairs[f"channel {index} learned {key}"] = channel[key]
@@ -107,8 +143,8 @@ def run_pairs(result: Mapping[str, Any], skip: Sequence[str] = ()) -> dict[str, 
             f"kept {report['kept']:.3f} +/- {report['error']:.3f}; in the last window {report['window_kept']:.3f}"
         )
         pairs[f"channel {index} guard's estimate"] = estimate
-        if report["tail"]:
-            pairs[f"channel {index} carry-over"] = f"a burst costs the primary {report['tail']} more slot(s)"
+        if report.get("audit"):
+            pairs[f"channel {index} audit"] = audit_in_words(report["audit"])
     if "unguarded" in result:
         pairs["UNGUARDED"] = result["unguarded"]
     if result.get("unreachable"):

@@ -10,7 +10,19 @@ from typer import Option
 
 from crmac.cli import output
 from crmac.cli.comparing import Seeds, SlotsCsv, print_seeds
-from crmac.cli.options import Floor, Jobs, Json, Keep, PolicyName, ScenarioName, Seed, Weight, check_output, scenario_of
+from crmac.cli.options import (
+    Floor,
+    Jobs,
+    Json,
+    Keep,
+    PolicyName,
+    ScenarioName,
+    Scheduler,
+    Seed,
+    Weight,
+    check_output,
+    scenario_of,
+)
 from crmac.model.errors import InputError
 
 TimeLimit = Annotated[float, Option(help="Stop a solve after about this many seconds.")]
@@ -132,13 +144,17 @@ def sweep(
     csv: Annotated[Path | None, Option("--csv", "-o", help="Write the table here.")] = None,
     plot: Annotated[Path | None, Option(help="Write the picture here: .png, .svg or .pdf.")] = None,
     time_limit: TimeLimit = 3.0,
+    policy: Annotated[str | None, Option(help="Also simulate this policy at each weight, such as MODULE:NAME.")] = None,
+    slots: Annotated[int, Option(min=1, help="Of each run of --policy.")] = 100_000,
     jobs: Jobs = None,
+    scheduler: Scheduler = None,
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
     """Throughput against the weight, and the rate region."""
     from crmac.analysis import plots
     from crmac.analysis import sweep as sweeping
+    from crmac.analysis.cluster import Parcel, on_cluster
     from crmac.files.stored import write_text
     from crmac.planning.effort import Effort
 
@@ -150,9 +166,15 @@ def sweep(
         chosen = sorted(map(float, weights.split(","))) if weights is not None else sweeping.DEFAULT_WEIGHTS
     except ValueError:
         raise InputError(f"--weights: {weights!r} is no list of numbers; write it as 0.5,0.6,0.7") from None
-    problem = scenario_of(scenario).problem
-    rows = sweeping.sweep(problem, chosen, Effort(seconds=time_limit, seed=seed), jobs or -1)
-    corners = sweeping.true_corners(problem, rows, Effort(seconds=time_limit, seed=seed), jobs or -1)
+    loaded, effort = scenario_of(scenario), Effort(seconds=time_limit, seed=seed)
+    with on_cluster(scheduler):
+        rows = sweeping.sweep(loaded.problem, chosen, effort, jobs or -1)
+        corners = sweeping.true_corners(loaded.problem, rows, effort, jobs or -1)
+        if policy:
+            own = sweeping.sweep_policy(
+                loaded, chosen, Parcel(policy) if scheduler else policy, slots, seed, jobs or -1
+            )
+            rows = [row | more for row, more in zip(rows, own, strict=True)]
     if csv:
         write_text(csv, sweeping.csv_text(rows))
     if plot:

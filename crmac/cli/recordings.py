@@ -44,6 +44,11 @@ Silence = Annotated[
     str | None, Option(help="What hearing nothing means: unheard (the default), or nack where only ACKs are sent.")
 ]
 Wrap = Annotated[int | None, Option(help="In a log of sequence numbers: where they start over, such as 4096.")]
+Fcs = Annotated[
+    str | None,
+    Option(help="What ends an 802.15.4 frame: crc, swapped, status (TI's), ignore, or none. The capture decides."),
+]
+RadioChannel = Annotated[int | None, Option(help="Of a TSCH capture with several: the radio channel to look at.")]
 
 
 def _read(
@@ -54,6 +59,7 @@ def _read(
     rnti: str | None,
     direction: str | None,
     wrap: int | None,
+    fcs: str | None,
 ) -> "Trace":
     from crmac.traces.reader import read_trace
 
@@ -62,7 +68,14 @@ def _read(
         raise InputError(f"--columns: {columns!r} is not a list of ROLE=COLUMN; write it as ack=crc,slot=2")
     named = {role.strip().lower(): column for role, _, column in pairs}
     read = read_trace(
-        name, invert=invert, columns=named, link=link, rnti=rnti, direction=direction and direction.lower(), wrap=wrap
+        name,
+        invert=invert,
+        columns=named,
+        link=link,
+        rnti=rnti,
+        direction=direction and direction.lower(),
+        wrap=wrap,
+        fcs=fcs and fcs.lower(),
     )
     output.warn(f"{read.name}: {warning}" for warning in read.warnings)
     return read
@@ -77,13 +90,14 @@ def trace(
     rnti: Rnti = None,
     direction: Direction = None,
     wrap: Wrap = None,
+    fcs: Fcs = None,
     as_json: Json = False,
 ) -> None:
     """Inspect a recording, or convert it to CSV."""
     from crmac.traces.table import write_csv
 
     check_output(out, name)
-    read = _read(name, invert, columns, link, rnti, direction, wrap)
+    read = _read(name, invert, columns, link, rnti, direction, wrap, fcs)
     if out:
         write_csv(read, out)
     summary = read.summary()
@@ -92,11 +106,22 @@ def trace(
         return
     pairs = {"read as": read.reading} | {
         key: summary[key]
-        for key in ("slots", "channels", "acks", "nacks", "unheard", "idle", "size", "transmitted")
+        for key in (
+            "slots",
+            "channels",
+            "acks",
+            "nacks",
+            "unheard",
+            "beacons",
+            "broadcasts",
+            "idle",
+            "size",
+            "transmitted",
+        )
         if key in summary
     }
-    for kind in ("link", "rnti"):
-        pairs |= {f"{kind} {label}": count for label, count in summary.get(f"{kind}s", {}).items()}
+    for kind in ("link", "rnti", "radio_channel"):
+        pairs |= {f"{kind.replace('_', ' ')} {label}": count for label, count in summary.get(f"{kind}s", {}).items()}
     output.print_pairs(pairs | ({"wrote": out} if out else {}))
 
 
@@ -111,6 +136,8 @@ def learn(
     rnti: Rnti = None,
     direction: Direction = None,
     wrap: Wrap = None,
+    fcs: Fcs = None,
+    channel: RadioChannel = None,
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
@@ -118,15 +145,20 @@ def learn(
     from crmac.analysis import learn as learning
     from crmac.files.scenario_file import scenario_text
     from crmac.files.stored import write_text
+    from crmac.traces.slotted import whole_air
 
     check_output(out, name)
-    read = _read(name, invert, columns, link, rnti, direction, wrap)
+    read = _read(name, invert, columns, link, rnti, direction, wrap, fcs)
+    read = whole_air(read, channel)
     fits = learning.learn(read, model, seed=seed, silence=silence or "unheard")
     if out:
         comments = [f"Fitted by `crmac learn` to {read.slots} slots of {Path(read.name).name}."]
         comments += dict.fromkeys(note for fit in fits for note in fit.notes)
         document: dict[str, Any] = {"channels": [fit.spelled() for fit in fits], "objective": {"keep": 0.9}}
-        document |= {"radio": {"silence": silence}} if silence else {}
+        overlays = (fits[0].traffic or {}).get("overlays", ()) if len(fits) == 1 else ()
+        reserved = [{"period": each["period"], "cells": each["cells"]} for each in overlays]
+        if radio := {key: value for key, value in (("silence", silence), ("reserved", reserved)) if value}:
+            document["radio"] = radio
         write_text(out, scenario_text(document, comments))
     if as_json:
         channels = [fit.to_dict() for fit in fits]
@@ -177,29 +209,34 @@ def replay(
     rnti: Rnti = None,
     direction: Direction = None,
     wrap: Wrap = None,
+    fcs: Fcs = None,
+    channel: RadioChannel = None,
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
     """Run the controller on a recording. A journal, given no settings, has its own decisions reproduced."""
     from crmac.analysis import replay as replaying
+    from crmac.analysis import rivals
     from crmac.analysis.per_slot import write_slots
+    from crmac.analysis.reproduce import reproduce
     from crmac.traces.journal import JournalTrace
 
     check_output(report, name, config)
     check_output(csv, name, config, policy)
     if report and seeds > 1:
         raise InputError("--report: shows one run; leave out --seeds")
-    read = _read(name, invert, columns, link, rnti, direction, wrap)
+    read = _read(name, invert, columns, link, rnti, direction, wrap, fcs)
     settings = (weight, keep, floor, listen, model, silence, config, report, csv)
     if (
         isinstance(read, JournalTrace)
         and (policy, seeds) == ("optimal", 1)
         and all(setting is None for setting in settings)
     ):
-        result = replaying.reproduce(read).to_dict()
+        result = reproduce(read).to_dict()
         _print_replay(result, as_json)
         raise Exit(1 if result["mismatches"] else 0)
 
+    capture, read = read, replaying.one_channel(read, channel)
     scenario = scenario_of(config) if config else replaying.learning_scenario(read)
     changes: dict[str, Any] = {key: value for key, value in (("listen", listen), ("model", model)) if value is not None}
     if changes:
@@ -215,21 +252,30 @@ def replay(
         rows = compare(scenario, policies=[policy], seeds=seeds, seed=seed, jobs=jobs, trace=read)
         print_seeds(rows, not scenario.objective.constrained, csv, as_json)
         return
-    run, timeline = replaying.play(read, scenario, seed, policy, record=bool(report or csv))
+    run, label = (
+        replaying.play(read, scenario, seed, policy, record=bool(report or csv)),
+        "crmac" if policy == "optimal" else policy,
+    )
     if csv and run.per_slot:
         write_slots(run.per_slot, csv)
-    baselines = replaying.baselines(read, scenario, seed)
+    baselines = rivals.baselines(read, scenario, seed)
+    survey = rivals.survey(capture, scenario, seed, policy) if channel is None else []
     if report:
-        from crmac.analysis.report import write_report
+        from crmac.analysis.report import Replayed, write_report
 
-        write_report(report, read, scenario, run, timeline, baselines, seed)
-    others = {name: rival.to_dict() for name, rival in baselines.items()}
-    _print_replay(run.to_dict() | {"objective": scenario.objective.to_dict(), "baselines": others}, as_json)
+        write_report(report, Replayed(read, scenario, run, label, baselines, survey), seed)
+    result = run.to_dict() | {
+        "objective": scenario.objective.to_dict(),
+        **({"radio_channels": survey} if survey else {}),
+    }
+    result["baselines"] = {name: rival.to_dict() for name, rival in baselines.items()}
+    result["notes"] = result["notes"] + rivals.about_the_guard(run, baselines)
+    _print_replay(result, as_json, label)
     if report and not as_json:
         output.print_written([report], False)
 
 
-def _print_replay(result: dict[str, Any], as_json: bool) -> None:
+def _print_replay(result: dict[str, Any], as_json: bool, label: str = "crmac") -> None:
     if as_json:
         output.print_json(result)
         return
@@ -238,7 +284,10 @@ def _print_replay(result: dict[str, Any], as_json: bool) -> None:
         {"read as": result["reading"]} | output.run_pairs(result, ("phase", *output.RATE_KEYS * compared))
     )
     if compared:
-        output.print_comparison({"crmac": result, **result["baselines"]}, "weight" in result["objective"])
+        output.print_comparison({label: result, **result["baselines"]}, "weight" in result["objective"])
+    if survey := result.get("radio_channels"):
+        print()
+        output.console().print(output.table(list(survey[0]), (list(row.values()) for row in survey)))
     print()
     for note in result["notes"]:
         print(f"note: {note}")

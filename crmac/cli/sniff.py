@@ -12,12 +12,19 @@ from crmac.model.errors import InputError
 
 
 def sniff(
-    file: Annotated[Path, Argument(metavar="FILE", help="SigMF, or raw complex64 or int16 samples.")],
-    rate: Annotated[float | None, Option(metavar="HZ", help="Samples a second. SigMF states its own.")] = None,
-    format: Annotated[str | None, Option(help="complex64 or int16. The default goes by the content.")] = None,
-    channel: Annotated[
-        int | None, Option(min=11, max=26, help="Of a wide SigMF recording. The default is its centre.")
+    file: Annotated[Path, Argument(metavar="FILE", help="SigMF, WAV, or raw samples.")],
+    rate: Annotated[float | None, Option(metavar="HZ", help="Samples a second. SigMF and WAV state their own.")] = None,
+    format: Annotated[
+        str | None,
+        Option(help="cf32, cf64, ci16, ci8 or cu8. The default goes by the header, the suffix or the content."),
     ] = None,
+    channel: Annotated[
+        int | None, Option(min=11, max=26, help="Of a wide SigMF recording. The default is the nearest to its centre.")
+    ] = None,
+    offset: Annotated[
+        float | None, Option(metavar="HZ", help="The channel's frequency less the recording's centre.")
+    ] = None,
+    swap: Annotated[bool, Option("--swap", help="Q comes before I, which mirrors the spectrum.")] = False,
     out: Annotated[
         Path | None, Option("-o", "--output", help="The pcap to write. The default is FILE's name with .pcap.")
     ] = None,
@@ -28,19 +35,21 @@ def sniff(
 
     from crmac.radio import sniffing
     from crmac.radio.gnuradio_python import require_gnuradio
-    from crmac.radio.samples import open_recording
+    from crmac.radio.sample_files import open_recording
 
-    recording = open_recording(file, rate, format)
+    recording = open_recording(file, rate, format, swap)
+    warnings = ["is cut short within a sample; what is whole was read"] * recording.is_cut
+    parts = sniffing.parts_of(recording, channel, offset, warnings)
     if out is None:
         out = Path(file.name).with_suffix(".pcap")
         if out.exists():
             raise InputError(f"{out}: exists; name the file to write with -o")
     check_output(out, str(file), str(recording.path))
-    python, seconds = require_gnuradio().python, recording.samples / recording.rate
+    python, seconds = require_gnuradio().python, recording.seconds
     with Progress(console=output.console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
         task = bar.add_task("decoding", total=seconds)
-        frames = sniffing.sniff(python, recording, channel, out, lambda done: bar.update(task, completed=done))
-    output.warn([f"{recording.path}: is cut short within a sample; what is whole was read"] * recording.is_cut)
+        frames = sniffing.sniff(python, parts, out, lambda done: bar.update(task, completed=done))
+    output.warn(f"{recording.path}: {warning}" for warning in warnings)
     result = {
         "frames": frames,
         "seconds": seconds,

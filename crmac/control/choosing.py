@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from crmac.control import cells
+from crmac.control import traffic
 from crmac.control.chance import evenly, uniform
 from crmac.control.listening import decided, grant_of
 from crmac.control.program import Lookup
-from crmac.control.state import KEEP, UNGUARDED, Core, Link, State
+from crmac.control.state import UNGUARDED, Core, State
 from crmac.model.compiled import as_int64, step
 from crmac.model.hearing import SILENT
 from crmac.planning.policies.lookup import TIE, position, score
@@ -45,7 +45,7 @@ def choose(state: State, lookup: Lookup, wish: np.ndarray, allowed: bool) -> int
         choice = _by_tables(core, lookup)
     else:
         choice = _at_random(state)
-    return choice if choice != SILENT and allowed and not barred(core, state.links[choice]) else SILENT
+    return choice if choice != SILENT and allowed and not _is_barred(state, choice) else SILENT
 
 
 @step
@@ -70,43 +70,36 @@ def end_probing_when_spent(state: State) -> None:
 
 
 @step
-def barred(core: Core, link: Link) -> bool:
-    return link.blocked or link.doubtful or link.test_pending or core.slot < link.resume_at
+def _is_barred(state: State, channel: int) -> bool:
+    """A long trial keeps the secondary to its channel, and goes on whatever the credit does meanwhile."""
+    link, trial = state.links[channel], decided(state, state.cores[0].lead - 2)
+    closed = trial.channel != channel if trial.left else link.blocked
+    return closed or link.doubtful or traffic.is_off_limits(state, channel, 0)
 
 
 @step
 def _by_rules(state: State, lookup: Lookup) -> int:
     core, choice, best = state.cores[0], SILENT, TIE
     for channel in range(len(state.links)):
-        link = state.links[channel]
-        if barred(core, link):
+        if _is_barred(state, channel):
             continue
         queue = 0
         for ahead in range(core.lead - 1):
             queue |= (grant_of(decided(state, ahead)) == channel) << ahead
-        place = _place_in_schedule(state, lookup, channel) if link.period else (core.stage << (core.lead - 1)) + queue
+        scheduled = traffic.has_schedule(state, channel)
+        place = traffic.place(state, lookup, channel) if scheduled else (core.stage << (core.lead - 1)) + queue
         if place < 0:
             continue
-        rung = lookup.rungs[channel, link.rung]
+        # Once a burst has begun, its tail is paid for, so the boldest policy fills it.
+        in_burst = decided(state, core.lead - 2).left > 0
+        rung = lookup.rungs[
+            channel, int(position(lookup.rungs, channel, 1.0)) if in_burst else state.links[channel].rung
+        ]
         group = rung["base"] + 2 * place
         advantage = score(lookup.vectors, lookup.starts, group, state.posteriors, channel) + rung["offset"]
         if advantage > best:
             choice, best = channel, advantage
     return choice
-
-
-@step
-def _place_in_schedule(state: State, lookup: Lookup, channel: int) -> int:
-    """Of the slot being decided; -1 if it is unsure, newly in use, or so near a used cell that its tail would reach."""
-    free, reach = (
-        as_int64(lookup.free_places[channel]),
-        1 + state.ledgers[channel].tail * (state.cores[0].guard == KEEP),
-    )
-    run = cells.free_run(state, channel, reach)
-    if run > 0:
-        return free if run == reach else -1
-    place = as_int64(lookup.places[channel, cells.cell_ahead(state, channel, 0)])
-    return place if place != free and state.links[channel].confirmed else -1
 
 
 @step

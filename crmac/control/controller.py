@@ -1,27 +1,28 @@
 """The controller: it takes feedback and returns decisions, and asks its driver for fits and plans."""
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from crmac.control.block import Block
-from crmac.control.guard import carry_over, sniffer
-from crmac.control.guard.report import GuardReport
+from crmac.control.guard.report import guard_reports, unheard_channels
+from crmac.control.guard.sniffer import LEAST_PATIENCE
 from crmac.control.own_policy import OwnPolicy
 from crmac.control.program import Program
 from crmac.control.replanning import OWN, Job, Planner, Update, plan_directly, work
 from crmac.control.slot_loop import run_slots
-from crmac.control.slotframes import describe_traffic, forget_phase, given_slotframe, live_slotframe, put_slotframe
 from crmac.control.state import FLOOR, KEEP, NEVER, UNGUARDED, State
-from crmac.learning.fitted import Slotframe, Track
+from crmac.control.traffic import maps
+from crmac.learning.fitted import NO_OVERLAYS, Slotframe, Track
 from crmac.model.belief import observe_all
 from crmac.model.channel import Channel
 from crmac.model.compiled import compiled_for
-from crmac.model.hearing import AS_DECIDED, MAX_LEAD, NACK, SILENT, UNHEARD
+from crmac.model.hearing import AS_DECIDED, IDLE_SYMBOL, MAX_LEAD, NACK, SILENT, UNHEARD
 from crmac.model.objective import Objective
 from crmac.model.scenario import Problem, Scenario
 from crmac.planning.policies.policy import SILENCE
@@ -30,6 +31,13 @@ _RECALL = 512  # slots run through a new model to find its belief
 _MIN_DEAF_AFTER = 10
 _LEAST_REFIT = 50  # slots between fits
 _LONGEST_SPAN = 8000  # slots: steering over more would take too long to build up its credit
+
+
+class Parked(NamedTuple):
+    """What was learned under a network's own slot numbers, until the radio has them again."""
+
+    tracks: tuple[Track, ...]
+    end: int  # the number that they had reached
 
 
 class Controller:
@@ -45,10 +53,12 @@ class Controller:
         self.state = State.new(count, self.learning.window if self.learning else _RECALL)
         self.core, self.links, self.history = self.state.cores[0], self.state.links, self.state.history
         self.tracks: tuple[Track, ...] | None = None
-        self.plans = 0
+        self.plans, self.guards_baselines = 0, False
         self.own: OwnPolicy | None = None
         self._numbering = 0  # the radio's slot number less our own
         self.credit_earned_under = self.objective
+        self.parked: Parked | None = None
+        self._job_is_stale = False
         self._forced, self._working, self._calm = True, False, 0
 
         core = self.core
@@ -56,15 +66,18 @@ class Controller:
         core.deaf_after = max(_MIN_DEAF_AFTER, math.ceil(math.log(1e-6) / math.log(hearing.miss or 1e-6)))
         core.random = np.random.SeedSequence([seed, 1]).generate_state(1, np.uint64)[0]
         core.wake = self.learning.listen if self.learning else 0
-        for link, ledger in zip(self.links, self.state.ledgers, strict=True):
-            ledger.patience, ledger.missed, ledger.until_test = (
-                sniffer.LEAST_PATIENCE,
-                hearing.miss,
-                carry_over.FIRST_GAP,
-            )
+        core.audit = self.objective.constrained and self.objective.audit  # listening shows it the primary's noise
+        for link, sniffer in zip(self.links, self.state.sniffers, strict=True):
+            sniffer.patience = LEAST_PATIENCE
             link.probes_left = self.learning.probes if self.learning and policy_name == "optimal" else 0
+        maps.reserve(self.state, scenario.radio.reserved)
         unknown = Problem((Channel([[1]], [0.5], [0.5]),) * count, self.objective, hearing)
         self.load(Program(unknown, SILENCE, "none", protected=False))
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        """A copied record would no longer be part of the copied state."""
+        vars(self).update(attributes)
+        self.core = self.state.cores[0]
 
     @property
     def due(self) -> bool:
@@ -90,22 +103,41 @@ class Controller:
         return self.program.origin == "probe" and not self.core.probing
 
     @property
+    def _is_following(self) -> bool:
+        """A model that is not tracked must still find its schedule's phase again."""
+        return self.learning is not None and (self.learning.track or not maps.is_settled(self.state))
+
+    @property
     def next_number(self) -> int:
         """The radio's number for the next slot to be heard."""
         return int(self.core.slot) + self._numbering
 
     def renumber(self, number: int, restarted: bool) -> None:
-        """The next slot has this number. A schedule's phase goes by the numbers; after a restart it is learned anew."""
+        """The next slot has this number. A schedule's phase goes by the numbers; after a restart it is learned anew.
+
+        But a radio that hears beacons numbers its slots by them, so what was learned then holds when the count goes on.
+        """
+        if restarted := restarted and self.learning is not None:
+            self.parked, self._job_is_stale = self.by_beacons() or self.parked, self._working
+            self.tracks = self.tracks and tuple(map(maps.without_phase, self.tracks))
         self._numbering = number - int(self.core.slot)
-        for channel, link in enumerate(self.links):
-            link.phase, link.epoch = number % max(int(link.period), 1), self.core.slot
-            if restarted and self.learning and link.period:
-                forget_phase(self.state, channel)
-                self.core.wake = min(self.core.wake, self.core.reported + link.period + _LEAST_REFIT)
+        maps.renumber(self.state, number, phase_lost=restarted)
+        if restarted and self.parked and number >= self.parked.end:
+            self.tracks, self.parked = self.parked.tracks, None
+            planned = [channel.schedule and channel.schedule.period for channel in self.program.problem.channels]
+            if self.core.operating and planned == [track.frame and track.frame.period for track in self.tracks]:
+                self.install(self.program)
+            self._forced, self.core.wake = True, 0
+
+    def by_beacons(self) -> Parked | None:
+        """What has been learned, if that was under numbers that beacons gave."""
+        if not self.tracks or not any(len(track.overlays.sightings[0].numbers) for track in self.tracks):
+            return None
+        return Parked(tuple(maps.as_kept_up(self.state, *each) for each in enumerate(self.tracks)), self.next_number)
 
     def slotframes(self) -> tuple[Slotframe | None, ...]:
         channels = self.program.problem.channels
-        return tuple(live_slotframe(self.state, index, channel.load) for index, channel in enumerate(channels))
+        return tuple(maps.live(self.state, index, channel.load) for index, channel in enumerate(channels))
 
     def advance(self, block: Block, first: int = 0) -> tuple[int, bool]:
         """Hear the block's slots from `first` on; return where that stopped, and whether it was for a job."""
@@ -147,7 +179,7 @@ class Controller:
     def in_use(self, reported: Sequence[int]) -> int:
         """The channel transmitted on in the slot to be heard next: as the radio reports, or else as granted."""
         decision = self.state.decided[self.core.slot % MAX_LEAD]
-        granted = SILENT if decision.withheld else int(decision.planned)
+        granted = int(decision.channel) if decision.granted else SILENT
         if 1 in reported:
             return list(reported).index(1)
         return granted if not reported or reported[granted] in (AS_DECIDED, AS_DECIDED & 0xFF) else SILENT
@@ -171,7 +203,7 @@ class Controller:
 
     def job(self) -> Job:
         """What a job would be, were one due now."""
-        frozen = self.learning is not None and not self.learning.track and self.tracks and not self._probing_ended
+        frozen = self.learning is not None and not self._is_following and self.tracks and not self._probing_ended
         return Job(
             objective=self.objective,
             hearing=self.scenario.hearing,
@@ -185,11 +217,16 @@ class Controller:
             policy_name=self._policy_name,
             seed=self.seed,
             end=self.next_number,
-            ages=tuple(int(self.core.slot - link.epoch) for link in self.links),
+            ages=maps.ages(self.state),
             frames=self.slotframes(),
+            reserved=self.scenario.radio.reserved,
         )
 
     def apply(self, update: Update) -> None:
+        if self._job_is_stale:  # it went by other slot numbers
+            if update.final:
+                self.abandon_job()
+            return
         self.tracks = update.tracks
         if update.program:
             self.install(update.program)
@@ -200,7 +237,7 @@ class Controller:
 
     def abandon_job(self) -> None:
         """The job that was taken will never end, so ask for it again."""
-        self._working, self._forced, self.core.wake = False, True, 0
+        self._working, self._job_is_stale, self._forced, self.core.wake = False, False, True, 0
 
     def change_objective(self, objective: Objective) -> None:
         """The policy in force stays until one for the new objective is ready."""
@@ -210,11 +247,15 @@ class Controller:
 
     def install(self, program: Program) -> None:
         """Swap in a model and a policy, between slots."""
+        program = replace(program, protected=True) if self.guards_baselines else program
         self.load(program)
         recent = self.recent(_RECALL)
+        recent[recent > IDLE_SYMBOL] = UNHEARD
         for index, channel in enumerate(program.problem.channels):
-            self.links[index].pauses = channel.has_traffic
-            put_slotframe(self.state, index, self._slotframe_for(index, channel), self.next_number)
+            maps.install(self.state, index, channel, self.tracks[index] if self.tracks else None, self.next_number)
+            ledger, audit = self.state.ledgers[index], self.state.audits[index]
+            ledger.share = program.objective.share_allowed(channel)
+            audit.doubt = audit.doubt or ledger.share
             if channel.schedule:
                 recent[~channel.schedule.is_active(self.next_number - len(recent), len(recent)), index] = UNHEARD
         observe_all(self.state.posteriors, program.lookup.matrices, recent)
@@ -225,7 +266,7 @@ class Controller:
         guarded = program.protected and objective.constrained and objective.guard
         core.guard = UNGUARDED if not guarded else KEEP if objective.floor is None else FLOOR
         core.promise = objective.keep or objective.floor or 0
-        core.window, core.protected = objective.window_slots, program.protected
+        core.window, core.protected, core.audit = objective.window_slots, program.protected, guarded and objective.audit
         core.span = min(objective.window_slots or _LONGEST_SPAN, _LONGEST_SPAN)
         self.carry_credit_over(self.credit_earned_under)
         learns_for_nothing = program.origin == OWN and not guarded
@@ -236,19 +277,12 @@ class Controller:
         if self.learning is None and not self._working:
             self._forced, core.wake = False, NEVER
 
-    def _slotframe_for(self, index: int, channel: Channel) -> Slotframe | None:
-        if self.tracks:
-            return self.tracks[index].frame
-        return given_slotframe(channel.schedule, not self.core.acks_only) if channel.schedule else None
-
     def carry_credit_over(self, earlier: Objective | None) -> None:
-        """Take the ledgers over from an `earlier` promise, or an unknown one. A tighter promise cancels the credit."""
+        """Take the ledgers over from an `earlier` promise, or an unknown one. A debt always stands."""
         objective = self.credit_earned_under = self.program.objective
-        for ledger in self.state.ledgers:
-            if earlier and (earlier.keep is None) != (objective.keep is None):  # their units may differ
-                ledger.credit = ledger.deferred = 0
-            elif earlier is None or objective.is_tighter_than(earlier):
-                ledger.credit, ledger.deferred = min(ledger.credit, 0), max(ledger.deferred, 0)
+        if earlier is None or objective.is_tighter_than(earlier):
+            for ledger in self.state.ledgers:
+                ledger.credit = min(ledger.credit, 0)
 
     def rehearse_install(self) -> None:
         """Compile what `install` calls, so that it is not compiled between two slots."""
@@ -265,20 +299,19 @@ class Controller:
         found: dict[str, Any] = {"phase": self.phase, "plans": self.plans}
         if self.learning:
             found["learned"] = [channel.to_dict() for channel in self.channels]
-        traffic = list(map(describe_traffic, self.channels, self.slotframes()))
+        overlays = (track.overlays for track in self.tracks) if self.tracks else itertools.repeat(NO_OVERLAYS)
+        traffic = list(map(maps.describe, self.channels, self.slotframes(), overlays))
         if any(traffic):
             found["traffic"] = traffic
         if self.core.guard != UNGUARDED or self.core.explore:
-            found["guard"] = [
-                asdict(GuardReport.of(*each)) for each in zip(self.links, self.state.ledgers, strict=True)
-            ]
+            found["guard"] = list(map(asdict, guard_reports(self.state)))
         if self.program.objective.floor is not None and self.core.operating:
             allowed = map(self.program.objective.harm_allowed, self.program.problem.channels)
             found["unreachable"] = [index for index, harm in enumerate(allowed) if harm < 0]
         if self.core.operating and self.program.objective.constrained and self.core.guard == UNGUARDED:
             why = "guard is false" if self.program.protected else f"{self.program.origin} is a baseline"
             found["unguarded"] = f"{why}, so nothing holds {self.program.objective}"
-        if lost := [index for index, link in enumerate(self.links) if link.lost]:
+        if lost := unheard_channels(self.state):
             found["unheard_channels"] = lost
         return found
 
@@ -299,7 +332,7 @@ class Controller:
             self.core.wake = 0
         elif self.learning and not self.core.operating:  # too little was heard
             self.core.wake = reported + self.learning.listen
-        elif self.learning and self.learning.track:
+        elif self.learning and self._is_following:
             longest = self.learning.window * min(1 + self._calm, 4) // 4
-            age = min(reported, *(int(self.core.slot - link.epoch) for link in self.links))
+            age = min(reported, *maps.ages(self.state))
             self.core.wake = reported + max(min(age // 4, longest), _LEAST_REFIT)

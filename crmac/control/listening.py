@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from crmac.control import traffic
 from crmac.control.block import Block
 from crmac.control.program import Lookup
-from crmac.control.state import Decided, State
+from crmac.control.state import State, Trial
 from crmac.model.belief import expect, observe
 from crmac.model.compiled import as_int64, step
 from crmac.model.hearing import ABSENT, ACK, AS_DECIDED, IDLE, IDLE_SYMBOL, MAX_LEAD, NACK, SILENT, UNHEARD
@@ -17,85 +18,87 @@ class Heard(NamedTuple):
     """One channel in one slot."""
 
     channel: int
-    outcome: int  # NACK, ACK, UNHEARD or IDLE, as the scenario's `silence` reads it
+    outcome: int  # NACK, ACK, UNHEARD, IDLE or a kind of frame, as the scenario's `silence` reads it
     absent: bool  # whether the radio gave no report at all
+    answered: bool  # whether feedback was really heard
     sent: bool  # whether the secondary really transmitted
     size: float  # what an ACK delivered; negative if the radio did not say
     free: bool  # whether the schedule has no packet for it
-    granted: bool
-    disturbed: bool  # whether the secondary transmitted, or the slot is in the tail of a transmission
-    spared: bool  # whether it would have been disturbed, had a burst not been withheld
-    in_burst: bool  # whether it is in a long burst or a tail, withheld or not
+    ack_chance: float  # by the model, beforehand, with the secondary silent
+    packet_chance: float  # the same, that the primary would send
+    packets: float  # that it sent, as far as the feedback tells
+
+    # As in Trial. A transmission that nobody granted is a trial of its own
+    in_trial: bool
+    begins_trial: bool
+    withheld: bool
+    odds: float
+    long: bool
+    rest: int
 
 
 @step
-def decided(state: State, ahead: int) -> Decided:
+def decided(state: State, ahead: int) -> Trial:
     """The decision for the slot so many after the next to be heard."""
     return state.decided[(state.cores[0].slot + ahead) & (MAX_LEAD - 1)]
 
 
 @step
-def grant_of(decision: Decided) -> int:
-    return SILENT if decision.withheld else decision.planned
+def grant_of(trial: Trial) -> int:
+    return trial.channel if trial.granted else SILENT
 
 
 @step
-def hear(state: State, block: Block, slot: int, channel: int) -> Heard:
+def hear(state: State, lookup: Lookup, block: Block, slot: int, channel: int) -> Heard:
     """The radio's word on whether it transmitted counts for more than the grant."""
-    decision = decided(state, 0)
-    sent = granted = channel == grant_of(decision)
+    core, trial = state.cores[0], decided(state, 0)
+    sent = channel == grant_of(trial)
     if len(block.reported) and block.reported[slot, channel] != AS_DECIDED:
         sent = block.reported[slot, channel] != 0
     outcome = as_int64(block.heard[as_int64(sent), slot, channel])
     absent = outcome == ABSENT
     if outcome == UNHEARD or absent:
-        outcome = NACK if state.cores[0].acks_only and not absent else UNHEARD
+        outcome = NACK if core.acks_only and not absent else UNHEARD
+    answered = outcome == ACK or (outcome == NACK and not core.acks_only)
     size = block.sizes[slot, channel] if len(block.sizes) else -1.0
-    link = state.links[channel]
-    free = link.period > 0 and state.waits[channel, link.phase] == 0
-    return Heard(channel, outcome, absent, sent, size, free, granted, *_place_in_burst(state, decision, channel, sent))
 
-
-@step
-def _place_in_burst(state: State, decision: Decided, channel: int, sent: bool) -> tuple[bool, bool, bool]:
-    """The last three fields of Heard."""
-    link, planned = state.links[channel], channel == decision.planned
-    if sent or (planned and decision.withheld):
-        link.trial_withheld = not sent
-        link.trial_chance = decision.chance if planned else 0.0
-        link.tail_left = state.ledgers[channel].tail if planned and decision.long else 0
-        return sent, not sent, planned and decision.long
-    if link.tail_left:
-        link.tail_left -= 1
-        return not link.trial_withheld, link.trial_withheld, True
-    return False, False, planned and decision.long
-
-
-@step
-def forecast(state: State, lookup: Lookup, block: Block, slot: int, heard: Heard) -> float:
-    """The model's chance of an ACK in this slot, had the secondary been silent."""
-    channel = heard.channel
-    chance = 0.0 if heard.free else expect(state.posteriors, channel, lookup.next_acks, channel)
+    free = traffic.is_free(state, channel)
+    ack_chance = 0.0 if free else expect(state.posteriors, channel, lookup.next_acks, channel)
+    packet_chance = 0.0 if free else expect(state.posteriors, channel, lookup.busy, channel)
+    packets = 1.0 if answered else 0.0 if outcome >= IDLE else packet_chance
     if len(block.forecasts):
-        block.forecasts[slot, channel] = chance if state.cores[0].operating else np.nan
-    return chance
+        block.forecasts[slot, channel] = ack_chance if core.operating else np.nan
+
+    ours = channel == trial.channel
+    in_trial, begins, long = ours or sent, not ours or trial.age == 0, ours and trial.long
+    withheld = ours and trial.withheld and not sent
+    seen = (channel, outcome, absent, answered, sent, size, free, ack_chance, packet_chance, packets)
+    return Heard(*seen, in_trial, begins, withheld, trial.odds, long, trial.rest)
 
 
 @step
 def update_belief(state: State, lookup: Lookup, heard: Heard) -> None:
-    """A tail says nothing about the channel. Nor is a long burst heard, so that withholding it changes no forecast."""
+    """A tail says nothing about the channel. Nor is a long trial heard, so that withholding it changes no forecast."""
     core, link, channel = state.cores[0], state.links[heard.channel], heard.channel
-    symbol = IDLE_SYMBOL if heard.outcome == IDLE else UNHEARD if heard.absent else 3 * heard.sent + heard.outcome
-    state.history[core.cursor, channel] = UNHEARD if heard.disturbed and not heard.sent else symbol
-    possible = observe(state.posteriors, lookup.matrices, channel, UNHEARD if heard.in_burst or heard.free else symbol)
+    symbol = UNHEARD if heard.absent else 3 * heard.sent + heard.outcome
+    if heard.outcome >= IDLE:
+        symbol = IDLE_SYMBOL + heard.outcome - IDLE
+    in_tail = is_disturbed(heard) and not heard.sent and symbol <= IDLE_SYMBOL
+    state.history[core.cursor, channel] = UNHEARD if in_tail else symbol
+    says_nothing = heard.long or heard.free or symbol > IDLE_SYMBOL
+    possible = observe(state.posteriors, lookup.matrices, channel, UNHEARD if says_nothing else symbol)
     core.impossible += not possible
-    expected_nothing = heard.in_burst or (heard.sent and link.pauses)
+    expected_nothing = heard.long or (heard.sent and traffic.hides_packets(state, channel))
     link.unheard_run = link.unheard_run + (not expected_nothing) if heard.outcome == UNHEARD else 0
     link.doubtful = heard.absent or not possible or link.unheard_run >= core.deaf_after
     if core.kind == BY_TABLES and not heard.sent:  # their belief is a bit a channel, and unheard is taken for clear
-        core.outcomes = core.outcomes & ~(1 << channel) | (
-            (heard.outcome == ACK or heard.outcome == UNHEARD) << channel
-        )
+        core.outcomes = core.outcomes & ~(1 << channel) | ((heard.outcome != NACK and heard.outcome != IDLE) << channel)
+
+
+@step
+def is_disturbed(heard: Heard) -> bool:
+    """Whether the secondary transmitted, or the slot is in the tail of a burst."""
+    return heard.sent or (heard.long and not heard.withheld)
 
 
 @step
@@ -108,8 +111,7 @@ def tell_genie(state: State, block: Block, slot: int) -> None:
 @step
 def count(state: State, heard: Heard) -> None:
     core, link = state.cores[0], state.links[heard.channel]
-    link.acked = heard.outcome == ACK
-    link.acks += link.acked
+    link.acks += heard.outcome == ACK
     if heard.sent:
         core.sent += 1
         link.probes_left -= core.probing and link.probes_left > 0

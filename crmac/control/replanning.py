@@ -11,6 +11,7 @@ from crmac.model.channel import Channel
 from crmac.model.hearing import UNHEARD, Hearing
 from crmac.model.objective import Objective
 from crmac.model.scenario import Learning, Problem
+from crmac.model.schedule import Schedule
 from crmac.planning.effort import Effort
 from crmac.planning.optimal import optimal_plan
 from crmac.planning.policies.baselines import baseline_policy
@@ -40,6 +41,7 @@ class Job:
     end: int  # as in `crmac.learning.tracking.Recent`
     ages: tuple[int, ...]  # the same, for each channel
     frames: tuple[Slotframe | None, ...]
+    reserved: tuple[Schedule, ...]
 
 
 @dataclass(frozen=True)
@@ -103,6 +105,8 @@ def _planned(tracks: tuple[Track, ...]) -> tuple[Channel, ...]:
 
 def _remapped(new: Track, old: Track) -> bool:
     """A map reaches the slot loop only with a program, so that the journal records it."""
+    if (new.overlays.layers, new.overlays.strays) != (old.overlays.layers, old.overlays.strays):
+        return True
     return bool(new.frame and old.frame and (new.frame.fresh or new.frame.patience != old.frame.patience))
 
 
@@ -119,7 +123,16 @@ def _follow_all(job: Job, learning: Learning) -> tuple[Track, ...] | None:
     return tuple(
         follow(
             job.tracks[index] if job.tracks else None,
-            Recent(job.symbols[:, index], *settings, reward, job.seed, job.end, job.ages[index], job.frames[index]),
+            Recent(
+                job.symbols[:, index],
+                *settings,
+                reward,
+                job.seed,
+                job.end,
+                job.ages[index],
+                job.frames[index],
+                job.reserved,
+            ),
             job.forced,
         )
         for index, reward in enumerate(job.rewards)

@@ -16,19 +16,22 @@ from crmac.planning.policies.policy import Plan
 from crmac.planning.policies.policy_file import load_plan, misfit
 
 
-def make_controller(scenario: Scenario, seed: int, policy: Any, simulated: bool = False) -> Controller:
+def make_controller(
+    scenario: Scenario, seed: int, policy: Any, simulated: bool = False, guarded: bool = False
+) -> Controller:
     """`policy` is "optimal", a baseline's name, a file, a plan or code. Only a `simulated` run can have the genie."""
     if isinstance(seed, int) and seed < 0:
         raise InputError(f"seed: {seed} is negative; give 0 or more")
     seed = whole("seed", seed, 0, 2**128)
-    if not isinstance(policy, Plan) and (own := own_policy(policy, scenario.channel_count, scenario.hearing)):
-        controller = Controller(scenario, seed, OWN if own.protected else BURST)
+    if not isinstance(policy, Plan) and (own := own_policy(policy, scenario)):
+        controller = Controller(scenario, seed, OWN if own.protected or guarded else BURST)
         controller.own = own
         return controller
     if policy == "genie" and not simulated:
         raise InputError("policy: the genie needs the true channel state; use it with simulate or solve")
     if isinstance(policy, str) and policy in ("optimal", *BASELINES):
         controller = Controller(scenario, seed, policy)
+        controller.guards_baselines = guarded
         if scenario.learning is None and (plan := exact_plan(scenario.problem)):
             controller.install(program_for(policy, replace(plan, problem=scenario.problem), "bank"))
         return controller

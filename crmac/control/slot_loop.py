@@ -1,10 +1,9 @@
 """What the controller does in a slot, compiled. The daemon calls it for one slot, and simulation for thousands."""
 
-from crmac.control import cells, choosing, listening
+from crmac.control import choosing, guard, listening, traffic
 from crmac.control.block import Block
-from crmac.control.guard import carry_over, ledger, outage, sniffer, steering
 from crmac.control.program import Lookup
-from crmac.control.state import KEEP, State
+from crmac.control.state import UNGUARDED, State
 from crmac.model.compiled import kernel, step
 from crmac.model.hearing import SILENT
 
@@ -17,14 +16,12 @@ def run_slots(state: State, lookup: Lookup, block: Block, first: int) -> tuple[i
         block.granted[slot] = listening.grant_of(listening.decided(state, 0))
         _hear_slot(state, lookup, block, slot)
         if core.until_review <= 0:
-            if len(block.wish) and core.sent == 0:
-                steering.put_off_tests(state)
             _review(state, lookup)
         allowed = len(block.allowed) == 0 or block.allowed[slot] != 0
-        choice = choosing.choose(state, lookup, block.wish, allowed)
-        if core.guard != KEEP:  # which withholds enough as it is
-            choice = choosing.rest_now_and_then(core, choice)
-        block.decisions[slot] = steering.hold_back(state, lookup, choice, allowed)
+        wish = choosing.choose(state, lookup, block.wish, allowed)
+        if core.guard == UNGUARDED:  # the guard withholds enough as it is
+            wish = choosing.rest_now_and_then(core, wish)
+        block.decisions[slot] = guard.may_send(state, wish, allowed)
         if core.probing:
             choosing.end_probing_when_spent(state)
         if core.reported >= core.wake or len(block.wish):
@@ -36,15 +33,11 @@ def run_slots(state: State, lookup: Lookup, block: Block, first: int) -> tuple[i
 def _hear_slot(state: State, lookup: Lookup, block: Block, slot: int) -> None:
     in_use, reported = SILENT, False
     for channel in range(len(state.links)):
-        heard = listening.hear(state, block, slot, channel)
-        expected = listening.forecast(state, lookup, block, slot, heard)
+        heard = listening.hear(state, lookup, block, slot, channel)
         listening.update_belief(state, lookup, heard)
-        sniffer.watch(state, heard)
-        ledger.account(state, lookup, heard, expected)
-        outage.watch(state, heard, expected)
-        carry_over.watch(state, heard)
-        if state.links[channel].period:
-            cells.watch(state, heard)
+        guard.hear(state, heard)
+        undisturbed = not (listening.is_disturbed(heard) or guard.is_deaf(state, channel))
+        traffic.watch(state, channel, heard.outcome, undisturbed, 1 + heard.odds * heard.withheld)
         listening.count(state, heard)
         in_use, reported = channel if heard.sent else in_use, reported or not heard.absent
     if state.cores[0].told_state:
@@ -54,9 +47,7 @@ def _hear_slot(state: State, lookup: Lookup, block: Block, slot: int) -> None:
 
 @step
 def _review(state: State, lookup: Lookup) -> None:
-    core = state.cores[0]
-    core.until_review = steering.TURN
+    state.cores[0].until_review = guard.TURN
     for channel in range(len(state.links)):
-        steering.review(state, lookup, channel)
-        steering.test_if_due(state, channel)
-    choosing.share_tables(core, lookup)
+        choosing.aim(state, lookup, channel, state.links[channel].budget * guard.review(state, channel))
+    choosing.share_tables(state.cores[0], lookup)

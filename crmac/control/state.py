@@ -1,6 +1,6 @@
 """What the controller remembers from slot to slot. The compiled slot loop updates it in place."""
 
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
@@ -8,15 +8,18 @@ from crmac.model.channel import MAX_CHANNELS
 from crmac.model.hearing import MAX_LEAD, SILENT
 from crmac.model.objective import DEFAULT_WINDOW
 from crmac.model.records import LARGEST, Amount, Balance, Between, Bits, Count, Share, Table, new_table
-from crmac.model.schedule import MAX_PERIOD
+from crmac.model.schedule import KINDS, MAX_LAYERS, MAX_PERIOD
 
 UNGUARDED, KEEP, FLOOR = range(3)
 NEVER = LARGEST
-MAX_TAIL = 64  # slots after a transmission in which its effect is looked for
-COUNT, SUM, SQUARES = range(3)
+SCALES = 6  # lengths of rest that the audit has
+NO_SCALE = -1
+LAYERS = 2 * MAX_LAYERS
 
 Wait = Annotated[int, Between(0, 2**31 - 1)]
 ChannelOrSilent = Annotated[int, Between(SILENT, MAX_CHANNELS - 1)]
+ScaleOrNone = Annotated[int, Between(NO_SCALE, SCALES - 1)]
+Square = Annotated[float, Between(0, 1e60)]
 
 
 class Core:
@@ -31,6 +34,7 @@ class Core:
     promise: Share  # the keep or the floor
     window: Count  # slots over which the promise holds; 0 for the long run alone
     span: Annotated[int, Between(1, LARGEST)]  # slots over which the guard steers: the window, within reason
+    audit: bool  # whether it rests the secondary, to see what the primary does alone
     protected: bool  # false for a baseline, which runs as it is
     explore: bool  # whether listening is forced now and then, so that learning goes on
 
@@ -49,6 +53,7 @@ class Core:
     cursor: Count  # the row of the history that the next slot goes to
     stage: Count  # of a policy with a horizon
     until_review: Annotated[int, Between(-1, LARGEST)]  # slots
+    wanting: Count  # slots for which the secondary still counts as having something to send
     random: Bits  # the generator's whole state
 
     # Where a policy of joint tables stands
@@ -56,13 +61,6 @@ class Core:
     in_use: ChannelOrSilent  # the channel transmitted on in the last slot
     age: Count  # slots for which that has not changed
     outcomes: Count  # a bit a channel: whether it was last heard clear
-
-    # The burst being decided. It is one slot long, but for a test or where harm carries over
-    burst_channel: Annotated[int, Between(0, MAX_CHANNELS - 1)]
-    burst_left: Count  # slots
-    burst_withheld: bool
-    burst_chance: Share  # that it had of being withheld
-    burst_long: bool
 
     # Forced listening
     wanted_run: Count  # transmissions that the policy has asked for in a row
@@ -74,124 +72,175 @@ class Core:
 
 
 class Link:
-    """What concerns one primary's channel."""
+    """What concerns one channel's policy."""
 
     budget: Amount  # the harm a slot that the plan means to do
     rung: Count  # which policy of the channel's ladder is in force; 0 is the most cautious
     blocked: bool  # by the guard
-    through: Share  # the share of the policy's bursts that the credit affords
-    boldness: Amount  # the harm aimed at, over the budget
-    allowance: Amount  # the harm allowed in a span, at the primary's present rate
-    resume_at: Count  # the slot before which the channel is left alone, after a long burst
     unheard_run: Count  # slots in a row in which nothing was heard
     probes_left: Count
     acks: Count  # heard so far
     doubtful: bool  # whether the last slot's feedback was missing or made no sense, which bars a grant
-    acked: bool  # whether the last slot had an ACK
 
-    # Lately, in undisturbed slots
-    streak: Count  # ACKs in a row
-    pardons: Count  # brief spells of ACKs that may yet pass for a recovery
-    misses: Count  # slots heard without an ACK since the last one with
-    surprise: Amount  # the ACKs that the model expected in those
 
-    # The primary's traffic
+class Traffic:
+    """When one primary sends. Only `crmac.control.traffic` uses it."""
+
     pauses: bool  # whether the model has it idle at times, which a transmitting radio cannot see
+    mostly_free: bool  # whether its schedule leaves so much that its own cells are not worth the audit they need
     period: Annotated[int, Between(0, MAX_PERIOD)]  # of its schedule; 0 without one
     phase: Annotated[int, Between(0, MAX_PERIOD - 1)]  # the cell of the next slot to be heard
-    cell_needed: Wait  # with the next three, as in Slotframe
-    cell_patience: Wait
+    needed: Wait  # with the next three, as in Slotframe
+    patience: Wait
     by_idle: bool
     confirmed: bool
     strays: Amount  # packets in free cells lately, beyond what the used ones excuse
     epoch: Count  # the slot from which the schedule and the radio's numbering have held
+    layers: Annotated[int, Between(0, LAYERS)]  # in use
+    labelled: bool  # whether a beacon or a broadcast has been heard
 
-    # The sniffer
-    alive: bool  # whether any feedback has been heard since the start
-    silence: Count  # slots since the last
-    lost: bool  # whether that is longer than is plausible
 
-    # The burst being heard
-    tail_left: Count  # slots of its tail still to come
-    trial_withheld: bool
-    trial_chance: Share  # that it had of being withheld
-    burst_correction: Balance  # what it has added to the harm, if withheld
+class Layer:
+    """One period's cells that are kept clear."""
 
-    # The test for carry-over under way
-    test_pending: bool  # whether one is waiting for an ACK
-    test_waited: Count  # slots
-    test_start: Count  # its first slot
-    test_length: Annotated[int, Between(0, 2**20)]  # of its burst
-    test_withheld: bool
-    test_watch: Annotated[int, Between(0, MAX_TAIL)]  # slots watched after its burst; 0 when there is no test
+    period: Annotated[int, Between(0, MAX_PERIOD)]
+    phase: Annotated[int, Between(0, MAX_PERIOD - 1)]
+    kind: Annotated[int, Between(-1, KINDS - 1)]  # of the frames that they hold; -1 if a scenario reserves them
+
+
+class Kind:
+    """The latest frames of one kind on one channel."""
+
+    frames: Amount
+    strays: Amount  # those that fell in no cell that was kept clear
+
+
+class Trial:
+    """What one coin gives to the secondary, or withholds from it: one slot of a channel, or a burst and its tail."""
+
+    channel: ChannelOrSilent
+    withheld: bool
+    odds: Amount  # that it had against being withheld
+    long: bool  # whether it has a tail
+    free: bool  # whether it lies in a schedule's free cells
+    age: Count  # its slots before this one
+    left: Count  # and after this one
+    granted: bool  # whether this one went to the secondary
+    rest: ScaleOrNone  # the audit's, if this slot lies in one
+    rest_left: Count  # slots of it after this one
 
 
 class Ledger:
-    """The guard's account of one primary, which outlives a restart. Amounts are packets, or the unit of `size`."""
+    """The guard's account of one primary, which outlives a restart. Amounts are in packets of about the usual size."""
 
-    sized: bool  # whether the feedback has given a size
-    packet: Amount  # the usual size of a packet
+    unit: Amount  # what such a packet is, in the feedback's `size`
+    sizes: Count  # reports of one so far
+    packet: Amount  # the size of a packet lately
+    share: Share  # of what it delivers, that the primary may lose
     seen: Amount  # slots reported, listening included
-    rate: Amount  # what the primary alone has lately delivered a slot
+    rate: Amount  # what the primary alone has lately delivered, for each packet sent
+    usual: Amount  # and for each slot, in the long run
+    misses: Count  # slots heard without an ACK since the last one with
 
     # Since listening ended
     slots: Amount
     delivered: Amount
     harm: Balance  # the estimate of what the secondary has cost the primary
-    variance: Annotated[float, Between(0, 1e60)]  # of that estimate
-    doubt: Amount  # how much of it rests on slots that were not heard
+    variance: Square  # of that estimate
     recent_delivered: Amount  # the same two, fading over a window
     recent_harm: Balance
 
     credit: Balance  # harm allowed less harm done; below 0, a debt
-    deferred: Balance  # harm that comes off the credit over the next window
-    spent: Balance  # harm done beyond what was released for it, since the link last recovered
-    follow_through: Share  # the recent share of grants that really went out
-    missed: Share  # the recent share of withheld slots that went unheard
+    room: Balance  # harm that may be done at once
+    unchecked: Count  # single slots granted since one was withheld
+    boldness: Amount  # the harm aimed at, over the budget
 
-    tail: Annotated[int, Between(0, MAX_TAIL)]  # slots for which a transmission goes on harming
-    tests: Count  # of that, so far
-    until_test: Count  # slots
-
-    silences: Amount  # the summed lengths of the stretches without feedback
-    silence_squares: Annotated[float, Between(0, 1e60)]  # and of their squares
-    patience: Amount  # the longest that is plausible
+    # The trial being heard
+    guessed_size: Amount  # with the next, fixed at its start, so that its coin cannot sway the guess
+    guessed_most: Share
+    correction: Balance  # what it has added to the harm, if withheld
 
 
-class Decided:
-    """A decision whose slot has not been heard yet."""
+class Sniffer:
+    """Whether one primary is still heard."""
 
-    planned: ChannelOrSilent  # what the policy chose
-    withheld: bool  # whether that was held back, in order to listen
-    chance: Share  # the chance that it had of being withheld
-    long: bool  # whether it is part of a long burst
+    alive: bool  # whether any feedback has come since the start
+    silence: Count  # slots since the last feedback
+    drought: Count  # slots since the last ACK
+    patience: Amount  # the longest of either that is plausible
+
+
+class Audit:
+    """What the rests have shown of one primary. It outlives a restart."""
+
+    reach: ScaleOrNone  # the longest rest in which it was found to recover
+    tail: Annotated[int, Between(0, 2**20)]  # slots after a burst that are charged to it
+    price: Amount  # harm charged for each transmission, where the reaction outlasts any tail
+    suspected: Balance  # the share of its deliveries that it may be losing unseen
+    doubt: Amount  # the standard error of that
+    since: Count  # slots since the last finding
+    can_react: bool  # whether the feedback has ever had a form in which a reaction shows
+    exposed: Count  # slots for which it still counts as within the secondary's reach
+    delivered: Balance  # less one packet for each slot that went unheard. With the next two, a running total
+    alone: Balance  # the same, had the secondary been silent, as the ledger has it
+    sent: Amount
+
+
+class Scale:
+    """One primary, in blocks of one length. A block is shared or, by lot, a rest."""
+
+    delivered_by_half: Balance  # with the next three, the audit's totals at this block's start or middle
+    alone_by_half: Balance
+    alone_by_start: Balance
+    sent_by_start: Amount
+    blocks: Count
+    expected: Balance  # what the ledger had the primary deliver alone in the last few blocks, a slot
+    duty: Amount  # the share of their slots that the secondary used
+    noise: Square  # the variance of a shared block's second half about `expected`
+
+    # Sums over the rests, which fade
+    rests: Amount
+    gain: Balance  # what the primary delivered in their second halves, above `expected`
+    squares: Square  # of the gain
+    noises: Square  # `noise`
+    exposure: Amount  # `duty`
 
 
 class State(NamedTuple):
     cores: Table[Core]  # one row
-    links: Table[Link]  # a row a channel
-    ledgers: Table[Ledger]  # a row a channel
-    decided: Table[Decided]  # by slot modulo MAX_LEAD
-    echoes: np.ndarray  # [channel, 2 * long + withheld, lag, COUNT or SUM or SQUARES]: packets heard after tests
+    links: Table[Link]  # a row a channel, like the next four
+    traffics: Table[Traffic]
+    ledgers: Table[Ledger]
+    sniffers: Table[Sniffer]
+    audits: Table[Audit]
+    scales: Table[Scale]  # [channel * SCALES + scale]
+    layers: Table[Layer]  # [channel * LAYERS + layer]
+    kinds: Table[Kind]  # [channel * KINDS + kind]
+    decided: Table[Trial]  # the slots decided but not yet heard, by slot modulo MAX_LEAD
+    lots: np.ndarray  # [scale]: how far off its next rest is
     waits: np.ndarray  # [channel, cell], with the next as in Slotframe
     used: np.ndarray
+    clear: np.ndarray  # [channel * LAYERS + layer, cell]: whether it is kept clear
     history: np.ndarray  # [slot modulo its length, channel]: the symbols heard, for fitting
     posteriors: np.ndarray  # the belief, as in `crmac.model.belief`
 
     @classmethod
     def new(cls, channels: int, memory: int) -> "State":
-        tables = (
-            new_table(Core, 1),
-            new_table(Link, channels),
-            new_table(Ledger, channels),
-            new_table(Decided, MAX_LEAD),
-        )
+        rows = (1, *[channels] * 5, channels * SCALES, channels * LAYERS, channels * KINDS, MAX_LEAD)
+        tables: list[Any] = [new_table(kind, count) for kind, count in zip(RECORDS.values(), rows, strict=True)]
         cells = np.zeros((channels, MAX_PERIOD), np.int32), np.zeros((channels, MAX_PERIOD), bool)
+        clear = np.zeros((channels * LAYERS, MAX_PERIOD), bool)
         history, belief = np.zeros((memory, channels), np.uint8), np.ones((channels + 1, 1))
-        state = cls(*tables, np.zeros((channels, 4, MAX_TAIL, 3)), *cells, history, belief)
+        state = cls._make([*tables, np.full(SCALES, 0.5), *cells, clear, history, belief])
         state.cores[0].in_use, state.cores[0].span = SILENT, DEFAULT_WINDOW
-        for decision in state.decided:
-            decision.planned = SILENT
-        for ledger in state.ledgers:
-            ledger.follow_through = ledger.packet = 1
+        for trial in state.decided:
+            trial.channel, trial.rest = SILENT, NO_SCALE
+        for ledger, audit in zip(state.ledgers, state.audits, strict=True):
+            ledger.packet, audit.reach = 1, NO_SCALE
         return state
+
+
+# The kind of row in each of a State's tables.
+RECORDS: dict[str, type] = dict(
+    zip(State._fields, (Core, Link, Traffic, Ledger, Sniffer, Audit, Scale, Layer, Kind, Trial), strict=False)
+)

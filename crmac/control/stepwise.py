@@ -9,9 +9,9 @@ from crmac.control.block import Block
 from crmac.control.setup import make_controller
 from crmac.files.scenario_file import as_scenario
 from crmac.model.errors import InputError
-from crmac.model.hearing import ACK, AS_DECIDED, IDLE, MAX_SIZE, NACK, NO_SIZE, SILENT, UNHEARD
+from crmac.model.hearing import ACK, AS_DECIDED, FRAME_KINDS, IDLE, MAX_SIZE, NACK, NO_SIZE, SILENT, UNHEARD
 
-_OUTCOMES: dict[Any, int] = {True: ACK, False: NACK, None: UNHEARD, 2: UNHEARD, 3: IDLE, "idle": IDLE}
+_OUTCOMES: dict[Any, int] = {True: ACK, False: NACK, None: UNHEARD, 2: UNHEARD, 3: IDLE, "idle": IDLE, **FRAME_KINDS}
 
 
 class Controller:
@@ -21,17 +21,30 @@ class Controller:
         self._inner = make_controller(as_scenario(scenario), seed, policy)
         self._channels = channels = self._inner.scenario.channel_count
         blank = np.full((2, 1, channels), AS_DECIDED)
-        self._block = self._inner.with_wishes(Block.of(blank, blank[0], sizes=np.full((1, channels), NO_SIZE)))
+        block = Block.of(blank, blank[0], np.ones(1, np.int8), sizes=np.full((1, channels), NO_SIZE))
+        self._block = self._inner.with_wishes(block)
+        self._bind()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: vars(self)[key] for key in ("_inner", "_channels", "_block")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._bind()
+
+    def _bind(self) -> None:
+        """Views, which cost less than NumPy's indexing, and which a copy must make anew."""
+        self._allowed = self._block.allowed.data
         self._heard, self._decision = self._block.heard.data.cast("B"), self._block.decisions.data
-        self._has_extras = False
+        self._has_extras = True
         self._step = self._inner.ready_for(self._block)
 
-    def step(self, ack: Any, *, tx: Any = None, size: Any = None) -> int | None:
+    def step(self, ack: Any, *, tx: Any = None, size: Any = None, queued: int | None = None) -> int | None:
         """Hear a slot; return the channel granted `lead` slots on, or None.
 
-        `ack` is True, False, None for nothing heard, or "idle"; with several channels, a sequence of those. `size` is
-        what each ACK delivered. `tx` says whether each channel was really transmitted on, where that may differ from
-        the grant.
+        `ack` is True, False, None for nothing heard, "idle", "beacon" or "broadcast"; with several channels, a sequence
+        of those. `size` is what each ACK delivered. `tx` says whether each channel was really transmitted on, where
+        that may differ from the grant. With `queued=0` there is nothing to send, and nothing is granted.
         """
         try:
             self._heard[0] = self._heard[self._channels] = _OUTCOMES[ack if self._channels == 1 else ()]
@@ -39,9 +52,12 @@ class Controller:
             try:
                 self._heard[:] = bytes(_OUTCOMES[each] for each in self._each("ack", ack)) * 2
             except (KeyError, TypeError):
-                raise InputError(f"ack: {ack!r} is no feedback; give True, False, None or 'idle'") from None
+                raise InputError(
+                    f"ack: {ack!r} is no feedback; give True, False, None, 'idle', 'beacon' or 'broadcast'"
+                ) from None
         if self._has_extras or tx is not None or size is not None:
             self._take_extras(tx, size)
+        self._allowed[0] = queued != 0
         if self._inner.own:
             self._inner.ask_own(self._block, 0)
         if self._step()[1]:

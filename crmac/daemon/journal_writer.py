@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from crmac.control.controller import Controller
-from crmac.control.snapshot import Snapshot
+from crmac.control.snapshot import Snapshot, controller_name
 from crmac.daemon.journal_files import create_next, delete_oldest
 from crmac.daemon.logs import Faults, event
 from crmac.files.stored import compact
@@ -50,7 +50,7 @@ class JournalWriter:
         self._header_due: float | None = None
         self._synced = 0.0
         self.lost = 0
-        self.failure: str | None = None
+        self._failure: str | None = None
         try:
             self._open()
         except OSError as error:
@@ -58,6 +58,11 @@ class JournalWriter:
         self.path = numbered(path, self._number)
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._drain_often, daemon=True)
+
+    @property
+    def failure(self) -> str | None:
+        died = self._thread.ident is not None and not (self._thread.is_alive() or self._closing.is_set())
+        return "its thread has died" if died else self._failure
 
     def start(self) -> None:
         self.write(_Header(Snapshot.of(self._controller)))
@@ -129,6 +134,7 @@ class JournalWriter:
         controller = self._controller
         head = {"format": "crmac-journal", "version": VERSION, "run": self._run, "number": self._number}
         more = {
+            "controller": controller_name(),
             "time": time.time(),
             "lost": self.lost,
             "seed": controller.seed,
@@ -136,7 +142,7 @@ class JournalWriter:
         }
         self._append([compact(head | more | snapshot.to_dict()).encode() + b"\n"], records=0)
         if self._descriptor is not None:
-            self._header_size, self.failure = self._size, None
+            self._header_size, self._failure = self._size, None
             event("journal", "writing the journal", file=str(numbered(self._base, self._number)))
 
     def _open(self) -> None:
@@ -166,8 +172,8 @@ class JournalWriter:
 
     def _fail(self, error: OSError, lost: int) -> None:
         self.lost += lost
-        self.failure = f"{numbered(self._base, self._number)}: {error.strerror}"
-        self._faults.note("journal", self.failure)
+        self._failure = f"{numbered(self._base, self._number)}: {error.strerror}"
+        self._faults.note("journal", self._failure)
         self._close_file()
         self._header_due = time.monotonic() + _RETRY_SECONDS
 

@@ -1,6 +1,7 @@
 """The daemon over HTTP: /metrics for Prometheus, /health, and /status for `crmac status`."""
 
 import json
+import math
 import socket
 import threading
 from collections.abc import Callable, Iterator
@@ -33,6 +34,11 @@ _GUARD_GAUGES = {
     "tail": ("tail_slots", "Slots for which a transmission goes on harming the primary, or deafens the sniffer"),
     "debt": ("debt_packets", "Harm done less harm allowed"),
 }
+_AUDIT_GAUGES = {
+    "resting": ("audit_resting", "1 while the secondary rests, to see what the primary does alone"),
+    "cap": ("audit_cap_ratio", "The most of the slots that the audit's findings leave the secondary"),
+    "longest_burst": ("audit_longest_burst_slots", "The longest burst that they allow"),
+}
 
 
 class _Metrics(Collector):
@@ -52,6 +58,20 @@ class _Metrics(Collector):
         for key, (name, text) in _GUARD_GAUGES.items():
             values = {str(channel): report[key] for channel, report in enumerate(status.get("guard", ()))}
             yield _labelled(GaugeMetricFamily(f"crmac_{name}", text, labels=["channel"]), values)
+        audits = {str(at): report["audit"] for at, report in enumerate(status.get("guard", ())) if report["audit"]}
+        for key, (name, text) in _AUDIT_GAUGES.items():
+            values = {channel: math.inf if audit[key] is None else audit[key] for channel, audit in audits.items()}
+            yield _labelled(GaugeMetricFamily(f"crmac_{name}", text, labels=["channel"]), values)
+        verdicts = GaugeMetricFamily("crmac_audit_verdict", "1 for the audit's last", labels=["channel", "verdict"])
+        for channel, audit in audits.items():
+            verdicts.add_metric([channel, audit["verdict"]], 1)
+        yield verdicts
+        demand = status.get("demand", {})
+        for key in ("offered", "sent", "dropped"):
+            if demand.get(key) is not None:
+                yield CounterMetricFamily(f"crmac_datagrams_{key}", f"The secondary's datagrams {key}", demand[key])
+        if demand.get("queued") is not None:
+            yield GaugeMetricFamily("crmac_queued_bytes", "What waits to be sent", demand["queued"])
 
 
 def _labelled(family: CounterMetricFamily | GaugeMetricFamily, values: dict[str, Any]) -> Metric:

@@ -3,15 +3,15 @@
 import fcntl
 import threading
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from crmac.control.controller import Controller
-from crmac.control.snapshot import dump_knowledge, restore_knowledge
+from crmac.control.knowledge import dump_knowledge, restore_knowledge
 from crmac.daemon.logs import Faults, event
 from crmac.files.stored import reading_document, write_document
 from crmac.model.errors import InputError
 
-VERSION = 2
+VERSION = 3
 _SAVE_SECONDS = 1.0
 
 
@@ -20,7 +20,8 @@ class StateKeeper:
 
     def __init__(self, path: Path, controller: Controller, faults: Faults) -> None:
         self._path, self._controller, self._faults = path, controller, faults
-        self.failure: str | None = None
+        self._failure: str | None = None
+        self._loaded: dict[str, Any] | None = None
         self._lock = _claim(path)
         try:
             if path.exists():
@@ -34,6 +35,10 @@ class StateKeeper:
         self._thread = threading.Thread(target=self._save_often, daemon=True)
         self._thread.start()
 
+    @property
+    def failure(self) -> str | None:
+        return self._failure if self._thread.is_alive() or self._closing.is_set() else "its thread has died"
+
     def close(self) -> None:
         self._closing.set()
         self._thread.join(10)
@@ -45,6 +50,8 @@ class StateKeeper:
             saved = len(document["links"]["slots"])
             if saved == count:
                 restore_knowledge(self._controller, document)
+                self._loaded = document if self._controller.learning is None else None
+                dump_knowledge(self._controller, self._loaded)  # what it will need of the file is there
         if saved != count:
             raise InputError(
                 f"{self._path}: is for {saved} channel(s), not {count}; give this scenario its own state file"
@@ -54,7 +61,7 @@ class StateKeeper:
         )
 
     def _save(self) -> None:
-        write_document(self._path, "state", VERSION, dump_knowledge(self._controller))
+        write_document(self._path, "state", VERSION, dump_knowledge(self._controller, self._loaded))
 
     def _save_often(self) -> None:
         controller, closing = self._controller, False
@@ -65,9 +72,9 @@ class StateKeeper:
                 continue
             try:
                 self._save()
-                saved, self.failure = now, None
+                saved, self._failure = now, None
             except InputError as error:
-                self.failure = str(error)
+                self._failure = str(error)
                 self._faults.note("state", error)
 
 

@@ -9,9 +9,11 @@ from pathlib import Path
 from threading import Event
 from typing import Any
 
+from crmac.control.guard.report import unheard_channels
 from crmac.control.setup import make_controller
 from crmac.control.state import UNGUARDED
 from crmac.daemon.address import DEFAULT_ADDRESS
+from crmac.daemon.demand import DemandWatch
 from crmac.daemon.journal_writer import JournalWriter
 from crmac.daemon.logs import Faults, event
 from crmac.daemon.monitor import Monitor
@@ -61,6 +63,7 @@ class Daemon:
         self._journal: JournalWriter | None = None
         self._keeper: StateKeeper | None = None
         self._serving, self._next_chores = False, 0.0
+        self._demand = DemandWatch()
         self._lost: set[int] = set()
         self._started = time.monotonic()
 
@@ -97,6 +100,7 @@ class Daemon:
             "guarded": bool(controller.core.guard != UNGUARDED),
             "policy": controller.program.origin,
             **controller.summary(),
+            **self._demand.summary(self._path.demand if self._path else None),
             "faults": dict(self._faults.counts),
             "journal": str(self._journal.path) if self._journal else None,
             "journal_lost": self._journal.lost if self._journal else 0,
@@ -114,7 +118,7 @@ class Daemon:
         grants = [SILENT] * self._scenario.hearing.lead + [decision for *_, decision in recent]
         marks = [
             "".join(
-                "T" if grant == channel else "NA?-."[slot[1][channel]]
+                "T" if grant == channel else "NA?-.BC"[slot[1][channel]]
                 for slot, grant in zip(recent, grants, strict=False)
             )
             for channel in range(len(channels))
@@ -197,6 +201,8 @@ class Daemon:
             self._journal.tend()
         self._count_impossible()
         self._notice_deafness()
+        if self._demand.look(path.demand, time.monotonic()):
+            event("dropping", "more is offered than the grants can carry, so datagrams are dropped", logging.WARNING)
         if self._reload.is_set():
             self._reload.clear()
             self._reload_objective()
@@ -225,7 +231,7 @@ class Daemon:
             self._faults.note("impossible", count=new)
 
     def _notice_deafness(self) -> None:
-        lost = {channel for channel, link in enumerate(self._controller.links) if link.lost}
+        lost = set(unheard_channels(self._controller.state))
         for channel in lost - self._lost:
             self._faults.note("deaf", f"channel {channel}")
         self._lost = lost

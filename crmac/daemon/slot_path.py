@@ -15,9 +15,9 @@ from crmac.daemon.logs import Faults
 from crmac.daemon.policy_thread import PolicyThread
 from crmac.daemon.sequencer import Sequencer
 from crmac.model.errors import InputError
-from crmac.model.hearing import NO_SIZE, SILENT
+from crmac.model.hearing import BEACON, NO_SIZE, SILENT
 from crmac.radio.link import Link
-from crmac.radio.messages import DecisionEncoder, Feedback, FeedbackDecoder
+from crmac.radio.messages import DecisionEncoder, Decoded, Demand, Feedback, FeedbackDecoder
 from crmac.traces.journal import SlotRecord, gap_line
 
 WAIT_MS = 20  # for a message, before the daemon turns to its chores
@@ -62,6 +62,7 @@ class SlotPath:
         self.limit: int | None = None
         self.recent: deque[SlotRecord] = deque(maxlen=80)
         self.stalled = False
+        self.demand: Demand | None = None
         self._quiet_since: float | None = None
         self._usual_wait, self._slots_at_silence = 0.0, 0
 
@@ -82,7 +83,7 @@ class SlotPath:
             if zmq_poll(self._watched, 0):
                 caught_up = self._take_backlog(message)
             elif feedback := self._decode(message):
-                number, outcome, _, tx, size, _ = feedback
+                number, outcome, _, tx, size, _, _ = feedback
                 if sequencer.pass_through(number):
                     return self._decide(
                         sequencer.newest, _BYTES[outcome], _BYTES[tx], () if size < 0 else (size,), True
@@ -96,8 +97,8 @@ class SlotPath:
             in_time = caught_up and 0 <= sequencer.newest - slot.number < self._lead
             if slot.gap:
                 due |= self._pass_gap(slot.gap)
-            if slot.renumbered:
-                self._renumber(slot.number)
+            if slot.renumbered or (slot.gap and BEACON in slot.outcomes):
+                self._renumber(slot.number, BEACON in slot.outcomes)
             due |= self._decide(
                 slot.number, slot.outcomes, slot.sends, slot.sizes, slot.trusted and in_time, slot.answered
             )
@@ -117,6 +118,8 @@ class SlotPath:
         allowed: bool,
         answered: bool = False,
     ) -> bool:
+        if self.demand and self.demand.queued == 0:
+            allowed = False
         if self._own:
             wish = self._own.wish(self._controller.in_use(sends), outcomes)
             self._block.wish[0], allowed = SILENT if wish is None else wish, allowed and wish is not None
@@ -133,11 +136,12 @@ class SlotPath:
             self._journal.write(record)
         return due
 
-    def _renumber(self, number: int) -> None:
-        """Numbers that leap ahead have kept counting. Any others have started over."""
-        controller = self._controller
-        controller.renumber(number, restarted=not self.slots or number < self.recent[-1][0] + 1)
-        if self._journal and any(link.period for link in controller.links):
+    def _renumber(self, number: int, at_beacon: bool) -> None:
+        """Numbers that leap ahead have kept counting, unless a beacon has just set them. Others have started over."""
+        restarted = not self.slots or at_beacon or number < self.recent[-1][0] + 1
+        self._controller.renumber(number, restarted)
+        self.follow_program()
+        if self._journal:
             self._journal.note_program()
 
     def _pass_gap(self, slots: int) -> bool:
@@ -148,7 +152,7 @@ class SlotPath:
             self._journal.write(gap_line(slots))
         return due
 
-    def _decode(self, message: bytes) -> tuple[int | None, int, int, int, float, bool] | None:
+    def _decode(self, message: bytes) -> Decoded | None:
         try:
             feedback = self._decoder.decode(message)
             if feedback[2] >= self._channels:
@@ -158,6 +162,7 @@ class SlotPath:
             return None
         if feedback[5]:
             self._faults.note("unsent")
+        self.demand = feedback[6]
         return feedback
 
     def _take_backlog(self, message: bytes) -> bool:

@@ -28,7 +28,7 @@ from crmac.model.hearing import Hearing
 from crmac.model.objective import NO_WINDOW, Objective
 from crmac.model.rayleigh import rayleigh_channel
 from crmac.model.scenario import Learning, Radio, Scenario
-from crmac.model.schedule import MAX_PERIOD
+from crmac.model.schedule import MAX_LAYERS, MAX_PERIOD, Schedule
 from crmac.model.world.behaviour import Behaviour
 
 MAX_SCENARIO_BYTES = 1 << 20
@@ -136,6 +136,7 @@ class _Objective(_Section):
     discount: Number | None = None
     horizon: Count | None = None
     guard: bool | None = None
+    audit: bool | None = None
     window: Window | None = None
 
 
@@ -149,7 +150,13 @@ class _Learning(_Section):
     channels: Count | None = None
 
 
+class _Reserved(_Section):
+    period: Annotated[Count, Field(ge=1, le=MAX_PERIOD)]
+    cells: Annotated[list[Count], Field(max_length=MAX_PERIOD)]
+
+
 class _Radio(_Section):
+    reserved: Annotated[list[_Reserved], Field(max_length=MAX_LAYERS)] | None = None
     feedback: str | None = None
     decisions: str | None = None
     encoding: Word | None = None
@@ -240,7 +247,8 @@ def parse_scenario(document: Any, source: str = "scenario") -> Scenario:
         with _within("radio."):
             settings = _given(file.radio)
             hearing = Hearing(**{key: settings.pop(key) for key in ("lead", "miss", "silence") if key in settings})
-            radio = Radio(**settings)
+            reserved = tuple(_reserved(*each) for each in enumerate(settings.pop("reserved", ())))
+            radio = Radio(**settings, reserved=reserved)
         return Scenario(
             channels=tuple(channels),
             behaviours=tuple(behaviours),
@@ -267,6 +275,12 @@ def _channel(section: _Channel) -> Channel:
     if section.traffic is not None:
         raise InputError("traffic: give mean_on and mean_off, or period and active, and not both kinds")
     return channel
+
+
+def _reserved(index: int, keys: dict[str, Any]) -> Schedule:
+    if not keys["cells"] or not all(0 <= cell < keys["period"] for cell in keys["cells"]):
+        raise InputError(f"reserved[{index}].cells: give the slots to keep clear, each from 0 to {keys['period'] - 1}")
+    return Schedule(keys["period"], tuple(set(keys["cells"])))
 
 
 def _fading(section: _Channel) -> Channel:

@@ -98,7 +98,7 @@ def reading_document(path: Path, kind: str, version: int) -> Iterator[dict[str, 
 def damage_reported(name: object, kind: str) -> Iterator[None]:
     try:
         yield
-    except (LookupError, TypeError, ValueError, AttributeError, OverflowError, zlib.error, InputError) as error:
+    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, zlib.error, InputError) as error:
         fault = f"{error!s:.200}" + " is missing" * isinstance(error, KeyError)
         raise InputError(f"{name}: is damaged ({fault}); {_REMEDIES[kind]}") from None
 

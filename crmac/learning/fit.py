@@ -58,14 +58,21 @@ class Evidence:
         return self._result(fit.model, self._run(hmm, self.symbols, iterations, tolerance))
 
     def hmm(self, model: str | int, transition: np.ndarray, acks: np.ndarray) -> ArqHMM:
-        params = "t" if model in FIXED_ACKS else "tab" if self.probed else "ta"
+        survives = self._survives(model)
+        params = "tb" if survives else "t" if model in FIXED_ACKS else "tab" if self.probed else "ta"
         hmm = ArqHMM(len(transition), params, self.prior, self.visibility)
         hmm.transmat_ = transition
         if model in FIXED_ACKS:
             hmm.acks_ = np.array(FIXED_ACKS[str(model)])
+            if survives:
+                hmm.acks_[1] = hmm.acks_[0] * max(acks[1].max(), 0.5)
         else:  # EM cannot leave a chance of exactly 0 or 1
             hmm.acks_ = acks.clip(1e-6, 1 - 1e-6) * np.array([[1], [self.probed]])
         return hmm
+
+    def _survives(self, model: str | int) -> bool:
+        """Whether an erasure channel's packets were heard to get through bursts, which are taken to kill them."""
+        return model in ("erasure", PAUSED_ERASURE) and bool(self.counts[1, ACK] >= MIN_PROBES)
 
     def _run(self, hmm: ArqHMM, symbols: np.ndarray, iterations: int, tolerance: float) -> ArqHMM:
         hmm.n_iter, hmm.monitor_.tol = iterations, tolerance
@@ -83,8 +90,9 @@ class Evidence:
         if paused := model == PAUSED_ERASURE:  # of its two silent states, the longer is the pause
             order[:2] = np.argsort(-hmm.transmat_.diagonal()[:2])
         transition, (silent, transmit) = hmm.transmat_[np.ix_(order, order)], hmm.acks_[:, order]
+        transmit = transmit * (silent > 0) if self._survives(model) else transmit  # the prior leaves a trace there
         channel = Channel(transition, silent, transmit, self.reward, int(paused))
-        probed = self.probed and model not in ("erasure", PAUSED_ERASURE)
+        probed = self._survives(model) or (self.probed and model not in ("erasure", PAUSED_ERASURE))
         return Fit(channel, model, self.log_likelihood(channel), hmm.monitor_.converged, probed)
 
     def _starting_points(

@@ -1,12 +1,12 @@
 """What learning yields. It stands apart so that holding a result does not import hmmlearn."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from crmac.model.channel import MAX_STATES, Channel
-from crmac.model.schedule import Schedule
+from crmac.model.schedule import KIND_NAMES, KINDS, Schedule
 
 PAUSED_ERASURE = "erasure with pauses"  # off, erased and clear: found where ACKs alone are heard, and never asked for
 FIXED_ACKS = {
@@ -83,6 +83,35 @@ class Slotframe:
         return {"period": self.period, **counts, "slotframe": cells}
 
 
+class Overlay(NamedTuple):
+    kind: int
+    cells: Schedule
+
+
+class Sightings(NamedTuple):
+    """The latest frames of one kind."""
+
+    numbers: np.ndarray  # of their slots
+    weights: np.ndarray  # how many frames each stands for
+
+
+@dataclass(frozen=True, eq=False)
+class Overlays:
+    """The schedules besides the main one. `sightings` and `strays` are for beacons, and for broadcasts."""
+
+    layers: tuple[Overlay, ...] = ()
+    sightings: tuple[Sightings, ...] = (Sightings(np.empty(0, np.int64), np.empty(0)),) * (KINDS - 1)
+    strays: tuple[float, ...] = (0.0,) * (KINDS - 1)
+    end: int = 0  # the number of the slot after the last that was looked at
+
+    def describe(self) -> dict[str, Any]:
+        layers = [{"frame": KIND_NAMES[kind], **cells.as_cells()} for kind, cells in self.layers]
+        return {"overlays": layers} if layers else {}
+
+
+NO_OVERLAYS = Overlays()
+
+
 @dataclass(frozen=True)
 class Track:
     """What is known of one primary."""
@@ -94,6 +123,7 @@ class Track:
     frame: Slotframe | None = None
     looked: int = 0  # how old the slots' numbering was at the last search for a period
     drifting: bool = True  # whether the last refit found more of a change than chance explains
+    overlays: Overlays = NO_OVERLAYS
 
     def with_traffic(self, fading: Channel) -> Channel:
         if self.frame:

@@ -9,7 +9,7 @@ from crmac.learning.fit import Evidence
 from crmac.learning.fitted import PAUSED_ERASURE, Fit, Pauses
 from crmac.learning.hmm import ArqHMM
 from crmac.model.channel import Channel
-from crmac.model.hearing import ACK, IDLE_SYMBOL, NACK, UNHEARD
+from crmac.model.hearing import ACK, IDLE_SYMBOL, NACK, SYMBOLS, UNHEARD
 
 _TOLERANCE = 0.05  # of log-likelihood, as in tracking
 _FIRST_PAUSES = (100, 1000)  # mean lengths to start the fit from, where ACKs alone must show them
@@ -17,8 +17,8 @@ _FIRST_PAUSES = (100, 1000)  # mean lengths to start the fit from, where ACKs al
 
 def pauses_from_idle(symbols: np.ndarray, prior: float) -> Pauses:
     """Traffic is a two-state chain: seen outright in silence, and under a burst only if feedback gets through."""
-    busy = np.zeros(IDLE_SYMBOL + 1, np.uint8)
-    busy[:] = ACK, ACK, UNHEARD, 3 + ACK, 3 + ACK, 3 + NACK, NACK
+    busy = np.full(SYMBOLS, NACK, np.uint8)  # a beacon or a broadcast is no packet of the link's
+    busy[: IDLE_SYMBOL + 1] = ACK, ACK, UNHEARD, 3 + ACK, 3 + ACK, 3 + NACK, NACK
     hmm = ArqHMM(2, "tb", max(prior, 0.01), n_iter=100, tol=_TOLERANCE)
     hmm.transmat_, hmm.acks_ = np.array([[0.95, 0.05], [0.05, 0.95]]), np.array([[0, 1.0], [0, 0.9]])
     hmm.fit(busy[symbols][:, None])

@@ -7,7 +7,7 @@ import numpy as np
 
 from crmac.learning.fitted import Slotframe
 from crmac.learning.period import CONVINCING, UNKNOWN, Marks, Period
-from crmac.model.hearing import ACK, IDLE_SYMBOL, NACK
+from crmac.model.hearing import ACK, IDLE_SYMBOL, NACK, SYMBOLS
 
 _OVERLOOKED = 0.005  # the share of used cells that may pass for free, never having been heard in use
 _WRONGLY_GIVEN_BACK = 1e-5  # the chance of that after each packet of a cell that stays in use
@@ -24,7 +24,7 @@ def reports_idle(symbols: np.ndarray) -> bool:
 
 def marks_of(symbols: np.ndarray, by_idle: bool) -> Marks:
     """Without `idle`, a slot shows that it was used only by an ACK. Our own transmissions would bias either count."""
-    meaning = np.full(IDLE_SYMBOL + 1, UNKNOWN, np.int8)
+    meaning = np.full(SYMBOLS, UNKNOWN, np.int8)
     meaning[[NACK, ACK, IDLE_SYMBOL]] = by_idle, 1, 0
     return Marks(meaning[symbols])
 

@@ -6,10 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from crmac.learning.fit import Evidence
-from crmac.learning.fitted import PAUSED_ERASURE, Fit, Pauses, Slotframe, Track
+from crmac.learning.fitted import NO_OVERLAYS, PAUSED_ERASURE, Fit, Overlay, Overlays, Pauses, Slotframe, Track
+from crmac.learning.overlays import follow_overlays, masked, unlabelled_overlays
 from crmac.learning.pauses import pauses_from_acks, pauses_from_idle
-from crmac.learning.slotframe import find_slotframe, reports_idle, review_slotframe
+from crmac.learning.slotframe import find_slotframe, marks_of, reports_idle, review_slotframe
 from crmac.model.hearing import IDLE_SYMBOL, NACK, UNHEARD, Hearing
+from crmac.model.schedule import UNICAST, Schedule
 
 _TOLERANCE = 0.05  # of log-likelihood
 _REFIT_TOLERANCE = 0.25  # a tenth of what counts as having moved
@@ -32,6 +34,7 @@ class Recent:
     end: int = 0  # the radio's number for the slot after the last
     age: int = 0  # slots since the last change of schedule or of numbering, before which no phase is known
     frame: Slotframe | None = None  # as the slot loop has kept it up
+    reserved: tuple[Schedule, ...] = ()
 
     def evidence(self, frame: Slotframe | None) -> Evidence:
         """About the fading alone. A slot without a packet says nothing of it, where that can be told."""
@@ -39,7 +42,7 @@ class Recent:
         if frame:
             cells = (self.end % frame.period - len(symbols) + np.arange(len(symbols))) % frame.period
             symbols = np.where(frame.used[cells], symbols, UNHEARD)
-        if (idle := symbols == IDLE_SYMBOL).any():
+        if (idle := symbols >= IDLE_SYMBOL).any():
             symbols = np.where(idle, NACK if self.hearing.silence == "nack" else UNHEARD, symbols)
         return Evidence(symbols, self.prior, self.hearing.ack_visibility, self.reward)
 
@@ -57,11 +60,11 @@ class Recent:
 
 def follow(track: Track | None, recent: Recent, afresh: bool) -> Track:
     """Update a track from the current window. `planned` changes only when the data clearly prefer the new fit."""
-    frame, looked = _follow_schedule(track, recent)
+    frame, overlays, looked = follow_traffic(track, recent)
     evidence, pauses = recent.evidence(frame), recent.pauses(frame)
     if track is None:
         fit = recent.fit(evidence, frame, None)
-        return Track(fit, fit.channel, evidence.heard, pauses, frame, looked)
+        return Track(fit, fit.channel, evidence.heard, pauses, frame, looked, overlays=overlays)
     old_score, searched = evidence.log_likelihood(track.planned), track.searched
     fit = evidence.refine(track.fit, 25, _REFIT_TOLERANCE)
     changed = fit.probed != track.fit.probed or bool(frame) != bool(track.frame)
@@ -74,20 +77,35 @@ def follow(track: Track | None, recent: Recent, afresh: bool) -> Track:
     drifting = fit.log_likelihood - old_score > _DRIFTING or changed
     pauses = pauses if _differ(pauses, track.pauses) else track.pauses
     planned = fit.channel if moved or afresh or changed else track.planned
-    return Track(fit, planned, searched, pauses, frame, 0 if upset else looked, drifting)
+    return Track(fit, planned, searched, pauses, frame, 0 if upset else looked, drifting, overlays)
 
 
-def _follow_schedule(track: Track | None, recent: Recent) -> tuple[Slotframe | None, int]:
-    """The slotframe, if there is one, and the age at which one was last looked for."""
+def follow_traffic(track: Track | None, recent: Recent) -> tuple[Slotframe | None, Overlays, int]:
+    """The main schedule, if there is one; the others; and the age at which they were last looked for."""
     symbols = recent.symbols[max(len(recent.symbols) - recent.age, 0) :]
     first, looked = recent.end - len(symbols), track.looked if track else 0
-    if track and track.frame:
-        frame = review_slotframe(recent.frame or track.frame, track.frame, symbols, first)
-        # Until the change is understood, the old map is kept to be turned to the new phase.
-        return replace(track.frame, fresh=False, confirmed=False) if frame and not frame.confirmed else frame, looked
-    if 0 < looked <= recent.age < looked + min(looked, _SEARCH_EVERY * len(symbols)) and looked >= len(symbols):
-        return None, looked
-    return find_slotframe(symbols, first), recent.age
+    earlier, old = (track.overlays, track.frame) if track else (NO_OVERLAYS, None)
+    unlabelled = known = tuple(layer for layer in earlier.layers if layer.kind == UNICAST)
+    if (
+        is_due := not (len(symbols) <= looked <= recent.age < looked + min(looked, _SEARCH_EVERY * len(symbols)))
+        or not looked
+    ):
+        unlabelled, looked = _renewed(known, symbols, first), recent.age
+    rest, frame = masked(symbols, first, unlabelled), None
+    if old and unlabelled == known:
+        frame = review_slotframe(recent.frame or old, old, rest, first)
+        if (
+            frame and not frame.confirmed
+        ):  # until the change is understood, the old map is kept to be turned to the new phase
+            frame = replace(old, fresh=False, confirmed=False)
+    elif is_due:
+        frame = find_slotframe(rest, first)
+    return frame, follow_overlays(earlier, unlabelled, symbols, first, recent.reserved), looked
+
+
+def _renewed(known: tuple[Overlay, ...], symbols: np.ndarray, first: int) -> tuple[Overlay, ...]:
+    found = unlabelled_overlays(marks_of(symbols, reports_idle(symbols)), first)
+    return known if set(found) == set(known) else found
 
 
 def _differ(new: Pauses | None, old: Pauses | None) -> bool:

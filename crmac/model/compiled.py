@@ -50,6 +50,11 @@ def step(function: Function) -> Function:
     return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
+def in_python(function: Function) -> Function:
+    """A step, for a caller that is not compiled. It must call no other step."""
+    return cast(Function, cast(Any, function).py_func)
+
+
 def compiled_for(function: Any, arguments: tuple[Any, ...]) -> Callable[..., Any]:
     """A kernel's machine code for arguments of these types, which it then takes on trust."""
     if (key := (function, _kind(arguments))) not in _MACHINE_CODE:  # asking Numba takes over a millisecond

@@ -11,7 +11,11 @@ NACK, ACK = 0, 1
 UNHEARD = 2  # the radio listened and heard nothing
 ABSENT = 3  # there is no report at all, which is never evidence of a NACK
 IDLE = 4  # the radio saw that the primary sent nothing
-IDLE_SYMBOL = 6  # among the symbols, which are otherwise 3 * transmit + NACK, ACK or UNHEARD
+BEACON, BROADCAST = 5, 6  # the primary sent a frame that asks for no ACK
+FRAME_KINDS = {"beacon": BEACON, "broadcast": BROADCAST}
+# Among the symbols, which are otherwise 3 * transmit + NACK, ACK or UNHEARD.
+IDLE_SYMBOL, BEACON_SYMBOL, BROADCAST_SYMBOL = 6, 7, 8
+SYMBOLS = 9
 SILENT = -1  # in place of a channel number: no transmission
 AS_DECIDED = -1  # in place of a `tx` report
 NO_SIZE = -1.0  # in place of a `size` report
@@ -64,10 +68,10 @@ class Hearing:
         return (1 - self.miss) * np.stack([nack, ack, unseen, idle], axis=1) + self.miss * np.eye(4)[UNHEARD, :, None]
 
     def symbols(self, outcomes: np.ndarray, sent: np.ndarray) -> np.ndarray:
-        """Slots as the learner reads them: 3 * transmit + NACK, ACK or UNHEARD; or IDLE_SYMBOL."""
+        """Slots as the learner reads them: 3 * transmit + NACK, ACK or UNHEARD; or one of the three others."""
         nothing = NACK if self.silence == "nack" else UNHEARD
         silent, transmit = (
-            [NACK, ACK, nothing, UNHEARD, IDLE_SYMBOL],
-            [3 + NACK, 3 + ACK, 3 + nothing, UNHEARD, IDLE_SYMBOL],
+            [NACK, ACK, nothing, UNHEARD, *range(IDLE_SYMBOL, SYMBOLS)],
+            [3 + NACK, 3 + ACK, 3 + nothing, UNHEARD, *range(IDLE_SYMBOL, SYMBOLS)],
         )
         return np.array([silent, transmit], np.uint8)[sent.astype(np.int8), outcomes]

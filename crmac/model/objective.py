@@ -26,6 +26,7 @@ class Objective:
     horizon: int | None = None
     guard: bool = True
     window: int | str = DEFAULT_WINDOW
+    audit: bool = True
 
     def __post_init__(self) -> None:
         given = [key for key in ("weight", "keep", "floor") if getattr(self, key) is not None]
@@ -100,10 +101,20 @@ class Objective:
             return channel.alone - self.floor * channel.packets + 1e-12
         return (1 - (self.keep or 0)) * channel.alone
 
+    def share_allowed(self, channel: Channel) -> float:
+        """The same, as a share of what it delivers alone."""
+        if self.floor is None:
+            return 1 - (self.keep or 0)
+        return min(max(self.harm_allowed(channel), 0) / max(channel.alone, 1e-9), 1.0)
+
     def to_dict(self) -> dict[str, Any]:
-        """The default window is left out, so that what needs nothing new is spelled as it always was."""
+        """A default window and audit are left out, so that what needs nothing new is spelled as it always was."""
         given = {key: value for key, value in asdict(self).items() if value is not None}
-        return {key: value for key, value in given.items() if (key, value) != ("window", DEFAULT_WINDOW)}
+        return {
+            key: value
+            for key, value in given.items()
+            if (key, value) not in (("window", DEFAULT_WINDOW), ("audit", True))
+        }
 
     def __str__(self) -> str:
         shown = ("weight", "keep", "floor", "discount", "horizon")

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from crmac.model.hearing import ACK, IDLE
+from crmac.model.hearing import ACK, FRAME_KINDS, IDLE
 from crmac.model.objective import Objective
 from crmac.model.windows import Windows
 
@@ -34,7 +34,8 @@ class Tally:
         self.acks_alone = np.zeros(len(rewards))
         self.amounts = np.zeros((2, len(rewards)))  # delivered alone and with the secondary, in the unit of `keep`
         self._windows = [Windows(objective.measured_window) for _ in rewards]
-        self._idle = self._idle_used = 0
+        self.packets = self._idle = self._idle_used = 0
+        self._frames = {name: np.zeros(2, int) for name in FRAME_KINDS}  # sent, and hit
         self.unknown = np.zeros(len(rewards))  # slots left out of the primary's rates
 
     def add(self, delivered: np.ndarray, granted: np.ndarray, sizes: np.ndarray | None = None) -> None:
@@ -69,6 +70,12 @@ class Tally:
         self.acks[channel] += counts[1]
         self.amounts[:, channel] += counts if sizes is None else (sizes[0] @ alone, sizes[1] @ kept)
         self._windows[channel].add(alone, kept, sizes)
+        for name, kind in FRAME_KINDS.items() if outcomes_alone.max(initial=0) > IDLE else ():
+            self._frames[name] += (
+                np.count_nonzero(outcomes_alone == kind),
+                np.count_nonzero(outcomes_alone[hit] == kind),
+            )
+        self.packets += int(np.count_nonzero(outcomes_alone <= ACK))
         self._idle += int(np.count_nonzero(idle))
         self._idle_used += int(np.count_nonzero(idle & hit))
 
@@ -82,7 +89,19 @@ class Tally:
         found: dict[str, Any] = {"worst_window": self.worst_window}
         if len(kept) > 1:
             found["kept_by_channel"] = np.divide(kept, alone, out=np.ones_like(kept), where=alone > 0).tolist()
+        if labelled := {name: float(1 - hit / sent) for name, (sent, hit) in self._frames.items() if sent}:
+            found["kept_by_frame"] = {"unicast": self.rates().kept} | labelled
         return found | ({"idle_used": self._idle_used / self._idle} if self._idle else {})
+
+    def counts(self) -> dict[str, Any]:
+        """The primary's ACKs, alone and with the secondary; its packets of known fate; its frames, by kind."""
+        found: dict[str, Any] = {
+            "acks_alone": int(self.acks_alone.sum()),
+            "acks": int(self.acks.sum()),
+            "packets": self.packets,
+        }
+        labelled = {name: int(sent) for name, (sent, _) in self._frames.items() if sent}
+        return found | ({"frames": {"unicast": found["acks_alone"]} | labelled} if labelled else {})
 
     def rates(self) -> Rates:
         known = np.maximum(self.slots - self.unknown, 1)

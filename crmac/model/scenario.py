@@ -9,6 +9,7 @@ from crmac.model.channel import MAX_CHANNELS, MAX_STATES, Channel
 from crmac.model.errors import InputError
 from crmac.model.hearing import Hearing
 from crmac.model.objective import Objective
+from crmac.model.schedule import Schedule
 from crmac.model.world.behaviour import PLAIN, Behaviour
 
 NAMED_MODELS = {"erasure": 2, "gilbert-elliott": 2, "three-state": 3, "auto": 3}
@@ -67,12 +68,13 @@ class Learning:
 
 @dataclass(frozen=True, kw_only=True)
 class Radio:
-    """Where the radio is, and how decisions are written."""
+    """Where the radio is, how decisions are written, and which slots it must leave alone."""
 
     feedback: str = "tcp://127.0.0.1:5555"
     decisions: str = "tcp://127.0.0.1:5556"
     encoding: str = "pmt"
     allow_remote: bool = False
+    reserved: tuple[Schedule, ...] = ()  # slots, by the radio's numbers, that are never granted
 
     def __post_init__(self) -> None:
         if self.encoding not in ("pmt", "json"):
@@ -173,4 +175,7 @@ class Scenario:
         if self.learning:
             spelled["learning"] = {key: value for key, value in asdict(self.learning).items() if value is not None}
         spelled["radio"] = asdict(self.radio) | asdict(self.hearing)
+        del spelled["radio"]["reserved"]
+        if self.radio.reserved:
+            spelled["radio"]["reserved"] = [each.as_cells() for each in self.radio.reserved]
         return spelled

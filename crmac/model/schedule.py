@@ -1,5 +1,6 @@
 """A primary that sends only in some slots of a repeating slotframe."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,6 +10,15 @@ import numpy as np
 from crmac.model.errors import InputError
 
 MAX_PERIOD = 4096
+_LISTED = 24
+MAX_LAYERS = 8  # of cells that a scenario may reserve, and of overlays that are learned
+KIND_NAMES = ("unicast", "beacon", "broadcast")
+UNICAST, KINDS = 0, len(KIND_NAMES)
+
+
+def listed(cells: Sequence[int]) -> str:
+    """For people to read."""
+    return ", ".join(map(str, cells[:_LISTED])) + f" and {len(cells) - _LISTED:,} more" * (len(cells) > _LISTED)
 
 
 @dataclass(frozen=True)
@@ -50,6 +60,10 @@ class Schedule:
     def is_active(self, first: int, count: int) -> np.ndarray:
         """For `count` slots from number `first` on."""
         return self.places[(first % self.period + np.arange(count)) % self.period] < len(self.active)
+
+    def as_cells(self) -> dict[str, Any]:
+        """As `radio.reserved` spells it."""
+        return {"period": self.period, "cells": list(self.active)}
 
     def to_dict(self) -> dict[str, Any]:
         return {"period": self.period, "active": list(self.active), "load": self.load}

@@ -32,15 +32,19 @@ class Windows:
         self._slots += len(alone)
 
 
-def worst_window(alone: np.ndarray, kept: np.ndarray, length: int) -> float | None:
-    """From what was delivered in each slot of two runs, without and with the secondary."""
+def window_shares(alone: np.ndarray, kept: np.ndarray, length: int) -> np.ndarray:
+    """From what was delivered in each slot of two runs, without and with the secondary. NaN where none counts."""
 
     def sums(values: np.ndarray) -> np.ndarray:
         running = np.concatenate([[0], np.cumsum(values)])
         return running[length:] - running[:-length]
 
-    counted = sums(alone > 0) >= LEAST_PACKETS
-    return float((sums(kept)[counted] / sums(alone)[counted]).min()) if counted.any() else None
+    return sums(kept) / np.where(sums(alone > 0) >= LEAST_PACKETS, sums(alone), np.nan)
+
+
+def worst_window(alone: np.ndarray, kept: np.ndarray, length: int) -> float | None:
+    shares = window_shares(alone, kept, length)
+    return None if np.isnan(shares).all() else float(np.nanmin(shares))
 
 
 @kernel

@@ -6,7 +6,7 @@ import struct
 from typing import Any, NamedTuple
 
 from crmac.model.errors import InputError
-from crmac.model.hearing import ACK, AS_DECIDED, IDLE, MAX_LEAD, MAX_SIZE, NACK, NO_SIZE, SILENT, UNHEARD
+from crmac.model.hearing import ACK, AS_DECIDED, FRAME_KINDS, IDLE, MAX_LEAD, MAX_SIZE, NACK, NO_SIZE, SILENT, UNHEARD
 from crmac.radio import pmt
 
 MAX_MESSAGE_BYTES = 65_536
@@ -18,6 +18,15 @@ _MAX_SHAPES = 1024
 _SLOT_NUMBER = re.compile(rb"\x07\x02\x00\x04slot(?:\x03(....)|\x0b(.{8}))", re.S)
 
 
+class Demand(NamedTuple):
+    """The secondary's side, as far as the radio tells: the bytes that wait, and datagrams so far."""
+
+    queued: int | None
+    dropped: int | None = None
+    offered: int | None = None
+    sent: int | None = None
+
+
 class Feedback(NamedTuple):
     slot: int | None
     outcome: int
@@ -25,6 +34,10 @@ class Feedback(NamedTuple):
     tx: int = AS_DECIDED
     size: float = NO_SIZE
     unsent: bool = False  # whether an earlier burst, reported as sent, never left
+    demand: Demand | None = None
+
+
+Decoded = tuple[int | None, int, int, int, float, bool, Demand | None]  # the fields of a Feedback
 
 
 class Decision(NamedTuple):
@@ -40,6 +53,10 @@ def decode_feedback(data: bytes) -> Feedback:
     outcome = UNHEARD if ack is None else ACK if _flag("ack", ack) else NACK
     if outcome == UNHEARD and fields.get("idle") is not None and _flag("idle", fields["idle"]):
         outcome = IDLE
+    if ack is None and (frame := fields.get("frame")) is not None:
+        if not isinstance(frame, str) or frame not in FRAME_KINDS:
+            raise InputError("`frame` is not beacon or broadcast")
+        outcome = FRAME_KINDS[frame]
     return Feedback(
         None if slot is None else _count("slot", slot, MAX_SLOT),
         outcome,
@@ -47,7 +64,14 @@ def decode_feedback(data: bytes) -> Feedback:
         AS_DECIDED if tx is None else int(_flag("tx", tx)),
         _size(fields.get("size")) if outcome == ACK else NO_SIZE,
         fields.get("unsent") is not None,
+        _demand(fields),
     )
+
+
+def _demand(fields: dict[str, Any]) -> Demand | None:
+    if fields.get("queued") is None and fields.get("dropped") is None:
+        return None
+    return Demand(*(None if fields.get(key) is None else _count(key, fields[key], MAX_SLOT) for key in Demand._fields))
 
 
 class FeedbackDecoder:
@@ -55,10 +79,9 @@ class FeedbackDecoder:
 
     def __init__(self) -> None:
         self._start = self._end = self._most = 0  # where the slot number is, and its largest value
-        self._shapes: dict[bytes, tuple[int, int, int, float, bool]] = {}
+        self._shapes: dict[bytes, tuple[int, int, int, float, bool, Demand | None]] = {}
 
-    def decode(self, data: bytes) -> tuple[int | None, int, int, int, float, bool]:
-        """The fields of a Feedback."""
+    def decode(self, data: bytes) -> Decoded:
         start, end = self._start, self._end
         known = self._shapes.get(data[:start] + data[end:])
         if known and (slot := int.from_bytes(data[start:end])) <= self._most:
@@ -85,8 +108,12 @@ def encode_feedback(feedback: Feedback, encoding: str) -> bytes:
         fields["tx"] = bool(feedback.tx)
     if feedback.outcome == IDLE:
         fields["idle"] = True
+    if feedback.outcome > IDLE:
+        fields["frame"] = next(name for name, kind in FRAME_KINDS.items() if kind == feedback.outcome)
     if feedback.size != NO_SIZE:
         fields["size"] = feedback.size
+    if feedback.demand:
+        fields |= {key: value for key, value in feedback.demand._asdict().items() if value is not None}
     return pmt.encode(fields) if encoding == "pmt" else json.dumps(fields).encode()
 
 

@@ -1,95 +1,122 @@
-"""A file of recorded samples, SigMF or raw: where they are, and how to read them."""
+"""A file of recorded samples: where they are in it, and how to read them."""
 
-import json
-from dataclasses import dataclass
-from datetime import datetime
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from crmac.files.text import printable, read_text
 from crmac.model.errors import InputError
 
-SAMPLE_BYTES = {"complex64": 8, "int16": 4}
 LEAST_RATE, MOST_RATE = 2e6, 250e6
-_SIGMF_FORMATS = {"cf32_le": "complex64", "ci16_le": "int16"}
-_NOT_SAMPLES = {
-    b"\x1f\x8b\x08": "gzipped",
-    b"PK\x03\x04": "a zip archive",
-    b"RIFF": "a WAV file",
-    b"\xd4\xc3\xb2\xa1": "a pcap",
-    b"\n\r\r\n": "a pcapng",
+# The two that crmac has always read keep their first names.
+FORMATS = {"complex64": "<f4", "int16": "<i2", "ci8": "i1", "cu8": "u1", "cf64": "<f8"}
+SPELLINGS = {
+    "complex64": ("complex64", "cf32", "cf32_le", "fc32", "cfile", "complex"),
+    "int16": ("int16", "ci16", "ci16_le", "cs16", "sc16"),
+    "ci8": ("ci8", "cs8", "sc8"),
+    "cu8": ("cu8",),
+    "cf64": ("cf64", "cf64_le", "fc64"),
 }
-_HEAD_BYTES = 1 << 16
+INT24 = "int24"  # which only a WAV file has, and NumPy has no type for
+_CHUNK = 1 << 17  # samples
+
+
+@dataclass(frozen=True)
+class Segment:
+    """Samples in a row. `centre` is in Hz, if known, and `began` in seconds since 1970."""
+
+    first_byte: int
+    end_byte: int
+    centre: float | None = None
+    began: float = 0.0
 
 
 @dataclass(frozen=True)
 class Recording:
-    """`centre` is in Hz, if known, and `began` in seconds since 1970."""
+    """`format` is a key of FORMATS, or NumPy's name for the type of I and Q. `antennas` take turns by sample."""
 
     path: Path
     rate: float
     format: str
-    centre: float | None = None
-    began: float = 0.0
+    segments: tuple[Segment, ...]
+    antennas: int = 1
+    swapped: bool = False  # whether Q comes before I
 
     @property
-    def samples(self) -> int:
-        return self.path.stat().st_size // SAMPLE_BYTES[self.format]
+    def sample_bytes(self) -> int:
+        return (
+            2
+            * self.antennas
+            * (3 if self.format == INT24 else np.dtype(FORMATS.get(self.format, self.format)).itemsize)
+        )
+
+    def samples_in(self, segment: Segment) -> int:
+        return (segment.end_byte - segment.first_byte) // self.sample_bytes
+
+    @property
+    def seconds(self) -> float:
+        return sum(map(self.samples_in, self.segments)) / self.rate
 
     @property
     def is_cut(self) -> bool:
-        return bool(self.path.stat().st_size % SAMPLE_BYTES[self.format])
+        return any((each.end_byte - each.first_byte) % self.sample_bytes for each in self.segments)
+
+    def read(self, segment: Segment, antenna: int = 0) -> Iterator[np.ndarray]:
+        """As complex64, a chunk at a time."""
+        left = self.samples_in(segment)
+        with self.path.open("rb") as file:
+            file.seek(segment.first_byte)
+            while left and len(data := file.read(min(left, _CHUNK) * self.sample_bytes)) >= self.sample_bytes:
+                pairs = self._as_floats(data[: len(data) - len(data) % self.sample_bytes]).reshape(-1, self.antennas, 2)
+                left -= len(pairs)
+                yield np.ascontiguousarray(pairs[:, antenna, :: -1 if self.swapped else 1]).view(np.complex64).ravel()
+
+    def _as_floats(self, data: bytes) -> np.ndarray:
+        if self.format == INT24:
+            values = np.pad(np.frombuffer(data, "u1").reshape(-1, 3), ((0, 0), (1, 0))).view("<i4")
+        else:
+            values = np.frombuffer(data, FORMATS.get(self.format, self.format))
+        if values.dtype.kind == "f":
+            with np.errstate(all="ignore"):
+                return values.astype(np.float32, copy=False)
+        half = np.float32(2.0 ** (8 * values.itemsize - 1))
+        return values.astype(np.float32) / half - np.float32(values.dtype.kind == "u")
+
+    def after_zeros(self, most: int) -> "Recording":
+        """Its first `most` samples that are not the exact zeros of a receiver that is starting."""
+        segment, step = self.segments[0], 16 * self.antennas * 3  # a whole number of samples in every format
+        first = segment.first_byte + (_first_nonzero(self.path, segment.first_byte) - segment.first_byte) // step * step
+        end = min(segment.end_byte, first + most * self.sample_bytes)
+        return replace(self, segments=(replace(segment, first_byte=min(first, end), end_byte=end),))
 
 
-def open_recording(path: Path, rate: float | None, format: str | None) -> Recording:
-    """A `rate` or `format` that is given overrides SigMF's."""
-    if format not in (None, *SAMPLE_BYTES):
-        raise InputError(f"--format: {format!r} is unknown; give complex64 or int16")
-    if path.suffix == ".sigmf":
-        raise InputError(f"{path}: is a SigMF archive; unpack it with tar, and give the .sigmf-meta file")
-    centre, began = None, 0.0
-    if path.suffix in (".sigmf-meta", ".sigmf-data") and path.with_suffix(".sigmf-meta").exists():
-        stated_rate, stated_format, centre, began = _sigmf(path.with_suffix(".sigmf-meta"))
-        path, rate, format = path.with_suffix(".sigmf-data"), rate or stated_rate, format or stated_format
-    try:
-        with path.open("rb") as file:
-            head = file.read(_HEAD_BYTES)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
-    if not path.is_file() or len(head) < 8:
-        raise InputError(f"{path}: is {'empty' if path.is_file() else 'no file'}; give a file of samples")
-    if kind := next((kind for magic, kind in _NOT_SAMPLES.items() if head.startswith(magic)), None):
-        raise InputError(f"{path}: is {kind}, not raw samples; give complex64 or int16 samples, or SigMF")
-    if rate is None:
-        raise InputError(f"{path}: does not say its sample rate; give it, as in --rate 4e6")
-    if not LEAST_RATE <= rate <= MOST_RATE:
-        raise InputError(
-            f"--rate: {rate:g} cannot hold 802.15.4; give the recording's samples a second, from 2e6 to 250e6"
-        )
-    if format == "complex64" and not _are_floats(head):
-        raise InputError(f"{path}: does not hold complex64 samples; try --format int16")
-    return Recording(path, rate, format or ("complex64" if _are_floats(head) else "int16"), centre, began)
+def format_named(name: str) -> str | None:
+    return next((format for format, names in SPELLINGS.items() if name.strip().lower() in names), None)
 
 
-def _are_floats(head: bytes) -> bool:
-    """Integers read as floats are nearly all tiny, huge or not numbers."""
-    with np.errstate(all="ignore"):
-        sizes = np.abs(np.frombuffer(head[: len(head) // 4 * 4], "<f4"))
-        return bool(((sizes == 0) | ((sizes > 1e-12) & (sizes < 1e6))).mean() > 0.99)
+def guess_format(path: Path) -> str:
+    """By the bytes after any leading zeros, which say nothing."""
+    with path.open("rb") as file:
+        file.seek(_first_nonzero(path, 0) // 16 * 16)
+        head = file.read(1 << 16)
+    head = head[: len(head) // 8 * 8]
+    for format in ("complex64", "cf64"):
+        with np.errstate(all="ignore"):  # integers read as floats are nearly all tiny, huge or not numbers
+            sizes = np.abs(np.frombuffer(head, FORMATS[format]))
+            floats = ((sizes == 0) | ((sizes > 1e-12) & (sizes < 1e6))).mean() > 0.99
+        if floats and (format == "cf64" or np.frombuffer(head, "<f4")[::2].any()):
+            return format
+    low, high = np.abs(np.frombuffer(head, "i1").reshape(-1, 2).astype(int)).mean(axis=0)
+    # The two bytes of an int16 differ in size. An I and a Q do not, and lie about 128 if they are unsigned.
+    return "int16" if max(low, high) > 1.2 * min(low, high) else "cu8" if low > 64 else "ci8"
 
 
-def _sigmf(path: Path) -> tuple[float | None, str, float | None, float]:
-    try:
-        meta = json.loads(read_text(path, 64 << 20))
-        kind, rate = meta["global"]["core:datatype"], meta["global"].get("core:sample_rate")
-        first = (meta.get("captures") or [{}])[0]
-        centre, began = first.get("core:frequency"), first.get("core:datetime")
-        if kind not in _SIGMF_FORMATS or meta["global"].get("core:num_channels", 1) != 1:
-            raise InputError(
-                f"{path}: holds {printable(kind)} samples, or several channels; convert it to one of cf32_le or ci16_le"
-            )
-        seconds = datetime.fromisoformat(began).timestamp() if began else 0.0
-        return rate and float(rate), _SIGMF_FORMATS[kind], centre and float(centre), min(max(seconds, 0), 2**32 - 1e7)
-    except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
-        raise InputError(f"{path}: is not SigMF metadata; give the samples' own file with --rate") from None
+def _first_nonzero(path: Path, start: int) -> int:
+    with path.open("rb") as file:
+        at = file.seek(start)
+        while chunk := file.read(1 << 20):
+            if rest := chunk.lstrip(b"\0"):
+                return at + len(chunk) - len(rest)
+            at += len(chunk)
+    raise InputError(f"{path}: holds nothing but zeros; check that the receiver was running")

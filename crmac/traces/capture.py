@@ -4,7 +4,6 @@ dpkt's readers drop a frame's original length, without which a cut frame's tail 
 a pcapng file's first interface. Hence this one.
 """
 
-import io
 import itertools
 import struct
 from collections.abc import Iterator
@@ -15,32 +14,27 @@ from crmac.traces.source import Source
 
 MAX_RECORD_BYTES = 16 << 20
 _MODIFIED_MAGIC = {b"\x34\xcd\xb2\xa1": "<", b"\xa1\xb2\xcd\x34": ">"}  # with 8 more bytes in each record's header
-_PCAP_MAGIC = _MODIFIED_MAGIC | {
-    b"\xd4\xc3\xb2\xa1": "<",
-    b"\xa1\xb2\xc3\xd4": ">",
-    b"\x4d\x3c\xb2\xa1": "<",
-    b"\xa1\xb2\x3c\x4d": ">",
-}
+_NANOSECOND_MAGIC = {b"\x4d\x3c\xb2\xa1": "<", b"\xa1\xb2\x3c\x4d": ">"}
+_PCAP_MAGIC = _MODIFIED_MAGIC | _NANOSECOND_MAGIC | {b"\xd4\xc3\xb2\xa1": "<", b"\xa1\xb2\xc3\xd4": ">"}
 _SECTION = b"\n\r\r\n"
 _BYTE_ORDER = {b"\x4d\x3c\x2b\x1a": "<", b"\x1a\x2b\x3c\x4d": ">"}
 _INTERFACE, _OLD_PACKET, _SIMPLE_PACKET, _PACKET = 1, 2, 3, 6
+_RESOLUTION, _TIME_OFFSET = 9, 14  # an interface's options
 
 
 class Frame(NamedTuple):
     link_type: int
     data: bytes
     whole: bool
+    time: float = 0.0  # seconds
+    interface: int = 0
+    channel: int | None = None  # with the next two, where a wrapper gives it
+    asn: int | None = None
+    slot_seconds: float = 0.0
 
 
-def link_types(source: Source) -> set[int]:
-    """Of the first frames; none if this is no capture."""
-    head = source.head
-    if head[:4] not in _PCAP_MAGIC and not (head[:4] == _SECTION and head[8:12] in _BYTE_ORDER):
-        return set()
-    found = {frame.link_type for frame in itertools.islice(frames(Source(io.BytesIO(head))), 100)}
-    if not found:
-        raise InputError("is a capture with no frame in it; capture during traffic")
-    return found
+def is_capture(head: bytes) -> bool:
+    return head[:4] in _PCAP_MAGIC or (head[:4] == _SECTION and head[8:12] in _BYTE_ORDER)
 
 
 def frames(source: Source) -> Iterator[Frame]:
@@ -79,26 +73,52 @@ def _pcap(stream: _Stream) -> Iterator[Frame]:
     header = stream.take(24)
     order = _PCAP_MAGIC[header[:4]]
     link_type = struct.unpack_from(order + "I", header, 20)[0] & 0xFFFF
-    lengths = struct.Struct(order + "8xII" + "8x" * (header[:4] in _MODIFIED_MAGIC))
+    tick = 1e-9 if header[:4] in _NANOSECOND_MAGIC else 1e-6
+    lengths = struct.Struct(order + "IIII" + "8x" * (header[:4] in _MODIFIED_MAGIC))
     while record := stream.take(lengths.size, may_end=True):
-        captured, original = lengths.unpack(record)
-        yield Frame(link_type, stream.take(captured), captured >= original)
+        seconds, ticks, captured, original = lengths.unpack(record)
+        yield Frame(link_type, stream.take(captured), captured >= original, seconds + ticks * tick)
+
+
+class _Interface(NamedTuple):
+    number: int  # in the whole file
+    link_type: int
+    snap_length: int
+    tick: float  # seconds
+    offset: int
 
 
 def _pcapng(stream: _Stream) -> Iterator[Frame]:
-    order = "<"
-    interfaces: list[tuple[int, int]] = []
+    order, numbers = "<", itertools.count()
+    interfaces: list[_Interface] = []
     while head := stream.take(12, may_end=True):
         if head[:4] == _SECTION:
             order, interfaces = _BYTE_ORDER[head[8:]], []
         kind, length = struct.unpack_from(order + "II", head)
         body = head[8:] + stream.take(length - 12)
         if kind == _INTERFACE:
-            interfaces.append(struct.unpack_from(order + "H2xI", body))
+            interfaces.append(
+                _Interface(next(numbers), *struct.unpack_from(order + "H2xI", body), *_clock(body, order))
+            )
         elif kind in (_PACKET, _OLD_PACKET):
-            interface, captured, original = struct.unpack_from(order + ("I8xII" if kind == _PACKET else "H10xII"), body)
-            yield Frame(interfaces[interface][0], body[20 : 20 + captured], captured >= original)
+            at, high, low, captured, original = struct.unpack_from(order + ("5I" if kind == _PACKET else "H2x4I"), body)
+            number, link_type, _, tick, offset = interfaces[at]
+            yield Frame(
+                link_type, body[20 : 20 + captured], captured >= original, (high << 32 | low) * tick + offset, number
+            )
         elif kind == _SIMPLE_PACKET:
-            (original,), (link_type, snap_length) = struct.unpack_from(order + "I", body), interfaces[0]
-            captured = min(original, snap_length or original, len(body) - 8)
-            yield Frame(link_type, body[4 : 4 + captured], captured >= original)
+            (original,), first = struct.unpack_from(order + "I", body), interfaces[0]
+            captured = min(original, first.snap_length or original, len(body) - 8)
+            yield Frame(first.link_type, body[4 : 4 + captured], captured >= original, 0.0, first.number)
+
+
+def _clock(interface: bytes, order: str) -> tuple[float, int]:
+    tick, offset, at = 1e-6, 0, 8
+    while at + 8 < len(interface):
+        option, size = struct.unpack_from(order + "HH", interface, at)
+        if option == _RESOLUTION:
+            tick = (2.0 if interface[at + 4] & 0x80 else 10.0) ** -(interface[at + 4] & 0x7F)
+        elif option == _TIME_OFFSET:
+            (offset,) = struct.unpack_from(order + "q", interface, at + 4)
+        at += 4 + (size + 3 & ~3)
+    return tick, offset

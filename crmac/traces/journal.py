@@ -23,14 +23,14 @@ from crmac.model.records import checked
 from crmac.traces.source import Source, opened
 from crmac.traces.trace import Trace, check_size
 
-VERSION = 2
+VERSION = 3
 LONGEST_GAP = 1000  # of missing slots that the controller is walked through; by then it has forgotten the rest
-_OUTCOMES, _SENDS = b"NA?-I", b"01-"
+_OUTCOMES, _SENDS = b"NA?-IBC", b"01-"
 _SPELL_OUTCOMES = bytes.maketrans(bytes(range(len(_OUTCOMES))), _OUTCOMES)
 _SPELL_SENDS = bytes.maketrans(bytes([0, 1, AS_DECIDED & 0xFF]), _SENDS)
 _SLOT_KEYS = ("slot", "heard", "tx", "open", "grant", "size")
 _SLOT = re.compile(
-    r'\{"slot":\d+,"heard":"([NAI?-]+)","tx":"([01-]+)","open":([01]),"grant":(-1|\d\d?)(?:,"size":\[([-+.,e\d]+)\])?\}'
+    r'\{"slot":\d+,"heard":"([NAIBC?-]+)","tx":"([01-]+)","open":([01]),"grant":(-1|\d\d?)(?:,"size":\[([-+.,e\d]+)\])?\}'
 )
 
 SlotRecord = tuple[int, bytes, bytes, tuple[float, ...], bool, int]  # the arguments of `slot_line`

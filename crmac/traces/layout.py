@@ -10,6 +10,7 @@ from crmac.files.text import printable
 from crmac.model.errors import InputError
 from crmac.model.hearing import ACK, IDLE, NACK, UNHEARD
 from crmac.traces import tokens
+from crmac.traces.counter_column import counter_by_looks
 from crmac.traces.roles import choose_columns, is_usable
 from crmac.traces.rows import whole_number
 from crmac.traces.trace import ReadOptions
@@ -68,6 +69,8 @@ def find_layout(sample: list[tuple[int, str]], options: ReadOptions) -> Layout:
         except InputError as error:
             failure = failure or error
             continue
+        if not columns.keys() & {"seq", "slot"} and not options.columns.keys() & {"seq", "slot", "rtt"}:
+            columns |= counter_by_looks(rows[index], rows[index + 1 :], columns)
         if not is_usable(columns):
             columns = _guess_columns(rows[index + 1 :], columns, named=True) if len(columns) else {}
             columns = {role: at for role, at in columns.items() if options.columns.get(role) != "none"}

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from crmac.model.errors import InputError
-from crmac.model.hearing import ACK, IDLE, UNHEARD
+from crmac.model.hearing import ACK, BROADCAST, UNHEARD
 from crmac.traces.formats import formats
 from crmac.traces.journal import file_numbers, numbered
 from crmac.traces.source import opened
@@ -21,7 +21,7 @@ _MOST_WARNINGS = 20
 def read_trace(path: str | Path, **options: Any) -> Trace:
     """Read a recording in any known format, gzipped or not; `-` is standard input.
 
-    The options are the command line's: `invert`, `columns`, `link`, `rnti`, `direction` and `wrap`.
+    The options are the command line's: `invert`, `columns`, `link`, `rnti`, `direction`, `wrap` and `fcs`.
     """
     if not isinstance(path, str | PathLike):
         raise InputError(
@@ -53,10 +53,10 @@ def as_trace(given: Any) -> Trace:
         values = np.nan_to_num(values.astype(float), nan=UNHEARD)
     except (ValueError, TypeError, OverflowError):
         values = np.empty(0)
-    if values.ndim not in (1, 2) or not values.size or not np.isin(values, range(IDLE + 1)).all():
+    if values.ndim not in (1, 2) or not values.size or not np.isin(values, range(BROADCAST + 1)).all():
         raise InputError(
             f"trace: this {type(given).__name__} is none; give a file, or an array by slot (and channel) "
-            "of 1 for ACK, 0 for NACK, None or 2 for nothing heard, and 4 for idle"
+            "of 1 for ACK, 0 for NACK, None or 2 for nothing heard, 4 for idle, 5 for a beacon and 6 for a broadcast"
         )
     outcomes = values.astype(np.int8).reshape(len(values), -1)
     check_size(*outcomes.shape)

@@ -10,7 +10,7 @@ import numpy as np
 
 from crmac.files.text import printable
 from crmac.model.errors import InputError
-from crmac.model.hearing import ABSENT, ACK, IDLE, MAX_SIZE, NACK, NO_SIZE, UNHEARD
+from crmac.model.hearing import ABSENT, ACK, FRAME_KINDS, IDLE, MAX_SIZE, NACK, NO_SIZE, UNHEARD
 from crmac.traces import tokens
 from crmac.traces.counters import MAYBE_ZERO, NO_COUNTER, from_counters
 from crmac.traces.links import Choice, choose_link
@@ -40,11 +40,12 @@ class Rows:
             role: printable(names[at].strip(), 30) if names and at < len(names) else f"column {at + 1}"
             for role, at in columns.items()
         }
-        self._lost = "lost" in columns
+        self._lost, self._peer = "lost" in columns, self.columns.pop("peer", None)
         if self._lost:
             self.columns["ack"], self._names["ack"] = self.columns.pop("lost"), self._names.pop("lost")
         if not self.columns.keys() & {"ack", "rtt"} or ("rtt" in columns and "seq" in columns):
             self.columns = {role: at for role, at in self.columns.items() if role in ("seq", "time", "device", "rtt")}
+        self.wanted = self.columns | ({} if self._peer is None or "device" not in columns else {"peer": self._peer})
         self._values = {role: array(_TYPE_CODES.get(role, "q")) for role in self.columns}
         self._labels: dict[str, dict[str, int]] = {"channel": {}, "device": {}}
         self._doubted = (
@@ -53,6 +54,10 @@ class Rows:
 
     def add(self, cells: Mapping[str, Sequence[str]], lines: Sequence[int]) -> None:
         """One cell for each role from each of `lines`."""
+        if "peer" in (cells := dict(cells)):
+            cells["device"] = [
+                f"{a.strip()}>{b.strip()}" for a, b in zip(cells["device"], cells.pop("peer"), strict=True)
+            ]
         for role, column in cells.items():
             values = self._values[role]
             try:
@@ -99,6 +104,13 @@ class Rows:
                 self._warnings.append(
                     f"an empty {self._names['rtt']!r} was taken for a loss; if not, pass --columns rtt=none"
                 )
+            if (
+                "seq" in values
+                and "seq" not in self._given
+                and self._header
+                and not tokens.roles_of([self._names["seq"]])
+            ):
+                self._warn_of_counter()
             return "seq" in values and not ("slot" in values and "ack" in values)
         numbers = values["seq"][values["seq"] >= 0]
         gaps = np.count_nonzero(np.diff(np.unique(numbers)) > 1)
@@ -107,6 +119,9 @@ class Rows:
         if of_lorawan and "ack" not in self._given and (gaps or self._header & _LORAWAN_BITS):
             self._drop(values, "ack", "is a bit in LoRaWAN's header")
             return True
+        if gaps and "slot" not in values and not self._given & {"ack", "lost"} and self._all_arrived(values):
+            self._warn_of_counter()
+            return True
         if gaps and "slot" not in values:
             self._warnings.append(
                 f"{seq!r} has {gaps} gap(s) that {ack!r} does not show; to count them as losses, "
@@ -114,6 +129,18 @@ class Rows:
             )
         del values["seq"]
         return False
+
+    def _all_arrived(self, values: dict[str, np.ndarray]) -> bool:
+        before = len(self._warnings)
+        arrived = bool((self._outcomes(values)[0] == ACK).all())
+        del self._warnings[before:]
+        return arrived
+
+    def _warn_of_counter(self) -> None:
+        self._warnings.append(
+            f"{self._names['seq']!r} looks like a counter of packets received, so its gaps were taken for losses; "
+            "if it is none, pass --columns seq=none"
+        )
 
     def _choose_device(self, values: dict[str, np.ndarray], is_log: bool) -> Choice | None:
         if "device" not in values:
@@ -185,6 +212,7 @@ class Rows:
             column = None if sizes is None else sizes[:, None]
             return Trace(outcomes[:, None], sent[:, None], format, how + meaning, tuple(warnings), sizes=column)
 
+        first = int(values["slot"].min()) if "slot" in values else 0
         slots = _positions(values["slot"], channels, warnings) if "slot" in values else _turns(channels)
         grid, sends = blank(int(slots.max()) + 1, max(len(labels), 1))
         grid[slots, channels], sends[slots, channels] = outcomes, sent
@@ -194,7 +222,7 @@ class Rows:
         if sizes is not None:
             placed = np.full(grid.shape, NO_SIZE)
             placed[slots, channels] = sizes
-        return Trace(grid, sends, format, how + meaning, tuple(warnings), details, sizes=placed)
+        return Trace(grid, sends, format, how + meaning, tuple(warnings), details, sizes=placed, first_slot=first)
 
     def _convert(self, role: str, column: Sequence[str]) -> array:
         code = self._values[role].typecode
@@ -259,7 +287,9 @@ class Rows:
             warnings.append(f"{which} was read as 1 = ACK; if 1 means lost, pass --invert")
         if self._options.invert and not meaning:
             warnings.append("--invert changed nothing: it applies to 0/1 and true/false")
-        return np.array([NACK, ACK, UNHEARD, ABSENT, IDLE, yes, no, yes, no], np.int8)[codes], meaning
+        return np.array([NACK, ACK, UNHEARD, ABSENT, IDLE, *FRAME_KINDS.values(), yes, no, yes, no], np.int8)[
+            codes
+        ], meaning
 
 
 def _with_idle(outcomes: np.ndarray, idle: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from crmac.files.stored import replacing
 from crmac.model.errors import InputError
-from crmac.model.hearing import IDLE
+from crmac.model.hearing import FRAME_KINDS, IDLE
 from crmac.traces import tokens
 from crmac.traces.layout import SEPARATORS, find_layout, split_cells, without_remark
 from crmac.traces.rows import Rows
@@ -44,7 +44,7 @@ def read_table(source: Source, options: ReadOptions, how: str = "") -> Trace:
         if layout.separator and lines and _TOTALS.match(lines[-1]):
             source.warnings.append(f"line {numbers[-1]} was taken for a row of totals and skipped")
             numbers, lines = numbers[:-1], lines[:-1]
-        rows.add(_cells(lines, numbers, layout.separator, rows.columns), numbers)
+        rows.add(_cells(lines, numbers, layout.separator, rows.wanted), numbers)
 
     how = how or (f"{SEPARATORS[layout.separator]}-separated" if layout.separator else "one value a line")
     if layout.title_lines:
@@ -88,14 +88,16 @@ def _with_cells_whole(batches: Iterator[tuple[int, list[str]]]) -> Iterator[tupl
 
 def write_csv(trace: Trace, path: Path) -> None:
     """The columns `idle` and `size` are written only where the trace has them."""
-    has_idle, words = bool((trace.outcomes == IDLE).any()), ("NACK", "ACK", "unheard", "unheard", "")
+    has_idle, words = bool((trace.outcomes == IDLE).any()), ("NACK", "ACK", "unheard", "unheard", "", *FRAME_KINDS)
+    # Numbers that are a network's own are worth keeping.
+    heard, start = trace.heard, trace.first_slot if trace.is_of_a_network else 0
     with replacing(path) as file:
         file.write(b"slot,channel,ack,tx" + b",idle" * has_idle + b",size" * (trace.sizes is not None) + b"\n")
         for first in range(0, trace.slots, _ROWS_A_WRITE):
             part = slice(first, first + _ROWS_A_WRITE)
-            outcomes, sent = trace.outcomes[part].ravel().tolist(), trace.sent[part].ravel().tolist()
+            outcomes, sent = heard[part].ravel().tolist(), trace.sent[part].ravel().tolist()
             rows = [
-                f"{first + cell // trace.channels},{cell % trace.channels},{words[outcome]},{sent[cell]:d}"
+                f"{start + first + cell // trace.channels},{cell % trace.channels},{words[outcome]},{sent[cell]:d}"
                 for cell, outcome in enumerate(outcomes)
             ]
             if has_idle:

@@ -3,15 +3,19 @@
 import re
 import unicodedata
 
-from crmac.model.hearing import ACK, IDLE, NACK, UNHEARD
+from crmac.model.hearing import ACK, BEACON, BROADCAST, IDLE, NACK, UNHEARD
 
-ONE, ZERO, TRUE, FALSE = range(5, 9)  # outcomes whose meaning a column's name or --invert settles
+ONE, ZERO, TRUE, FALSE = range(
+    BROADCAST + 1, BROADCAST + 5
+)  # outcomes whose meaning a column's name or --invert settles
 
 _WORDS = {
     ACK: "ack a ok pass success received delivered",
     NACK: "nack nak n ko nok fail failed lost loss",
     UNHEARD: "unheard ? - -- none null nil na n/a <na> nan dtx",
     IDLE: "idle",
+    BEACON: "beacon",
+    BROADCAST: "broadcast",
     ONE: "1 1.0 1.00 1,0 +1",
     ZERO: "0 0.0 0.00 0,0",
     TRUE: "true t yes y wahr vrai verdadero",
@@ -31,7 +35,8 @@ _NAMES = {
     "tx": "tx transmit transmitted secondary secondarytx",
     "size": "size",
     "idle": "idle",
-    "device": "deveui devaddr deviceid device devicename nodeid node moteid mote sender src source srcaddr mac rnti ue",
+    "device": "deveui devaddr deviceid device devicename nodeid node moteid mote "
+    "sender src source srcaddr srcmac mac rnti ue",
     "rtt": "rtt rttms delay delayms latency latencyms",
 }
 _ROLES = {name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())}

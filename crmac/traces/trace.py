@@ -3,16 +3,17 @@
 from array import array
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from crmac.model.channel import MAX_CHANNELS
 from crmac.model.errors import InputError
-from crmac.model.hearing import ABSENT, ACK, IDLE, NACK
+from crmac.model.hearing import ABSENT, ACK, FRAME_KINDS, IDLE, NACK, UNHEARD
 
 MAX_SLOTS = 100_000_000  # times channels
 MAX_GAP = 1_000_000  # slots or sequence numbers missing in a row
+FCS_KINDS = ("crc", "swapped", "status", "ignore", "none")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,12 +26,23 @@ class ReadOptions:
     rnti: str | None = None
     direction: str | None = None  # the uplink, where a log has both
     wrap: int | None = None
+    fcs: str | None = None  # what ends an 802.15.4 frame; the capture decides, without it
 
     def __post_init__(self) -> None:
         if self.direction not in (None, "uplink", "downlink"):
             raise InputError(f"--direction: {self.direction!r} is unknown; give uplink or downlink")
+        if self.fcs not in (None, *FCS_KINDS):
+            raise InputError(f"--fcs: {self.fcs!r} is unknown; give {', '.join(FCS_KINDS)}")
         if self.wrap is not None and not 2 <= self.wrap <= 2**62:
             raise InputError(f"--wrap: {self.wrap} is out of range; give the number at which counting starts over")
+
+
+class Air(NamedTuple):
+    """Every frame of a recording that has slot times, whatever its link."""
+
+    slots: np.ndarray
+    channels: np.ndarray  # the radio's; -1 where it is unknown
+    outcomes: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +50,8 @@ class Trace:
     """`outcomes[slot, channel]` is 0 for NACK, 1 for ACK, 2 or 3 for nothing heard, and 4 for idle.
 
     `sent` marks where the secondary was transmitting. `sizes`, where the recording has them, is what each ACK
-    delivered, or -1 where it does not say. `reading` says in words how the file was read.
+    delivered, or -1 where it does not say. `reading` says in words how the file was read. `frames`, where
+    the recording has any, is 5 for a beacon and 6 for a broadcast, which are 2 in `outcomes`, and 0 otherwise.
     """
 
     outcomes: np.ndarray
@@ -49,6 +62,22 @@ class Trace:
     details: dict[str, Any] = field(default_factory=dict)
     name: str = "trace"
     sizes: np.ndarray | None = None
+    frames: np.ndarray | None = None
+    first_slot: int = 0  # its number
+    slot_seconds: float | None = None
+    is_of_a_network: bool = False  # whether it was read from a TSCH network's frames, by their slots
+    air: Air | None = None
+
+    def __post_init__(self) -> None:
+        if self.outcomes.max(initial=0) > IDLE:
+            unanswered = self.outcomes > IDLE
+            object.__setattr__(self, "frames", self.outcomes * unanswered)
+            object.__setattr__(self, "outcomes", np.where(unanswered, np.int8(UNHEARD), self.outcomes))
+
+    @property
+    def heard(self) -> np.ndarray:
+        """`outcomes` with the beacons and broadcasts in it, as the controller takes them."""
+        return self.outcomes if self.frames is None else np.maximum(self.outcomes, self.frames)
 
     @classmethod
     def of(cls, outcomes: Any, format: str, reading: str, warnings: Any = (), **details: Any) -> "Trace":
@@ -80,9 +109,12 @@ class Trace:
             "unheard": self.outcomes.size - acks - nacks - idle,
             "idle": idle,
         }
+        if self.frames is not None:
+            counts |= {f"{name}s": int(np.count_nonzero(self.frames == kind)) for name, kind in FRAME_KINDS.items()}
         if self.sizes is not None:
             counts["size"] = round(self.sizes.clip(0).sum())
         more = {"channels": self.channels, "transmitted": int(np.count_nonzero(self.sent)), **self.details}
+        more |= {"slot_ms": round(1e3 * self.slot_seconds, 4)} if self.slot_seconds else {}
         return counts | more | self.provenance()
 
     def provenance(self) -> dict[str, Any]:

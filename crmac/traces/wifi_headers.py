@@ -5,8 +5,9 @@ import struct
 import zlib
 from collections.abc import Iterator
 
-from crmac.traces.capture import Frame, frames
+from crmac.traces.capture import Frame
 from crmac.traces.source import Source
+from crmac.traces.wrappers import unwrapped_frames
 
 _BARE, _PRISM, _RADIOTAP, _AVS, _PPI = 105, 119, 127, 163, 192
 LINK_TYPES = {_BARE, _PRISM, _RADIOTAP, _AVS, _PPI}
@@ -17,9 +18,9 @@ _NO_FCS = bytes(4)  # as simulators write it
 _SAMPLE = 200
 
 
-def mac_frames(source: Source) -> Iterator[bytes]:
-    """Each 802.11 frame from its MAC header on; empty where its FCS is bad."""
-    captured = (frame for frame in frames(source) if frame.link_type in LINK_TYPES)
+def mac_frames(source: Source) -> Iterator[tuple[bytes, Frame]]:
+    """Each 802.11 frame from its MAC header on, which is empty where its FCS is bad; and how it was captured."""
+    captured = (frame for frame in unwrapped_frames(source) if frame.link_type in LINK_TYPES)
     first = list(itertools.islice(captured, _SAMPLE))
     # Some headers do not say whether there is an FCS, but a valid one does not occur by chance.
     valid = [zlib.crc32(_opened(frame, False)[0]) == _GOOD_CRC for frame in first if frame.whole]
@@ -29,7 +30,16 @@ def mac_frames(source: Source) -> Iterator[bytes]:
         mac, flags = _opened(frame, usually_fcs)
         checked = flags & _HAS_FCS and frame.whole and not zeroed
         wrong = checked and zlib.crc32(_unpadded(mac) if flags & _DATA_PAD else mac) != _GOOD_CRC
-        yield b"" if wrong or flags & _BAD_FCS else mac
+        yield b"" if wrong or flags & _BAD_FCS else mac, frame
+
+
+def megahertz(frame: Frame) -> int:
+    """The channel that radiotap gives; 0 without one."""
+    data = frame.data
+    if frame.link_type != _RADIOTAP or len(data) < 8 or not data[4] & 8:
+        return 0
+    at = _radiotap_flags_at(data) + (data[4] >> 1 & 1) + (data[4] >> 2 & 1)  # past the flags and the rate
+    return int.from_bytes(data[at + at % 2 : at + at % 2 + 2], "little")
 
 
 def _opened(frame: Frame, usually_fcs: bool) -> tuple[bytes, int]:
@@ -47,18 +57,21 @@ def _opened(frame: Frame, usually_fcs: bool) -> tuple[bytes, int]:
     )
 
 
-def _radiotap_flags(header: bytes) -> int:
+def _radiotap_flags_at(header: bytes) -> int:
     at = 8
     while header[at - 1] & 0x80 and at + 4 <= len(header):  # another word of presence bits
         at += 4
     if header[4] & 1:  # the timer, aligned to 8 bytes, is the one field before the flags
         at = (at + 7 & ~7) + 8
+    return at
+
+
+def _radiotap_flags(header: bytes) -> int:
+    at = _radiotap_flags_at(header)
     return header[at] if header[4] & 2 and at < len(header) else 0
 
 
 def _ppi_flags(header: bytes, otherwise: int) -> int:
-    if int.from_bytes(header[4:8], "little") != _BARE:
-        return _BAD_FCS
     at = 8
     while at + 14 <= len(header):
         kind, size, flags = struct.unpack_from("<HH8xH", header, at)

@@ -6,6 +6,7 @@ Times in messages are seconds on the receiver's sample clock: the last `rx_time`
 import sys
 from importlib import import_module
 
+from .datagrams.blocks import DatagramGate, DatagramReceiver
 from .devices.blocks import DeviceSink, DeviceSource, DeviceStreamSink
 from .recorder import TraceRecorder
 from .simulation.simulated_radio import SimulatedRadio
@@ -20,6 +21,8 @@ from .wpan.blocks import WpanModulator, WpanReceiver, WpanSniffer
 
 __all__ = [
     "ArqSniffer",
+    "DatagramGate",
+    "DatagramReceiver",
     "DeviceSink",
     "DeviceSource",
     "DeviceStreamSink",

@@ -119,6 +119,8 @@ def make_dict(**fields: Any) -> Any:
             value = pmt.from_long(value)
         elif isinstance(value, float):
             value = pmt.from_double(value)
+        elif isinstance(value, str):
+            value = pmt.intern(value)
         made = pmt.dict_add(made, pmt.intern(key), pmt.PMT_NIL if value is None else value)
     return made
 

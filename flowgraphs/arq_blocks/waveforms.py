@@ -25,7 +25,7 @@ USUAL = {BENCH: Usual(250e3, 40), WPAN: Usual(phy.RATE, 1e3 * exchanges.SLOT_SEC
 
 def receiver_centre(frequencies: Sequence[float], samp_rate: float, waveform: str = BENCH) -> float:
     """Between two channels, or beside one, so that a receiver's spike at 0 Hz falls in none."""
-    if _is_wpan(waveform):
+    if is_wpan(waveform):
         if len(frequencies) > 1:
             raise ValueError("802.15.4 is heard on one channel; give one frequency")
         return frequencies[0]
@@ -38,7 +38,7 @@ def receiver_centre(frequencies: Sequence[float], samp_rate: float, waveform: st
 
 
 def secondary_receiver(waveform: str, samp_rate: float, offset: float) -> Any:
-    return WpanReceiver(samp_rate) if _is_wpan(waveform) else SecondaryReceiver(samp_rate, offset)
+    return WpanReceiver(samp_rate) if is_wpan(waveform) else SecondaryReceiver(samp_rate, offset)
 
 
 class FeedbackListener(gr.hier_block2):
@@ -52,14 +52,16 @@ class FeedbackListener(gr.hier_block2):
         frequencies: Sequence[float],
         link: str = "",
         pan: str = "",
+        timing: exchanges.Timing | None = None,
     ) -> None:
         gr.hier_block2.__init__(
             self, "Feedback Listener", gr.io_signature(1, 1, gr.sizeof_gr_complex), gr.io_signature(0, 0, 0)
         )
         centre = receiver_centre(frequencies, samp_rate, waveform)
-        if _is_wpan(waveform):
-            self.sniffers: list[Any] = [WpanSniffer(samp_rate, link, pan)]
-            self.clock = SlotClock(samp_rate, slot_seconds, 1, exchanges.FRAME_AT / slot_seconds, hears_frames=True)
+        if is_wpan(waveform):
+            timing = timing or exchanges.usual_timing(slot_seconds)
+            self.sniffers: list[Any] = [WpanSniffer(samp_rate, link, pan, timing)]
+            self.clock = SlotClock(samp_rate, slot_seconds, 1, timing.frame_at / slot_seconds, hears_frames=True)
         else:
             self.sniffers = [ArqSniffer(samp_rate, each - centre, channel) for channel, each in enumerate(frequencies)]
             self.clock = SlotClock(samp_rate, slot_seconds, len(frequencies))
@@ -76,14 +78,14 @@ class Modulator(gr.hier_block2):
 
     def __init__(self, waveform: str, samp_rate: float) -> None:
         gr.hier_block2.__init__(self, "Modulator", gr.io_signature(0, 0, 0), gr.io_signature(0, 0, 0))
-        self.block = WpanModulator(samp_rate) if _is_wpan(waveform) else SecondaryModulator()
+        self.block = WpanModulator(samp_rate) if is_wpan(waveform) else SecondaryModulator()
         self.message_port_register_hier_in("payloads")
         self.message_port_register_hier_out("bursts")
         self.msg_connect(self, "payloads", self.block, "payloads")
         self.msg_connect(self.block, "bursts", self, "bursts")
 
 
-def _is_wpan(waveform: str) -> bool:
+def is_wpan(waveform: str) -> bool:
     if waveform not in USUAL:
         raise ValueError(f"the waveform {waveform!r} is unknown; give {BENCH} or {WPAN}")
     return waveform == WPAN

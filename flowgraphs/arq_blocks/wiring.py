@@ -10,6 +10,7 @@ from .recorder import TraceRecorder
 from .sockets import decision_source, feedback_sink
 from .timing.gate import TransmitGate
 from .waveforms import BENCH, FeedbackListener, Modulator, receiver_centre
+from .wpan.exchanges import Timing
 
 __all__ = ["LONGEST_BURST", "Secondary", "burst_stream", "connect_bursts", "receiver_centre"]
 
@@ -36,9 +37,10 @@ class Secondary:
         waveform: str = BENCH,
         link: str = "",
         pan: str = "",
+        timing: Timing | None = None,
     ) -> None:
         self.gate, self.modulator = gate, Modulator(waveform, samp_rate)
-        self.listener = FeedbackListener(waveform, samp_rate, slot_seconds, frequencies, link, pan)
+        self.listener = FeedbackListener(waveform, samp_rate, slot_seconds, frequencies, link, pan, timing)
         self.sniffers, self.clock = self.listener.sniffers, self.listener.clock
         publisher, subscriber = feedback_sink(feedback), decision_source(decisions)
         self.recorder = TraceRecorder(record)

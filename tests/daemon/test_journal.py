@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks.rig import wait_for
 from crmac import read_trace
-from crmac.analysis.replay import reproduce
+from crmac.analysis.reproduce import reproduce
 from crmac.model.hearing import ACK, NACK
 from tests.support import crmac, crmac_json, marks, spelled
 

@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 import crmac
-from crmac.analysis.replay import reproduce
+from crmac.analysis.reproduce import reproduce
 from crmac.control.controller import Controller
 from crmac.daemon.logs import Faults
 from crmac.daemon.saved_state import StateKeeper

@@ -1,6 +1,27 @@
 """The guard: it holds `keep` or `floor` from the feedback itself, whatever the model says. docs/guard.md explains it.
 
-`ledger` counts the harm and the credit, `steering` turns credit into decisions, `carry_over` finds how long a
-transmission's effect lasts, `outage` releases credit slowly while the link is poor, `sniffer` notices when nothing is
-heard any more, and `report` says how things stand.
+It has one way to measure: stay silent by lot, and see what the primary delivers. The `ledger` does that for single
+slots and bursts, and the `audit` for longer rests. The `gate` draws the lots, and the `sniffer` notices when nothing is
+heard any more. The slot loop knows none of them. It tells the guard what it heard, and asks whether it may send.
 """
+
+from crmac.control.guard import audit, ledger, sniffer
+from crmac.control.guard.gate import TURN, may_send, review
+from crmac.control.listening import Heard
+from crmac.control.state import State
+from crmac.model.compiled import step
+
+__all__ = ["TURN", "hear", "is_deaf", "may_send", "review"]
+
+
+@step
+def hear(state: State, heard: Heard) -> None:
+    sniffer.watch(state, heard)
+    delivered, harm = ledger.account(state, heard)
+    if state.cores[0].audit:
+        audit.watch(state, heard, delivered, harm)
+
+
+@step
+def is_deaf(state: State, channel: int) -> bool:
+    return sniffer.seems_dead(state.sniffers[channel])

@@ -1,143 +1,125 @@
 """Counting what the secondary costs each primary, and the credit that this leaves.
 
-What the primary would have delivered in a slot that the secondary disturbed is unseen. But bursts are withheld with a
-known chance, so what is delivered in withheld slots, weighted by the odds, is an unbiased estimate of it. Where an ACK
-is likely, and in long bursts, the model's forecast is booked instead, and withheld slots only correct its errors.
+What the primary would have delivered in a trial that went to the secondary is unseen, so a guess is booked. A trial
+that was withheld shows the guess's error, and stands for as many others as its odds say. The sum is unbiased, however
+poor the guess.
 """
 
-from crmac.control.guard import outage
+import numpy as np
+
 from crmac.control.listening import Heard
-from crmac.control.program import Lookup
-from crmac.control.state import FLOOR, KEEP, Core, Ledger, Link, State
-from crmac.model.belief import expect
+from crmac.control.state import FLOOR, KEEP, Core, Ledger, State
 from crmac.model.compiled import step
-from crmac.model.hearing import ACK, IDLE, NACK, UNHEARD
+from crmac.model.hearing import ACK, UNHEARD
+from crmac.model.windows import LEAST_PACKETS
 
-_RATE_PARTS = 8  # the present rate is over this part of a window, so that credit shrinks as soon as the link does
-_LIKELY = 0.5  # a forecast below this adds more noise than it takes away, since fades outlast their models
-_FOLLOW_SLOTS = 50.0  # grants over which the share that really go out is taken: a gate's queue empties that fast
-_PACKET_SLOTS = 32.0  # ACKs over which a packet's usual size is taken: few, since rate adaptation moves it
-_MISSED_SLOTS = 500.0  # withheld slots over which the unheard share is taken: enough to tell it from `miss`
+MEMORY = 100_000.0  # slots over which the guard forgets, so that a primary may change its ways
+MOST_ODDS = 50.0  # against withholding: a primary that returns unforeseen is heard within about that many packets
+_RECENT = 256.0  # packets over which the present rate and size are taken: an outage shows well within a window
+_RECOVERY = 2.0  # over n, the most that an ACK is expected after n misses. Measured links show 1/n to 1.5/n
+_SAVED = 0.5  # of a window's allowance can be saved; with the estimate's noise, a window then loses up to twice it
+_FADED = 1.5  # times what recent windows delivered is the most that savings go by: a lasting fade lets them expire
+_OWED = 0.25  # of a window without ACKs is the most that a floor has to make up for
+# In allowances of the sparsest window that counts:
+_SLACK = 0.5  # can always be saved, or borrowed, so that a fade can be used on any link
+_LEAST_ROOM = 0.2  # can be spent at once on a link that delivers nothing
+_MOST_ROOM = 1.1  # and on one that delivers well
 
 
 @step
-def account(state: State, lookup: Lookup, heard: Heard, expected: float) -> None:
-    """Enter a slot in its channel's ledger. `expected` is the model's chance of an ACK with the secondary silent."""
-    core, link, ledger = state.cores[0], state.links[heard.channel], state.ledgers[heard.channel]
-    if heard.absent:
-        return
-    delivered = _delivered(ledger, heard)
-    forecast = (
-        outage.ack_chance(link, expected) * core.audible * ledger.packet if heard.disturbed or heard.spared else 0.0
-    )
-    ledger.seen += 1
-    weight = _RATE_PARTS / min(core.span, ledger.seen * _RATE_PARTS)
-    ledger.rate += ((forecast if heard.disturbed else delivered) - ledger.rate) * weight
+def account(state: State, heard: Heard) -> tuple[float, float]:
+    """Enter a slot in its channel's ledger; return what the primary delivered in it, and the harm."""
+    core, ledger = state.cores[0], state.ledgers[heard.channel]
+    if heard.begins_trial or not heard.in_trial:
+        _begin_trial(ledger)
+    if heard.absent and not heard.sent:
+        return 0.0, 0.0
+    delivered = _delivered(core, ledger, heard)
+    guess = min(heard.ack_chance, ledger.guessed_most) * core.audible * ledger.guessed_size
+    alone, packets = estimate(heard, delivered, guess), estimate(heard, heard.packets, heard.packet_chance)
+    _follow_rate(core, ledger, heard, delivered, guess)
+    unseen = state.audits[heard.channel].price * heard.sent
+    harm = alone - delivered + unseen
     if not core.operating:
-        return
-    harm = _harm(core, link, ledger, heard, delivered, forecast)
-    ledger.slots += 1
-    ledger.delivered += delivered
-    ledger.harm += harm
-    ledger.recent_delivered += delivered
-    ledger.recent_harm += harm
+        return delivered, harm
+    ledger.correction += (alone - delivered) * heard.withheld
+    ledger.slots, ledger.delivered, ledger.harm = ledger.slots + 1, ledger.delivered + delivered, ledger.harm + harm
+    ledger.recent_delivered, ledger.recent_harm = ledger.recent_delivered + delivered, ledger.recent_harm + harm
     if core.guard == KEEP:
-        ledger.credit += (1 - core.promise) * (delivered + harm) - harm
-        # Pauses are long and seldom withheld in, so one correction would shut out the next. They come in bit by bit.
-        if link.pauses and not link.period and heard.spared and not heard.in_burst:
-            ledger.credit, ledger.deferred = ledger.credit + core.promise * harm, ledger.deferred + core.promise * harm
-        outage.spend(
-            core,
-            ledger,
-            delivered,
-            0.0 if heard.in_burst else _witnessed(link, heard, delivered) if link.pauses else harm,
-        )
+        ledger.credit += delivered - core.promise * (delivered + harm)
+        if not (heard.in_trial and (heard.free or state.audits[heard.channel].tail > 1)):
+            _spend_room(ledger, delivered, harm)
     elif core.guard == FLOOR:
-        ledger.credit += (heard.outcome == ACK) - core.promise * core.audible * _packet_chance(state, lookup, heard)
+        # A fade runs up a debt whatever the secondary does, so only so much of that is carried.
+        most_owed = core.promise * ledger.packet * core.window * _OWED if core.window and not heard.in_trial else np.inf
+        earned = delivered - core.promise * (core.audible * packets * ledger.packet + unseen)
+        ledger.credit = max(ledger.credit + earned, min(ledger.credit, -most_owed))
+    return delivered, harm
 
 
 @step
-def _witnessed(link: Link, heard: Heard, delivered: float) -> float:
-    """The harm that a withheld slot shows with no forecast, which would count against a pause that stays empty."""
-    return delivered * (1 - link.trial_chance) / link.trial_chance if heard.spared else 0.0
+def estimate(heard: Heard, seen: float, guess: float) -> float:
+    """What the slot would have shown, had the secondary stayed silent."""
+    return seen + heard.odds * (seen - guess) if heard.withheld else guess if heard.in_trial else seen
 
 
 @step
-def _packet_chance(state: State, lookup: Lookup, heard: Heard) -> float:
-    """That the primary sent anything. An idle slot owes nothing to the floor."""
-    if heard.outcome == ACK or (heard.outcome == NACK and not state.cores[0].acks_only):
-        return 1.0
-    return (
-        0.0
-        if heard.outcome == IDLE or heard.free
-        else expect(state.posteriors, heard.channel, lookup.busy, heard.channel)
-    )
+def _begin_trial(ledger: Ledger) -> None:
+    """One coin decided the whole of the last, so its corrections were summed before they are squared."""
+    ledger.variance, ledger.correction = ledger.variance + ledger.correction**2, 0.0
+    ledger.guessed_size, ledger.guessed_most = ledger.packet, _RECOVERY / max(ledger.misses, _RECOVERY)
 
 
 @step
-def _harm(core: Core, link: Link, ledger: Ledger, heard: Heard, delivered: float, forecast: float) -> float:
-    # A transmission that had no chance of being withheld, such as one made unasked, has only its forecast.
-    needed = heard.in_burst or link.trial_chance == 0
-    booked = forecast if needed or link.pauses or forecast > _LIKELY * ledger.packet else 0.0
-    harm = correction = 0.0
-    if heard.disturbed:
-        harm = booked - delivered
-        if link.lost:
-            ledger.doubt += ledger.delivered / max(ledger.slots, 1.0)
-        elif heard.outcome == UNHEARD and heard.in_burst and not heard.sent:
-            ledger.doubt += forecast
-    elif heard.spared:
-        odds = ledger.follow_through * (1 - link.trial_chance) / link.trial_chance
-        unheard = _maybe_delivered(core, ledger, heard)
-        harm = correction = odds * (delivered + unheard - booked)
-        ledger.doubt += odds * unheard
-    if heard.granted:
-        ledger.follow_through += (heard.sent - ledger.follow_through) * (1 / _FOLLOW_SLOTS)
-    _add_variance(link, ledger, correction, heard.in_burst)
-    return harm
-
-
-@step
-def _delivered(ledger: Ledger, heard: Heard) -> float:
-    """In the unit of the feedback's `size`, or in packets without one. Only an ACK that was heard counts."""
+def _delivered(core: Core, ledger: Ledger, heard: Heard) -> float:
+    """Only an ACK that was heard counts. The first sizes define the unit, so a debt in packets keeps its worth."""
     if heard.outcome != ACK:
         return 0.0
-    if heard.size < 0:
+    if heard.size < 0 or core.guard == FLOOR:
         return ledger.packet
-    if not ledger.sized and heard.size > 0:
-        _change_unit(ledger, heard.size)
-    if not heard.in_burst:  # the forecast of a burst must not depend on whether it was withheld
-        ledger.packet += (heard.size - ledger.packet) / _PACKET_SLOTS
-    return heard.size
+    ledger.sizes += 1
+    if ledger.sizes <= _RECENT or not ledger.unit:
+        ledger.unit += (heard.size - ledger.unit) / min(ledger.sizes, _RECENT)
+    size = heard.size / ledger.unit if ledger.unit else 0.0
+    ledger.packet += (size - ledger.packet) * (1 / _RECENT)
+    return size
 
 
 @step
-def _change_unit(ledger: Ledger, packet: float) -> None:
-    """Until the first size came, the ledger was in packets. Credit in the old unit is not carried over."""
-    ledger.sized, ledger.packet, ledger.credit, ledger.spent = True, packet, min(ledger.credit, 0.0), 0.0
-    ledger.deferred = max(ledger.deferred, 0.0)
-    ledger.rate, ledger.doubt, ledger.variance = (
-        ledger.rate * packet,
-        ledger.doubt * packet,
-        ledger.variance * packet**2,
-    )
-    ledger.delivered, ledger.harm = ledger.delivered * packet, ledger.harm * packet
-    ledger.recent_delivered, ledger.recent_harm = ledger.recent_delivered * packet, ledger.recent_harm * packet
+def _follow_rate(core: Core, ledger: Ledger, heard: Heard, delivered: float, guess: float) -> None:
+    hidden = heard.in_trial and not heard.withheld
+    amount, packets = (max(guess, delivered), heard.packet_chance) if hidden else (delivered, heard.packets)
+    ledger.seen += 1
+    ledger.rate += (amount - ledger.rate * packets) * (1 / _RECENT)
+    ledger.usual += (amount - ledger.usual) / min(ledger.seen, MEMORY)
+    if heard.outcome == ACK:
+        ledger.misses = 0
+    elif not (hidden or heard.free or heard.outcome == UNHEARD):
+        ledger.misses += 1
 
 
 @step
-def _maybe_delivered(core: Core, ledger: Ledger, heard: Heard) -> float:
-    """Withheld slots that go unheard more often than `miss` explains are taken to have held a packet."""
-    ledger.missed += ((heard.outcome == UNHEARD) - ledger.missed) * (1 / _MISSED_SLOTS)
-    if heard.outcome != UNHEARD:
-        return 0.0
-    return ledger.packet * max(1 - (1 - core.audible) / ledger.missed, 0.0)
+def slack(ledger: Ledger) -> float:
+    return _SLACK * ledger.share * LEAST_PACKETS * ledger.packet
 
 
 @step
-def _add_variance(link: Link, ledger: Ledger, correction: float, more_to_come: bool) -> None:
-    """One coin decided a whole burst, so its corrections are summed before they are squared."""
-    link.burst_correction += correction
-    if link.burst_correction and not more_to_come:
-        ledger.variance += link.burst_correction**2 / max(1 - link.trial_chance, 0.01)
-        link.burst_correction = 0.0
+def _spend_room(ledger: Ledger, delivered: float, harm: float) -> None:
+    """Credit from good times would take most of an outage's few packets, so it is let out a little at a time."""
+    health = 2 * ledger.rate / max(ledger.packet, 1e-9)
+    most = min(_LEAST_ROOM + health, _MOST_ROOM) * ledger.share * LEAST_PACKETS * ledger.packet
+    ledger.room = min(ledger.room + (1 + health) * ledger.share * (delivered + harm) - harm, most)
+
+
+@step
+def settle(core: Core, ledger: Ledger, slots: int, scheduled: bool) -> float:
+    """Let old credit expire, after that many slots; return how full the credit is, from 0 to 1."""
+    fade = 1 - 2 * slots / core.span  # a mean age of half a window, as in a window
+    ledger.recent_delivered, ledger.recent_harm = ledger.recent_delivered * fade, ledger.recent_harm * fade
+    # A schedule's free cells are used on the strength of many windows' packets, as each window has so few.
+    least = MOST_ODDS * ledger.packet if scheduled else slack(ledger)
+    a_window = min(ledger.usual * core.span, _FADED * 2 * (ledger.recent_delivered + ledger.recent_harm))
+    full = max(_SAVED * ledger.share * a_window, least, 1e-9)
+    if core.window:
+        ledger.credit = min(ledger.credit, full * core.window / core.span)
+    return min(max(ledger.credit / full, 0.0), 1.0)

@@ -3,15 +3,42 @@
 import math
 from dataclasses import dataclass
 
-from crmac.control.state import Ledger, Link
+from crmac.control.guard.audit import block_length
+from crmac.control.guard.gate import longest_burst
+from crmac.control.guard.sniffer import seems_dead
+from crmac.control.state import NO_SCALE, SCALES, UNGUARDED, Audit, Ledger, State
+from crmac.model.compiled import in_python
+
+
+@dataclass(frozen=True)
+class AuditReport:
+    """`cap` is the most of the slots, and `longest_burst` the most in a row, that the findings leave the secondary."""
+
+    resting: bool
+    cap: float
+    longest_burst: int | None
+    verdict: str
+
+    @classmethod
+    def of(cls, state: State, channel: int) -> "AuditReport":
+        core, ledger, audit = state.cores[0], state.ledgers[channel], state.audits[channel]
+        resting = bool(state.decided[(core.slot + core.lead - 1) % len(state.decided)].rest != NO_SCALE)
+        if audit.reach == NO_SCALE:
+            rested = any(state.scales[channel * SCALES + scale].rests for scale in range(SCALES))
+            return cls(resting, 1.0, None, "no reaction seen" if rested else "no rest yet")
+        burst = in_python(longest_burst)(core, ledger, audit.tail)
+        cap, recovery = burst / (burst + audit.tail), in_python(block_length)(audit.reach) // 2
+        if audit.price:
+            cap = min(cap, ledger.share * ledger.usual / audit.price)
+        return cls(resting, max(float(cap), 0.0), int(burst), f"recovers within {recovery:,} slots")
 
 
 @dataclass(frozen=True)
 class GuardReport:
-    """`kept` is over the whole run, and `window_kept` over about the last window.
+    """`kept` is over the whole run, with the standard error `error`, and `window_kept` over about the last window.
 
-    `error` is the standard error of `kept`, widened by half of what unheard slots leave open. `debt` is the harm done
-    beyond what was allowed, in packets of the usual size, and `tail` the slots for which a burst goes on harming.
+    `debt` is the harm done beyond what was allowed, in packets of the usual size, and `tail` the slots for which a
+    burst goes on harming.
     """
 
     kept: float
@@ -20,15 +47,40 @@ class GuardReport:
     blocked: bool
     window_kept: float
     tail: int
+    audit: AuditReport | None
 
     @classmethod
-    def of(cls, link: Link, ledger: Ledger) -> "GuardReport":
-        kept, alone = kept_share(ledger.delivered, ledger.harm), ledger.delivered + max(ledger.harm, 0)
-        error = kept * (math.sqrt(ledger.variance) + ledger.doubt / 2) / alone if alone else 0.0
-        debt = (ledger.deferred - ledger.credit) / (ledger.packet or 1)
-        lately = kept_share(ledger.recent_delivered, ledger.recent_harm)
-        return cls(kept, min(float(error), 1.0), float(debt), bool(link.blocked), lately, int(ledger.tail))
+    def of(cls, state: State, channel: int) -> "GuardReport":
+        core, ledger, audit = state.cores[0], state.ledgers[channel], state.audits[channel]
+        audited = core.audit and core.guard != UNGUARDED
+        unseen, variance = _still_open(ledger, audit) if audited else (0.0, 0.0)
+        kept, alone = _share(ledger.delivered, ledger.harm + unseen), ledger.delivered + max(ledger.harm + unseen, 0)
+        return cls(
+            kept=kept,
+            error=float(min(kept * math.sqrt(ledger.variance + variance) / alone, 1)) if alone else 0.0,
+            debt=float(-ledger.credit / (ledger.packet or 1)),
+            blocked=bool(state.links[channel].blocked),
+            window_kept=_share(ledger.recent_delivered, ledger.recent_harm),
+            tail=0 if audit.reach == NO_SCALE else in_python(block_length)(int(audit.reach)) // 2,
+            audit=AuditReport.of(state, channel) if audited else None,
+        )
 
 
-def kept_share(delivered: float, harm: float) -> float:
+def guard_reports(state: State) -> list[GuardReport]:
+    return [GuardReport.of(state, channel) for channel in range(len(state.links))]
+
+
+def unheard_channels(state: State) -> list[int]:
+    return [channel for channel, sniffer in enumerate(state.sniffers) if in_python(seems_dead)(sniffer)]
+
+
+def _still_open(ledger: Ledger, audit: Audit) -> tuple[float, float]:
+    """The harm that the rests suggest but have not shown, and the variance of that."""
+    if audit.price or not (audit.can_react or audit.reach != NO_SCALE):
+        return 0.0, 0.0
+    since = ledger.delivered * min(audit.since / max(ledger.slots, 1), 1)
+    return float(max(audit.suspected, 0) * since), float(audit.doubt * since) ** 2
+
+
+def _share(delivered: float, harm: float) -> float:
     return float(delivered / (delivered + harm)) if harm > 0 else 1.0

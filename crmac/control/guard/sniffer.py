@@ -1,29 +1,38 @@
-"""Noticing that nothing has been heard for longer than is plausible. The sniffer is then taken for dead."""
+"""Noticing that no ACK has come for longer than is plausible: the link is in an outage, or the sniffer is dead."""
 
+from crmac.control.guard.ledger import MEMORY
 from crmac.control.listening import Heard
-from crmac.control.state import State
+from crmac.control.state import Sniffer, State
 from crmac.model.compiled import step
-from crmac.model.hearing import ACK, NACK
+from crmac.model.hearing import ACK, IDLE
 
-LEAST_PATIENCE = 600.0  # slots: long outages are common, and this is still well within a window
-_PATIENCE = 3.0  # times the length of the silence that a silent slot is typically in: one in 400 is longer
-_PRIOR_SLOTS = 3000.0  # of silence that must be seen before the link's own habits count for half
-_MEMORY_SLOTS = 100_000.0  # of silence, beyond which old ones fade
+LEAST_PATIENCE = 600.0  # slots: long fades are common, and this is still well within a window
+_PATIENCE = 3.0  # times the length of the gap between ACKs that a slot is typically in: one in 400 is longer
 
 
 @step
 def watch(state: State, heard: Heard) -> None:
     """Only feedback is a sign of life. A sniffer with no antenna would report idle slots, or missing ACKs, for ever."""
-    link, ledger = state.links[heard.channel], state.ledgers[heard.channel]
-    if heard.outcome == ACK or (heard.outcome == NACK and not state.cores[0].acks_only):
-        if link.silence:
-            length = min(link.silence, 2 * ledger.patience)  # or one failure would excuse the next
-            fade = 1 - min(length / _MEMORY_SLOTS, 0.5)
-            ledger.silences = ledger.silences * fade + length
-            ledger.silence_squares = ledger.silence_squares * fade + length**2
-            habit = _PATIENCE * ledger.silence_squares + LEAST_PATIENCE * _PRIOR_SLOTS
-            ledger.patience = max(habit / (ledger.silences + _PRIOR_SLOTS), LEAST_PATIENCE)
-        link.silence, link.alive, link.lost = 0, True, False
-    elif not heard.absent:
-        link.silence += 1
-        link.lost = link.silence > ledger.patience
+    sniffer = state.sniffers[heard.channel]
+    if heard.absent:
+        return
+    is_frame = heard.outcome > IDLE  # a beacon or a broadcast, which counts as an ACK does
+    sniffer.silence = 0 if heard.answered or is_frame else sniffer.silence + 1
+    sniffer.alive |= not sniffer.silence
+    sniffer.drought += 1
+    if heard.outcome == ACK or is_frame:
+        gap = min(sniffer.drought, 2 * sniffer.patience)  # or one failure would excuse the next
+        if gap > 1:
+            weight = gap / max(min(state.ledgers[heard.channel].seen, MEMORY), gap)
+            sniffer.patience += (max(_PATIENCE * gap, LEAST_PATIENCE) - sniffer.patience) * weight
+        sniffer.drought = 0
+
+
+@step
+def seems_dead(sniffer: Sniffer) -> bool:
+    return sniffer.silence > sniffer.patience
+
+
+@step
+def hears_outage(sniffer: Sniffer) -> bool:
+    return sniffer.drought > sniffer.patience

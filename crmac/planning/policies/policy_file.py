@@ -26,6 +26,7 @@ def save_plan(plan: Plan, path: str | Path) -> None:
     certificate = {key: float(getattr(plan, key)) for key in _FIGURES}
     certificate_and_more = {**certificate, "method": plan.method, "unreachable": plan.unreachable}
     body = {**plan.problem.to_dict(), "certificate": certificate_and_more, "policy": policy_to_dict(plan.policy)}
+    body["objective"].pop("audit", None)  # it is the guard's setting, and says nothing about the policy
     newer = "window" in body["objective"] or any(c.has_traffic or c.collisions_heard < 1 for c in plan.problem.channels)
     write_document(Path(path), "policy", VERSION if newer else 1, body)
 
@@ -62,7 +63,7 @@ def misfit(plan: Plan, problem: Problem) -> str | None:
         ("radio", solved.hearing, problem.hearing),
     ):
         for key, value in vars(mine).items():
-            if key not in ("guard", "window") and value != getattr(other, key):
+            if key not in ("guard", "window", "audit") and value != getattr(other, key):
                 return f"it is for {section}.{key} {value}, not {getattr(other, key)}"
     return None
 

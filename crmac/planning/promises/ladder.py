@@ -27,6 +27,7 @@ _SOLVES_TO_COME, _COSTLY_SOLVES = 6.0, (4, 2.5, 1.6, 1.15, 1.15)  # the parts in
 _ROUGH_PARTS = 100.0
 _MOST_SOLVES, _ROUGH_SOLVES = 20, 2  # for a target
 _FREE_FIRST = 2.0  # the score of a free slot: above any other channel's slot that may do harm
+_MOST_CELLS = 256  # in use, of a learned schedule: planning for more, cell by cell, can take minutes
 _LOOSE = 5e-4  # a gap above which a rung's rates are measured
 
 
@@ -68,6 +69,8 @@ def build_ladder(channel: Channel, hearing: Hearing, budget: float, effort: Effo
     """A ladder that is within the effort's tolerance of the best at a harm of `budget`, and coarser elsewhere."""
     if hearing.perfect and has_closed_form(channel) and not ranked:
         return _burst_ladder(channel, budget)
+    if math.isinf(effort.seconds) and channel.schedule and len(channel.schedule.active) > _MOST_CELLS:
+        return Ladder(concave([constant_rule(channel, hearing.queues, transmit) for transmit in (False, True)]))
     if math.isinf(effort.seconds):  # of many learned channels, most have not moved since the last plan
         return _remembered_ladder(channel, hearing, budget, effort.tolerance, effort.points, ranked)
     return search_ladder(channel, hearing, _targets(budget, effort.tolerance), effort, ranked)

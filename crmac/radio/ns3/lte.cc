@@ -94,6 +94,9 @@ int main(int argc, char** argv) {
     Config::SetDefault("ns3::LteUePhy::EnableRlfDetection", BooleanValue(false));  // there is no other cell to go to
     Config::SetDefault("ns3::LteRlcUm::MaxTxBufferSize", UintegerValue(kBufferBytes));
     Config::SetDefault("ns3::TcpSocket::SegmentSize", UintegerValue(kSegmentBytes));
+    Config::SetDefault("ns3::TcpSocketBase::Sack", BooleanValue(false));  // so a burst of losses ends in a time-out
+    // A real eNB sends a block again when it gets no feedback. ns-3's does not, so a lost assignment would defeat HARQ.
+    if (tcp) Config::SetDefault("ns3::LteSpectrumPhy::CtrlErrorModelEnabled", BooleanValue(false));
     auto lte = CreateObject<LteHelper>();
     const auto core = tcp ? CreateObject<PointToPointEpcHelper>() : nullptr;
     if (tcp) lte->SetEpcHelper(core);  // whose bearers use RLC UM

@@ -1,15 +1,19 @@
 """Files that people bring and that are no trace: each is named, with what to bring instead."""
 
+import io
 import re
 
 from crmac.model.errors import InputError
-from crmac.traces.capture import link_types
+from crmac.traces.capture import frames
 from crmac.traces.formats import BY_ELIMINATION
 from crmac.traces.source import Source
 from crmac.traces.trace import ReadOptions, Trace
+from crmac.traces.wrappers import link_types
 
 ORDER = BY_ELIMINATION
-_USER_LINK_TYPES = range(147, 163)  # which srsRAN and OpenAirInterface use for their MAC captures
+_USER_LINK_TYPES = range(147, 163)
+# srsRAN's own framing: the kind of radio, the direction, the kind of RNTI, and then the RNTI's tag.
+_MAC_CONTEXT = re.compile(rb"[\x01\x02][\x00\x01][\x00-\x0a]\x02")
 _UNPACK = "unpack it, or pack it with gzip"
 _BINARY = {
     b"PK\x03\x04": f"a zip archive; {_UNPACK}",
@@ -46,11 +50,22 @@ def read(source: Source, options: ReadOptions) -> Trace:
     raise InputError(f"is {_what(source)}")
 
 
+def is_cellular(source: Source) -> bool:
+    first = next(frames(Source(io.BytesIO(source.head))))
+    is_framed = first.link_type in _USER_LINK_TYPES and _MAC_CONTEXT.match(first.data)
+    return bool(is_framed or re.search(rb"mac-(lte|nr)", source.head))
+
+
 def _what(source: Source) -> str | None:
     if kinds := link_types(source):
-        if kinds & set(_USER_LINK_TYPES) or re.search(rb"mac-(lte|nr)", source.head):
+        if is_cellular(source):
             return (
                 "a MAC-LTE or MAC-NR capture, which leaves out failed blocks; bring the stack's PHY log, at level info"
+            )
+        if private := kinds & set(_USER_LINK_TYPES):
+            return (
+                f"a capture of link type {min(private)}, which is for private use, so its header is the sniffer's own; "
+                "have the sniffer write 802.11 or 802.15.4 (link type 195, 230 or 283)"
             )
         return f"a capture of link type {min(kinds)}, neither 802.11 nor 802.15.4; capture in monitor mode"
     lines = [line[:1000].lower() for line in source.head_lines()[:20]]

@@ -1,6 +1,8 @@
 """A device's receiver and transmitter as blocks. The transmitter is not even opened unless it is armed."""
 
 import argparse
+import math
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -24,8 +26,16 @@ def _taps(factor: int) -> list[float]:
     return filter.firdes.low_pass(1, factor, 0.5, 0.12)
 
 
+def _interpolated(burst: np.ndarray, factor: int | Fraction) -> np.ndarray:
+    """Through the spectrum, which is exact for a burst that begins and ends in silence."""
+    size = -(-len(burst) // factor.denominator) * factor.denominator
+    spectrum, wider = np.fft.fft(burst, size), int(size * factor)
+    padded = np.concatenate([spectrum[: size // 2], np.zeros(wider - size), spectrum[size // 2 :]])
+    return np.fft.ifft(padded) * float(factor)
+
+
 class DeviceSource(gr.hier_block2):
-    """Samples from a "uhd" or "soapy" device. One that refuses the rate runs at a multiple, which is filtered down.
+    """Samples from a "uhd" or "soapy" device. One that refuses the rate runs at a higher one, which is filtered down.
 
     `rate` is what comes out, which may differ from what was asked for in its last digits.
     """
@@ -44,7 +54,11 @@ class DeviceSource(gr.hier_block2):
         self.device, factor, self.rate = drivers.open_source(
             driver, _options(args, samp_rate, gain, antenna, ppm), frequency
         )
-        self.connect(self.device, *[filter.fir_filter_ccf(factor, _taps(factor))] * (factor > 1), self)
+        up, down = factor.denominator, factor.numerator
+        if up > 1:
+            self.connect(self.device, filter.rational_resampler_ccf(up, down, [up * tap for tap in _taps(down)]), self)
+        else:
+            self.connect(self.device, *[filter.fir_filter_ccf(down, _taps(down))] * (down > 1), self)
 
 
 class DeviceSink(gr.hier_block2):
@@ -65,15 +79,19 @@ class DeviceSink(gr.hier_block2):
         self.message_port_register_hier_in("bursts")
         self.message_port_register_hier_in("tune")
         self.message_port_register_hier_out("async_msgs")
-        device, factor = None, 1
+        device: Any = None
+        factor: int | Fraction = 1
         if armed and frequency > 0:
             device, factor, _ = drivers.open_sink(driver, _options(args, samp_rate, gain, antenna, ppm), frequency)
-        self.device, self._adapter = device, _Adapter(factor, ppm)
+        self.device, self._adapter = (
+            device,
+            _Adapter(factor, ppm, drivers.lo_offset(samp_rate) if driver == "uhd" else 0),
+        )
         for port in ("bursts", "tune"):
             self.msg_connect(self, port, self._adapter, port)
         self.msg_connect(device if device and driver == "uhd" else self._adapter, "async_msgs", self, "async_msgs")
         if device:
-            stream = burst_stream(factor)
+            stream = burst_stream(math.ceil(factor))
             self.msg_connect(self._adapter, "adapted", stream, "pdus")
             self.connect(stream, device)
             if driver != "uhd":
@@ -98,9 +116,9 @@ class DeviceStreamSink(gr.hier_block2):
 class _Adapter(Ports, gr.basic_block):
     """Brings bursts to the device's rate, and frequencies to its crystal."""
 
-    def __init__(self, factor: int, ppm: float) -> None:
+    def __init__(self, factor: int | Fraction, ppm: float, lo_offset: float) -> None:
         gr.basic_block.__init__(self, "Device Adapter", None, None)
-        self._factor, self._ppm, self._taps = factor, ppm, factor * np.array(_taps(factor))
+        self._factor, self._ppm, self._lo_offset = factor, ppm, lo_offset
         self.open_ports({"bursts": self._on_burst, "tune": self._on_tune}, "adapted", "cmd", "async_msgs")
 
     def _on_burst(self, message: Any) -> None:
@@ -108,8 +126,7 @@ class _Adapter(Ports, gr.basic_block):
         if pmt.dict_has_key(tags, key):
             tags = pmt.dict_add(tags, key, self._corrected(pmt.dict_ref(tags, key, pmt.PMT_NIL)))
         if self._factor > 1:
-            spaced = np.kron(pmt.c32vector_elements(samples), np.eye(1, self._factor)[0])
-            samples = samples_vector(np.convolve(spaced, self._taps, "same"))
+            samples = samples_vector(_interpolated(np.array(pmt.c32vector_elements(samples)), self._factor))
         self.publish("adapted", pmt.cons(tags, samples))
 
     def _on_tune(self, message: Any) -> None:
@@ -117,4 +134,6 @@ class _Adapter(Ports, gr.basic_block):
 
     def _corrected(self, command: Any) -> Any:
         frequency = pmt.to_double(pmt.dict_ref(command, key := pmt.intern("freq"), pmt.PMT_NIL))
+        if self._lo_offset:  # or the command would bring the carrier back into the channel
+            command = pmt.dict_add(command, pmt.intern("lo_offset"), pmt.from_double(self._lo_offset))
         return pmt.dict_add(command, key, pmt.from_double(drivers.corrected(frequency, self._ppm)))

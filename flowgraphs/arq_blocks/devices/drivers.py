@@ -1,6 +1,7 @@
 """Opening UHD and SoapySDR devices. Each library is imported only when its device is asked for."""
 
 import argparse
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 from ..command_line import positive
@@ -8,11 +9,14 @@ from ..messages import LENGTH_TAG
 
 _FACTORS = (1, 4, 8)  # of the rate: HackRF starts at 1 MS/s, and bladeRF 2 and Pluto at about half that
 _RATE_ERROR = 1e-5  # a quarter of a crystal's own; time is then counted at the rate that the device reports
+_UHD_FACTORS = (1, 1.25, 2)  # the N310 and X4xx divide clocks such as 125 and 245.76 MHz, and miss 4 MS/s
+_FINEST_RATIO = 1000  # the largest denominator that is resampled by
+_PLUTO_BUFFER = 0.033  # seconds
 
 
 class Opened(NamedTuple):
     device: Any
-    factor: int  # by which it runs faster than was asked
+    factor: int | Fraction  # by which it runs faster than was asked
     rate: float  # its own, over that factor
 
 
@@ -22,9 +26,9 @@ def add_device_flags(parser: argparse.ArgumentParser, example: str) -> None:
         "--freq", type=positive, nargs="+", required=True, metavar="HZ", help="each channel's frequency"
     )
     parser.add_argument("--rx-gain", type=float, default=20, help="dB (%(default)g)")
-    parser.add_argument("--tx-gain", type=float, default=0, help="dB (%(default)g)")
-    parser.add_argument("--rx-antenna", default="", help="the default is the driver's")
-    parser.add_argument("--tx-antenna", default="", help="the default is the driver's")
+    parser.add_argument("--tx-gain", type=float, default=0, help="dB; on a USRP, 0 is the least power (%(default)g)")
+    parser.add_argument("--rx-antenna", default="", help="the default is the driver's: RX2 on a B200")
+    parser.add_argument("--tx-antenna", default="", help="the default is the driver's: TX/RX on a B200")
     parser.add_argument("--ppm", type=float, default=0, help="by which the device's crystal is fast (%(default)g)")
     parser.add_argument("--transmit", action="store_true", help="without this, no transmitter is opened")
 
@@ -36,7 +40,7 @@ def corrected(frequency: float, ppm: float) -> float:
 
 def open_source(driver: str, options: argparse.Namespace, frequency: float) -> Opened:
     if driver == "uhd":
-        return _at_own_rate(uhd_source(options, frequency))
+        return _at_own_rate(uhd_source(options, frequency, _UHD_FACTORS), options.rate)
     from gnuradio import soapy
 
     source = soapy.source(options.args, "fc32", 1, "", "", [""], [""])
@@ -45,23 +49,47 @@ def open_source(driver: str, options: argparse.Namespace, frequency: float) -> O
 
 def open_sink(driver: str, options: argparse.Namespace, frequency: float) -> Opened:
     if driver == "uhd":
-        return _at_own_rate(uhd_sink(options, frequency))
+        return _at_own_rate(uhd_sink(options, frequency, factors=_UHD_FACTORS), options.rate)
     return _set_up_soapy(_soapy_sink(options), options, frequency, options.tx_gain, options.tx_antenna, _FACTORS)
 
 
-def uhd_source(options: argparse.Namespace, frequency: float) -> Any:
+def uhd_source(options: argparse.Namespace, frequency: float, factors: tuple[float, ...] = ()) -> Any:
     from gnuradio import uhd
 
     source = uhd.usrp_source(options.args, uhd.stream_args(cpu_format="fc32", channels=[0]))
-    return _set_up_uhd(source, options, frequency, options.rx_gain, options.rx_antenna)
+    return _set_up_uhd(source, options, frequency, options.rx_gain, options.rx_antenna, factors)
 
 
-def uhd_sink(options: argparse.Namespace, frequency: float, length_tag: str = LENGTH_TAG) -> Any:
+def uhd_sink(
+    options: argparse.Namespace, frequency: float, length_tag: str = LENGTH_TAG, factors: tuple[float, ...] = ()
+) -> Any:
     from gnuradio import uhd
 
     refuse_half_duplex(options.args)
     sink = uhd.usrp_sink(options.args, uhd.stream_args(cpu_format="fc32", channels=[0]), length_tag)
-    return _set_up_uhd(sink, options, frequency, options.tx_gain, options.tx_antenna)
+    _set_up_uhd(sink, options, frequency, options.tx_gain, options.tx_antenna, factors)
+    if hasattr(uhd, "tune_request"):
+        sink.set_center_freq(uhd.tune_request(corrected(frequency, options.ppm), lo_offset(options.rate)), 0)
+    return sink
+
+
+def lo_offset(rate: float) -> float:
+    """An armed transmitter's carrier leaks. This far off, it lies outside the band that the sniffer hears."""
+    return float(rate)
+
+
+def notices(driver: str, options: argparse.Namespace, slot_seconds: float) -> list[str]:
+    """What someone who is about to transmit should know."""
+    uhd, pluto = driver == "uhd", "pluto" in options.args.lower()
+    found = {
+        "--tx-gain is 0 dB, a USRP's least power; raise it until the far end hears": uhd and not options.tx_gain,
+        "a B200 listens on RX2 and sends on TX/RX; each needs an antenna": uhd and not options.rx_antenna,
+        "this transmitter's carrier leaks in the channel; check that ACKs are still heard while it is armed": not uhd,
+        "--margin-ms must cover the device's delay in and out together": not uhd,
+        f"Pluto's buffers hold {1e3 * _PLUTO_BUFFER:g} ms each way, so its bursts may land in other slots; "
+        "use slots of 200 ms or more": pluto and slot_seconds < 6 * _PLUTO_BUFFER,
+    }
+    return [f"note: {text}" for text, applies in found.items() if applies]
 
 
 def soapy_source(options: argparse.Namespace, frequency: float) -> Any:
@@ -95,13 +123,23 @@ def _soapy_sink(options: argparse.Namespace) -> Any:
     return sink
 
 
-def _at_own_rate(device: Any) -> Opened:
-    return Opened(device, 1, device.get_samp_rate())
+def _at_own_rate(device: Any, asked: float) -> Opened:
+    own = device.get_samp_rate()
+    factor = Fraction(own / asked).limit_denominator(_FINEST_RATIO)
+    _check_rate(asked * factor, own)
+    return Opened(device, factor, own / factor)
 
 
-def _set_up_uhd(device: Any, options: argparse.Namespace, frequency: float, gain: float, antenna: str) -> Any:
-    device.set_samp_rate(options.rate)
-    _check_rate(options.rate, device.get_samp_rate())
+def _set_up_uhd(
+    device: Any, options: argparse.Namespace, frequency: float, gain: float, antenna: str, factors: tuple[float, ...]
+) -> Any:
+    """With `factors`, the first rate that is no lower than was asked for will do."""
+    for factor in factors or (1,):
+        device.set_samp_rate(options.rate * factor)
+        if device.get_samp_rate() >= options.rate * (1 - _RATE_ERROR):
+            break
+    if not factors or device.get_samp_rate() < options.rate:
+        _check_rate(options.rate, device.get_samp_rate())
     device.set_center_freq(corrected(frequency, options.ppm), 0)
     device.set_gain(gain, 0)
     if antenna:

@@ -1,15 +1,18 @@
 """The secondary on a device, for `secondary_uhd.py` and `secondary_soapy.py`."""
 
 import argparse
+import sys
 from collections.abc import Callable
 from typing import Any
 
-from gnuradio import gr, network
+from gnuradio import gr
 
 from .. import command_line
-from ..timing.gate import TransmitGate
-from ..waveforms import BENCH, USUAL, receiver_centre, secondary_receiver
-from ..wiring import LONGEST_BURST, Secondary, connect_bursts
+from ..datagrams import udp
+from ..datagrams.blocks import DatagramGate, DatagramReceiver
+from ..waveforms import BENCH, USUAL, receiver_centre
+from ..wiring import Secondary, connect_bursts
+from ..wpan.exchanges import TIMINGS, Timing, usual_timing
 from . import drivers
 from .blocks import DeviceSink, DeviceSource
 from .drivers import add_device_flags
@@ -24,13 +27,18 @@ def secondary_parser(description: str | None, example: str, margin_ms: float) ->
     parser.add_argument("--slot-ms", type=command_line.positive, help="the slot length (40, or 10 for wpan)")
     parser.add_argument("--link", default="", help="with wpan, protect only SENDER or 'SENDER>RECEIVER'")
     parser.add_argument("--pan", default="", help="with wpan, protect only this PAN")
+    parser.add_argument("--timing", choices=TIMINGS, help="with wpan, the stack's slot (the nearest to --slot-ms)")
+    parser.add_argument("--frame-at-us", type=command_line.positive, help="with wpan, a frame's start in its slot")
+    parser.add_argument("--ack-delay-us", type=command_line.positive, help="with wpan, from a frame's end to its ACK")
     add_device_flags(parser, example)
     command_line.add_daemon_flags(parser)
     parser.add_argument(
-        "--margin-ms", type=float, default=margin_ms, help="how long a burst needs to reach the antenna (%(default)g)"
+        "--margin-ms",
+        type=float,
+        default=margin_ms,
+        help="ms that a burst needs to reach the antenna; on Soapy, add the receiver's delay (%(default)g)",
     )
-    parser.add_argument("--udp-in", type=_port, default=52001, metavar="PORT", help="datagrams to send (%(default)d)")
-    parser.add_argument("--udp-out", type=_port, metavar="PORT", help="also receive, and pass payloads to this port")
+    udp.add_flags(parser, 52001)
     return parser
 
 
@@ -42,7 +50,7 @@ def run_secondary(
     if options.transmit:
         drivers.refuse_half_duplex(options.args)
     top, frequencies, usual = gr.top_block("crmac secondary"), options.freq, USUAL[options.waveform]
-    rate, slot_ms, driver = options.rate or usual.rate, options.slot_ms or usual.slot_ms, "uhd" if timed else "soapy"
+    rate, timing, driver = options.rate or usual.rate, _timing(options), "uhd" if timed else "soapy"
     centre, middle = receiver_centre(frequencies, rate, options.waveform), sum(frequencies) / len(frequencies)
     options.rate = rate
     if open_source:
@@ -50,18 +58,14 @@ def run_secondary(
     else:
         source = DeviceSource(driver, options.args, rate, centre, options.rx_gain, options.rx_antenna, options.ppm)
         rate = source.rate
-    gate = TransmitGate(
-        rate,
-        frequencies,
-        options.transmit,
-        timed,
-        options.margin_ms / 1e3,
-        options.max_duty,
-        centre=middle,
-        longest=LONGEST_BURST,
+    limits = {"margin": options.margin_ms / 1e3, "max_duty": options.max_duty, **udp.queue_settings(options)}
+    gate = DatagramGate(
+        rate, frequencies, options.waveform, armed=options.transmit, timed=timed, centre=middle, **limits
     )
     ends, heard = (options.feedback, options.decisions, options.record), (options.waveform, options.link, options.pan)
-    secondary = Secondary(top, source, gate, rate, slot_ms / 1e3, frequencies, *ends, *heard)
+    secondary = Secondary(top, source, gate, rate, timing.slot, frequencies, *ends, *heard, timing)
+    for notice in drivers.notices(driver, options, timing.slot) if options.transmit else ():
+        print(notice, file=sys.stderr)
     if options.transmit and open_sink:
         connect_bursts(top, gate, sink := open_sink(options, middle))
         top.msg_connect(*((sink, "async_msgs", gate, "async_msgs") if timed else (gate, "tune", sink, "cmd")))
@@ -73,23 +77,19 @@ def run_secondary(
         top.msg_connect(gate, "tune", sink, "tune")
         top.msg_connect(sink, "async_msgs", gate, "async_msgs")
     if options.transmit:
-        inlet = network.socket_pdu("UDP_SERVER", "127.0.0.1", str(options.udp_in), 10_000, False)
-        top.msg_connect(inlet, "pdus", secondary.modulator, "payloads")
-    receivers = [secondary_receiver(options.waveform, rate, each - centre) for each in frequencies if options.udp_out]
-    for receiver in receivers:
-        top.connect(source, receiver)
-        outlet = network.socket_pdu("UDP_CLIENT", "127.0.0.1", str(options.udp_out), 10_000, False)
-        top.msg_connect(receiver, "payloads", outlet, "pdus")
+        udp.connect_inlet(top, options.udp_in, gate)
+    if options.udp_out:
+        far_end = DatagramReceiver(rate, options.waveform, [each - centre for each in frequencies])
+        top.connect(source, far_end)
+        udp.connect_outlet(top, far_end, "datagrams", options.udp_out)
     command_line.run(top, options.seconds)
-    received = {"received": sum(receiver.frames for receiver in receivers)} if receivers else {}
-    left = {
-        "sent": gate.counts["sent"] - gate.counts["unsent"],
-        "refused": secondary.modulator.block.counts["rejected"],
-    }
+    received = {"received": far_end.frames, **far_end.reassembler.counts} if options.udp_out else {}
+    left = {"sent": gate.counts["sent"] - gate.counts["unsent"], **udp.summary(gate)}
     return {"slots": 0, **secondary.clock.counts, "late": 0, **gate.counts, **left, **received}
 
 
-def _port(text: str) -> int:
-    if not 0 < (number := int(text)) < 65536:
-        raise argparse.ArgumentTypeError(f"{text} is no port")
-    return number
+def _timing(options: argparse.Namespace) -> Timing:
+    named = TIMINGS.get(getattr(options, "timing", ""))
+    slot = options.slot_ms / 1e3 if options.slot_ms else named.slot if named else USUAL[options.waveform].slot_ms / 1e3
+    given = {key: us / 1e6 for key in ("frame_at", "ack_delay") if (us := getattr(options, f"{key}_us", None))}
+    return (named or usual_timing(slot))._replace(slot=slot, **given)

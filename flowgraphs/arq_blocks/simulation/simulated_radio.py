@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from gnuradio import gr, pdu
 
+from ..datagrams.blocks import DatagramReceiver
 from ..messages import LENGTH_TAG
 from ..waveform.primary import PrimaryReceiver, PrimaryTransmitter
 from ..waveform.secondary import SecondaryReceiver
@@ -17,7 +18,8 @@ class SimulatedRadio(gr.hier_block2):
     """Stands in for a UHD source tuned to `centre` and a UHD sink: timed bursts in, received samples out.
 
     Behind them are a primary pair on each frequency, the air, and the secondary's receiver, whose payloads come out
-    on `delivered`. Connect the gate's `settled` to it. `conditions` are the fields of `Conditions`.
+    on `delivered`. Connect the gate's `settled` to it. With `datagrams`, those that came in pieces are delivered too.
+    `conditions` are the fields of `Conditions`.
     """
 
     def __init__(
@@ -30,6 +32,7 @@ class SimulatedRadio(gr.hier_block2):
         slots: int = 0,
         skip: int = 0,
         wait: float = 30.0,
+        datagrams: bool = False,
         **conditions: Any,
     ) -> None:
         stream = gr.io_signature(1, 1, gr.sizeof_gr_complex)
@@ -69,7 +72,12 @@ class SimulatedRadio(gr.hier_block2):
             self.connect(answers, sink)
             self.msg_connect(receiver, "bursts", answers, "pdus")
             self.msg_connect(receiver, "settled", sink, "settled")
-            self.msg_connect(self._secondaries[channel], "payloads", self, "delivered")
+            if not datagrams:
+                self.msg_connect(self._secondaries[channel], "payloads", self, "delivered")
+        self.far_end = DatagramReceiver(samp_rate, offsets=offsets) if datagrams else None
+        if self.far_end:
+            self.connect((air, SECONDARY_SITE), self.far_end)
+            self.msg_connect(self.far_end, "datagrams", self, "delivered")
 
     def rates(self) -> dict[str, Any]:
         """Packets a slot as the receivers counted them, leaving out the first `skip` slots."""

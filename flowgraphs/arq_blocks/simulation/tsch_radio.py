@@ -1,23 +1,27 @@
-"""A simulated TSCH link and the air around it, at the level of samples."""
+"""A simulated TSCH network and the air around it, at the level of samples."""
 
 import math
 import threading
 import time
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
 import pmt
 from gnuradio import gr
 
+from ..datagrams.on_air import payload_of
+from ..datagrams.pieces import Reassembler
 from ..messages import Ports, bytes_pdu, time_parts
 from ..waveform.modem import Mixer
-from ..wpan import exchanges, mac, phy
+from ..wpan import exchanges, phy
 from .air import EPOCH
 from .simulated_sink import SimulatedSink
+from .tsch_network import Network, Others
 
-_PAN, _SENDER, _RECEIVER = 0xABCD, 0x0002, 0x0001
+_ONE_LINK = Others()
+_TURNAROUND = 192e-6  # seconds from a foreign frame's end to its ACK
 _EARLY = 0.03  # slots before its start at which a slot's samples are made, so that its grant is never late
 _PATIENCE, _PAUSE = 2.0, 0.01  # seconds for a controller that has been answering, and for one that has not
 _PPM, _OFFSETS_HZ = 30, (60e3, -70e3)  # the primary's clock error, and the frequency errors of its two ends
@@ -32,11 +36,20 @@ class TschAir(Ports, gr.sync_block):
     `finished` is set after `slots` of those. Connect the gate to `secondary`; its payloads come out on `delivered`.
     """
 
-    def __init__(self, period: int, cells: Collection[int], loss: float, seed: int, slots: int, skip: int) -> None:
+    def __init__(
+        self,
+        period: int,
+        cells: Collection[int],
+        loss: float,
+        seed: int,
+        slots: int,
+        skip: int,
+        others: Others = _ONE_LINK,
+    ) -> None:
         gr.sync_block.__init__(self, "TSCH Air", None, [np.complex64])
         if not (cells and all(0 <= cell < period for cell in cells) and 0 <= loss <= 1):
             raise ValueError("give cells from 0 to below the period, and a loss from 0 to 1")
-        self._period, self._cells, self._loss, self._slots, self._skip = period, cells, loss, slots, skip
+        self._loss, self._slots, self._skip = loss, slots, skip
         self._random, self._changed = np.random.default_rng(seed), threading.Condition()
         self.secondary, self.finished = SimulatedSink(0.0, self._changed), threading.Event()
         self._length = phy.RATE * exchanges.SLOT_SECONDS * (1 + _PPM / 1e6)
@@ -45,11 +58,13 @@ class TschAir(Ports, gr.sync_block):
         self._mixers = [Mixer(offset / phy.RATE) for offset in _OFFSETS_HZ]
         self._unsent, self._slot, self.played = np.empty(0, np.complex64), 0, 0
         self._waiting_since, self._attached = math.inf, False
-        self.tally: Counter[str] = Counter()
+        self._network, self.far_end = Network(period, cells, others, self._random), Reassembler()
+        self.on_first_answer: Callable[[], None] = lambda: None
+        self.tally: Counter[Any] = Counter()
         self.open_ports({}, "delivered")
 
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        if self._slots and self.played >= self._slots:
+        if self._slots and self.played >= self._slots and not len(self._unsent):
             self.finished.set()
             return -1
         if not len(self._unsent):
@@ -57,6 +72,8 @@ class TschAir(Ports, gr.sync_block):
                 return 0
             if not self._slot:
                 self.add_item_tag(0, 0, pmt.intern("rx_time"), pmt.make_tuple(*time_parts(EPOCH)))
+            if self._attached and not self.played:
+                self.on_first_answer()
             self._unsent = self._play()
             self._slot, self.played = self._slot + 1, self.played + (self.played > 0 or self._attached)
         count = min(len(self._unsent), len(output_items[0]))
@@ -84,27 +101,34 @@ class TschAir(Ports, gr.sync_block):
                     _add(ours, burst.samples, max(round((burst.time - EPOCH) * phy.RATE) - first, 0))
                 else:
                     self.secondary.bursts.append(burst)
-        sent, busy, alone, kept = ours.any(), self._slot % self._period in self._cells, False, False
-        if busy:
-            frame = mac.data_frame(
-                self._slot, _PAN, _RECEIVER, _SENDER, self._random.bytes(int(self._random.integers(20, 100)))
-            )
+        sent, frame, alone, kept = ours.any(), self._network.frame_in(self._slot), False, False
+        if frame:
             start = (self._slot + _EARLY) * self._length + exchanges.FRAME_AT * phy.RATE - first
-            _add(frame_air, self._mixers[0].shift(phy.modulate(frame, delay=start % 1), 0), int(start))
+            _add(frame_air, self._mixers[0].shift(phy.modulate(frame.data, delay=start % 1), 0), int(start))
             heard = self._noisy(frame_air * (self._random.random() >= self._loss))
-            alone = frame in _frames(heard)
-            kept = frame in _frames(heard + ours * 10 ** (_INTERFERENCE_DB / 20)) if sent else alone
-            if kept:
-                start += (phy.seconds_on_air(len(frame)) + exchanges.ACK_DELAY) * phy.RATE
-                _add(ack_air, self._mixers[1].shift(phy.modulate(mac.enhanced_ack(self._slot, _SENDER)), 0), int(start))
-        for frame in _frames(self._noisy(ours + _CROSS_GAIN * frame_air)) if sent else ():
-            if (header := mac.parse(frame)) and header.pan == mac.SECONDARY_PAN:
-                self.publish("delivered", bytes_pdu(frame[9:-2]))
+            alone = frame.data in _frames(heard)
+            kept = frame.data in _frames(heard + ours * 10 ** (_INTERFERENCE_DB / 20)) if sent else alone
+            if kept and frame.ack:
+                start += (phy.seconds_on_air(len(frame.data)) + exchanges.ACK_DELAY) * phy.RATE
+                _add(ack_air, self._mixers[1].shift(phy.modulate(frame.ack), 0), int(start))
+        self._add_foreign(ack_air)
+        for payload in map(payload_of, _frames(self._noisy(ours + _CROSS_GAIN * frame_air)) if sent else ()):
+            if payload is not None and (datagram := self.far_end.take(payload)) is not None:
+                self.publish("delivered", bytes_pdu(datagram))
         if self.played >= self._skip and self.played:
-            self.tally.update(
-                slots=1, alone=alone, kept=kept, sent=int(sent), idle=not busy, idle_used=int(sent and not busy)
-            )
+            self.tally.update(slots=1, sent=int(sent), idle=int(not frame), idle_used=int(sent and not frame))
+            if frame and frame.ack:
+                self.tally.update(alone=int(alone), kept=int(kept))
+            elif frame:
+                self.tally.update({frame.kind: int(alone), (frame.kind, True): int(kept)})
         return self._noisy(3 * ours + frame_air + ack_air) + np.complex64(_DC)
+
+    def _add_foreign(self, air: np.ndarray) -> None:
+        """Only the sniffer is in its range."""
+        if (frame := self._network.foreign_frame()) and frame.ack:
+            gap = np.zeros(round(_TURNAROUND * phy.RATE), np.complex64)
+            both = np.concatenate([phy.modulate(frame.data), gap, phy.modulate(frame.ack)])
+            _add(air, both, int(self._random.integers(len(air) - len(both))))
 
     def _noisy(self, samples: np.ndarray) -> np.ndarray:
         start = self._random.integers(len(self._noise) - len(samples))
@@ -119,6 +143,7 @@ class TschAir(Ports, gr.sync_block):
             "secondary": tally["sent"] / slots,
             "kept": tally["kept"] / tally["alone"] if tally["alone"] else 1.0,
             "idle_used": tally["idle_used"] / max(tally["idle"], 1),
+            **{f"{kind}s_kept": tally[kind, True] / tally[kind] for kind in ("beacon", "broadcast") if tally[kind]},
         }
 
 

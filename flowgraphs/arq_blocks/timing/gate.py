@@ -4,7 +4,7 @@ import math
 import threading
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -77,15 +77,17 @@ class TransmitGate(Ports, gr.basic_block):
         self._duty: deque[int] = deque()
         self._newest: _Report | None = None
         self._locked, self._decided, self._tuned = False, -1, -1.0
-        self._heard_at, self._heard_now = 0.0, -math.inf
-        handlers = {
+        self._heard_at, self._heard_now, self._renumberings = 0.0, -math.inf, 0
+        self.open_ports(self._handlers(), "bursts", "feedback", "tune", "settled")
+
+    def _handlers(self) -> dict[str, Callable[[Any], None]]:
+        return {
             "pdus": self._on_pdu,
             "decisions": self._on_decision,
             "slots": self._on_slot,
             "lock": self._on_lock,
             "async_msgs": self._on_device_report,
         }
-        self.open_ports(handlers, "bursts", "feedback", "tune", "settled")
 
     def stop(self) -> bool:
         self._locked = False
@@ -118,14 +120,28 @@ class TransmitGate(Ports, gr.basic_block):
         report = _Report(fields.count("slot"), fields.seconds("time"), fields.seconds("period"))
         channel, ack, now = fields.count("channel", 0), fields.outcome(), fields.seconds("now")
         with self._mutex:
+            if "renumbered_by" in fields:
+                self._renumber(pmt.to_long(fields.raw("renumbered_by")))
             if channel == 0 and not self._timed:
                 self._notice_lost_samples(now, report.period)
             self._newest, self._heard_now, self._heard_at = report, max(now, self._now()), time.monotonic()
             sent = report.slot in self._sent and self._sent[report.slot][0] == channel
             more = {"elapsed": now - report.time} if self._realtime and report.slot % _ELAPSED_EVERY == 0 else {}
             more |= {"unsent": self._unsent.popleft()} if self._unsent else {}
-        more |= fields.picked("size") if sent else fields.picked("size", "idle")  # our own burst would hide a packet
+            more |= self._demand(report.period, channel)
+        more |= fields.picked("size", "frame", "renumbered_by")
+        more |= {} if sent else fields.picked("idle")  # our own burst would hide a packet
         self.publish("feedback", make_dict(slot=report.slot, ack=ack, channel=channel, tx=sent, **more))
+
+    def _demand(self, period: float, channel: int) -> dict[str, Any]:
+        """What the feedback says of the secondary's own traffic."""
+        return {}
+
+    def _renumber(self, by: int) -> None:
+        self._sent = {slot + by: burst for slot, burst in self._sent.items()}
+        self._duty, self._decided = deque(slot + by for slot in self._duty), self._decided + by
+        self._unsent.clear()
+        self._renumberings += 1
 
     def _notice_lost_samples(self, now: float, period: float) -> None:
         """Without an `rx_time` tag, a loss puts the samples' clock back for good. Samples held up would catch up."""
@@ -166,13 +182,13 @@ class TransmitGate(Ports, gr.basic_block):
         elif self._timed or not self._realtime:
             self._release(slot, channel, start, period)
         else:
-            timer = threading.Timer(spare, self._release_now, (slot, channel, start, period))
+            timer = threading.Timer(spare, self._release_now, (slot, channel, start, period, self._renumberings))
             timer.daemon = True
             timer.start()
 
-    def _release_now(self, slot: int, channel: int, start: float, period: float) -> None:
+    def _release_now(self, slot: int, channel: int, start: float, period: float, renumberings: int) -> None:
         with self._mutex:
-            if not self._locked:
+            if not self._locked or renumberings != self._renumberings:
                 self.counts["unlocked"] += 1
             elif self._now() > start - self._margin + _UNTIMED_TOLERANCE * period:
                 self.complain("late", "the computer was too busy to release a burst in time")
@@ -182,17 +198,14 @@ class TransmitGate(Ports, gr.basic_block):
     def _release(self, slot: int, channel: int, start: float, period: float) -> None:
         while self._duty and self._duty[0] <= slot - DUTY_WINDOW:
             self._sent.pop(self._duty.popleft(), None)
-        while self._queue and pmt.length(self._queue[0]) > self._max_burst * period * self._rate:
-            self._queue.popleft()
-            self.complain("too_long", f"a burst was dropped, being longer than {self._max_burst:g} of a slot")
         if len(self._duty) + 1 > self._max_duty * DUTY_WINDOW:
             self.counts["over_duty"] += 1
             return
-        if not self._queue:
+        if (burst := self._take_burst(period)) is None:
             self.counts["queue_empty"] += 1
             return
         # The PDU's own metadata is left behind: as tags, it could retime or retune the device.
-        tags, burst = {}, self._queue.popleft()
+        tags = {}
         frequency = float(self._centre or self._frequencies[channel])
         if cycles := (self._frequencies[channel] - frequency) / self._rate:
             burst = samples_vector(Mixer(cycles).shift(np.array(pmt.c32vector_elements(burst)), 0))
@@ -209,6 +222,12 @@ class TransmitGate(Ports, gr.basic_block):
         self._duty.append(slot)
         self.counts["sent"] += 1
         self.publish("bursts", pmt.cons(make_dict(**tags), burst))
+
+    def _take_burst(self, period: float) -> Any:
+        while self._queue and pmt.length(self._queue[0]) > self._max_burst * period * self._rate:
+            self._queue.popleft()
+            self.complain("too_long", f"a burst was dropped, being longer than {self._max_burst:g} of a slot")
+        return self._queue.popleft() if self._queue else None
 
     def _on_device_report(self, message: Any) -> None:
         """gr-uhd sends (uhd_async_msg . {event_code, time_spec}). A time error means that a burst never left.

@@ -23,7 +23,8 @@ class SlotClock(Ports, gr.sync_block):
     {ack}, with `channel` and either `time` or `sample` if it can; a slot is taken for silent `latency` seconds
     after its feedback was due. An ACK may have a `size`. A decoder that `hears_frames` reports every packet, with
     a nil `ack` if it cannot tell its fate; a slot in which it reports none is then marked `idle`. A report with `timed`
-    false goes to the slot that it fell in, and does not steer the clock.
+    false goes to the slot that it fell in, and does not steer the clock. `frame` is passed on. One with `asn` gives
+    the network's own number for its slot: the slots go by that from then on, and the first has `renumbered_by`.
     """
 
     def __init__(
@@ -42,6 +43,8 @@ class SlotClock(Ports, gr.sync_block):
         self._timebase, self._tracker = Timebase(samp_rate), SlotTracker(slot_seconds, channels, window, holdover)
         self._feedback_at, self._latency, self._hears_frames = feedback_at, latency, hears_frames
         self._horizons, self._now, self._position, self._locked = [-math.inf] * channels, 0.0, 0, False
+        self._window, self._numbering = window, 0
+        self._beacon: tuple[float, int] | None = None
         self.open_ports({"bursts": self._on_burst}, "slots", "lock")
 
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
@@ -65,7 +68,12 @@ class SlotClock(Ports, gr.sync_block):
             time = self._time_of(fields)
             self._now = max(self._now, time) if not self._position else self._now
             timed = "timed" not in fields or fields.flag("timed")
-            (self._tracker.hear if timed else self._tracker.place)(time, channel, {"ack": ack} | fields.picked("size"))
+            heard = {"ack": ack} | fields.picked("size", "frame")
+            self._beacon = (time, fields.count("asn")) if "asn" in fields else self._beacon
+            if timed:
+                self._tracker.hear(time, channel, heard)
+            else:
+                self._tracker.place(time, channel, heard, telling=ack is not None)
         self._report()
 
     def _time_of(self, fields: Fields) -> float:
@@ -83,14 +91,25 @@ class SlotClock(Ports, gr.sync_block):
         for slot, acks in tracker.finished(min(self._horizons)):
             self.counts["slots"] += 1
             timing = {"time": tracker.time_of(slot) - self._feedback_at * tracker.period, "period": tracker.period}
+            leap = {"renumbered_by": by} if (by := self._follow_beacon(slot)) else {}
             for channel, heard in enumerate(acks):
                 report = heard or ({"ack": None, "idle": True} if self._hears_frames else {"ack": None})
-                self.publish("slots", make_dict(slot=slot, **report, channel=channel, **timing, now=self._now))
+                report |= {"channel": channel, **timing, **(leap if channel == 0 else {})}
+                self.publish("slots", make_dict(slot=slot + self._numbering, **report, now=self._now))
         self._report_lock()
+
+    def _follow_beacon(self, slot: int) -> int:
+        """By how much the numbers change at that slot. A beacon from before the lock serves if it lies on the grid."""
+        if not self._beacon or (since := (self._tracker.time_of(slot) - self._beacon[0]) / self._tracker.period) < -0.5:
+            return 0
+        on_grid = abs(since - round(since)) <= self._window
+        change = self._beacon[1] + round(since) - slot - self._numbering if on_grid else 0
+        self._numbering, self._beacon = self._numbering + change, None
+        return change
 
     def _report_lock(self) -> None:
         if self._locked != self._tracker.locked:
-            self._locked, slot = self._tracker.locked, self._tracker.next_slot
+            self._locked, slot = self._tracker.locked, self._tracker.next_slot + self._numbering
             self.counts["lock_lost"] += not self._locked
             self.publish("lock", make_dict(locked=self._locked, slot=slot))
             print(f"SlotClock: {'locked' if self._locked else 'lost lock'} at slot {slot}", file=sys.stderr)

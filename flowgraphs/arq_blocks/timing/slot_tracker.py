@@ -33,6 +33,7 @@ class SlotTracker:
         self._anchor_slot, self._anchor_time = -1, 0.0
         self._strays: list[float] = []
         self._heard: dict[int, dict[int, Any]] = {}
+        self._overheard: dict[tuple[int, int], Any] = {}  # by slot and channel
 
     @property
     def _longest_silence(self) -> int:
@@ -60,11 +61,14 @@ class SlotTracker:
         if slot >= self.next_slot:
             self._heard.setdefault(slot, {}).setdefault(channel, value)
 
-    def place(self, time: float, channel: int, value: Any) -> None:
-        """Note something that came at no fixed time after a slot's burst was due."""
+    def place(self, time: float, channel: int, value: Any, telling: bool = True) -> None:
+        """Note something that came at no fixed time after a slot's burst was due. What is `telling` goes first."""
         slot = self._anchor_slot + math.floor((time - self._anchor_time) / self.period + self._window)
         if self.locked and self.next_slot <= slot <= self.next_slot + self._longest_silence:
-            self._heard.setdefault(slot, {}).setdefault(channel, value)
+            if telling:
+                self._heard.setdefault(slot, {}).setdefault(channel, value)
+            else:
+                self._overheard[slot, channel] = value
 
     def finished(self, horizon: float) -> Iterator[tuple[int, list[Any]]]:
         """Slots in order, with each channel's value or None, given every burst that began before `horizon`."""
@@ -78,7 +82,7 @@ class SlotTracker:
                 return
             heard = self._heard.pop(slot, {})
             self.next_slot += 1
-            yield slot, [heard.get(channel) for channel in range(self._channels)]
+            yield slot, [heard.get(each, self._overheard.pop((slot, each), None)) for each in range(self._channels)]
 
     def _hear_stray(self, time: float) -> None:
         """Gather bursts that agree with each other. The further apart, the more the clocks may have drifted."""
@@ -106,7 +110,7 @@ class SlotTracker:
 
     def _lock(self, time: float, slot: int) -> int:
         self.period, span = self._period_of_strays()
-        self.locked, self.next_slot = True, slot
+        self.locked, self.next_slot, self._overheard = True, slot, {}
         self._anchor_slot, self._anchor_time, self._strays, self._heard = slot, time, [], {}
         self._jitter = (0.1 * self._window * self.period) ** 2
         of_period = 2 * self._jitter / span**2 if span >= _MEASURABLE else (_CLOCK_ERROR * self.period) ** 2

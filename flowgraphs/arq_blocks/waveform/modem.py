@@ -23,6 +23,7 @@ _THRESHOLD = 0.65  # of the normalised sync correlation; the CRC has the last wo
 _ERRORS = (0.0, -0.16, 0.16)  # of the sample rate: tunings whose ranges overlap, and stop short of a second channel
 _LOYALTY = 500_000  # samples without a burst after which the other tunings are tried again
 _ROUND_OFF = 1e-14
+_INVERTED = 0xFFFFFFFF
 _LEAKAGE = 10 ** (-35 / 10)  # a burst this far under the rest of the band is a neighbour's, through the filter
 _WHITENING = np.random.RandomState(1).randint(0, 2, 8 * 260).astype(np.uint8)
 
@@ -42,12 +43,16 @@ class Frame(NamedTuple):
     payload: bytes
 
 
+class Piece(bytes):
+    """A payload that is part of a datagram. Its CRC is inverted, so a receiver of whole ones passes it over."""
+
+
 def modulate(kind: Kind, payload: bytes, delay: float = 0.0) -> np.ndarray:
     """A burst, late by `delay` of a sample."""
     if len(payload) > kind.longest:
         raise ValueError(f"a payload of {len(payload)} bytes is over the limit of {kind.longest}")
     body = bytes([len(payload)]) + payload
-    body_bits = _bits(body + zlib.crc32(kind.sync + body).to_bytes(4, "big"))
+    body_bits = _bits(body + (zlib.crc32(kind.sync + body) ^ _INVERTED * isinstance(payload, Piece)).to_bytes(4, "big"))
     bits = np.concatenate([[0], _bits(kind.sync), body_bits ^ _WHITENING[: len(body_bits)]])
     impulses = np.zeros(len(bits) * SAMPLES_PER_SYMBOL)
     impulses[::SAMPLES_PER_SYMBOL] = np.cumprod(1.0 - 2.0 * bits)
@@ -114,9 +119,9 @@ class Demodulator:
             under_sync = held[start : start + _SYNC_SPAN]
             band_power = np.vdot(under_sync, under_sync).real / _SYNC_SPAN
             own_power = abs(matches[start]) / (_SYNC_BITS * SAMPLES_PER_SYMBOL**2)
-            intact = zlib.crc32(self._kind.sync + data[:end]).to_bytes(4, "big") == data[end : end + 4]
-            if intact and own_power > _LEAKAGE * band_power:
-                frames.append(Frame(self.horizon + start, data[1:end]))
+            differs = zlib.crc32(self._kind.sync + data[:end]) ^ int.from_bytes(data[end : end + 4], "big")
+            if differs in (0, _INVERTED * (self._kind is SECONDARY)) and own_power > _LEAKAGE * band_power:
+                frames.append(Frame(self.horizon + start, (Piece if differs else bytes)(data[1:end])))
                 self.power = own_power
         self._held, self.horizon = held[done:], self.horizon + done
         return frames

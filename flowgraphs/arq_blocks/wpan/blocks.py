@@ -9,7 +9,7 @@ from gnuradio import gr
 from ..messages import Ports, bytes_pdu, make_dict, pdu_bytes, samples_vector
 from ..waveform.listener import Timebase
 from . import mac, phy
-from .exchanges import LATEST_ACK, Exchange, Exchanges
+from .exchanges import TIMINGS, Exchange, Exchanges, Timing
 
 _CLOCKS_WINDOW = 0.0005  # seconds of the wait for a lone ACK that the slot clock's own window covers
 
@@ -59,13 +59,16 @@ class WpanReceiver(WpanListener):
 class WpanSniffer(WpanListener):
     """Samples in; on `bursts`, the fate of each frame as {ack, time}, for a slot clock that hears frames.
 
-    `time` is the frame's start. A frame without an ACK, a beacon and a broadcast are NACKs. A frame outside
-    `link` or `pan` has a nil `ack`. An ACK whose frame was missed has `timed` false.
+    `time` is the frame's start. A frame that draws no ACK is a NACK. One outside `link` or `pan` has a nil `ack`, as
+    has one that asks for none, whose `frame` says beacon or broadcast; a TSCH beacon also gives its `asn`. Another
+    network's frame, and an ACK whose frame was missed, have `timed` false.
     """
 
-    def __init__(self, samp_rate: float = phy.RATE, link: str = "", pan: str = "") -> None:
+    def __init__(
+        self, samp_rate: float = phy.RATE, link: str = "", pan: str = "", timing: Timing = TIMINGS["contiki"]
+    ) -> None:
         super().__init__("802.15.4 Sniffer", samp_rate)
-        self._exchanges, self._done = Exchanges(link, pan), list[Exchange]()
+        self._exchanges, self._done = Exchanges(link, pan, timing), list[Exchange]()
         self.open_ports({}, "bursts")
 
     def on_frame(self, time: float, frame: bytes) -> None:
@@ -73,9 +76,12 @@ class WpanSniffer(WpanListener):
 
     def on_progress(self, horizon: float, now: float) -> None:
         for exchange in self._done + self._exchanges.settle(horizon):
-            self.publish("bursts", make_dict(**exchange._asdict(), now=now))
+            known = {key: value for key, value in exchange._asdict().items() if value is not None or key == "ack"}
+            self.publish("bursts", make_dict(**known, now=now))
+        while self._exchanges.notices:
+            self.complain(*self._exchanges.notices.pop(0))
         self._done, pending = [], self._exchanges.pending
-        horizon -= LATEST_ACK - _CLOCKS_WINDOW  # a slot is not idle until its ACK, too, has failed to come
+        horizon -= self._exchanges.latest_ack - _CLOCKS_WINDOW  # a slot is not idle until no ACK has come, either
         self.publish("bursts", make_dict(horizon=horizon if pending is None else min(horizon, pending), now=now))
 
 

@@ -1,0 +1,1 @@
+"""The user's datagrams: queued, cut into bursts, and put together again."""
