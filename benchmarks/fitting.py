@@ -8,8 +8,8 @@ import numpy as np
 from hmmlearn.hmm import CategoricalHMM
 
 from benchmarks.figure import Figure, fastest
-from benchmarks.workload import silent_outcomes
 from crmac.learning.hmm import ArqHMM
+from harness.workload import silent_outcomes
 
 SLOTS, ITERATIONS = 1_000_000, 5
 

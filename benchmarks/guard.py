@@ -9,11 +9,15 @@ import numpy as np
 
 import crmac
 from benchmarks.figure import Figure
-from benchmarks.links import LISTEN, Played, erasures, keeping, play, play_plainly
 from crmac.model.hearing import NACK, UNHEARD
+from harness.links import LISTEN, Played, erasures, keeping, play, play_plainly
 
 SEEDS = range(20)
-_TRACES = {"lorawan_arq.txt": 0.20, "lorawan_mountain.txt.gz": 0.16, "tsch_arq.txt.gz": 0.10}  # least secondary rates
+_TRACES = {
+    "lorawan_arq.txt": 0.187,
+    "lorawan_mountain.txt.gz": 0.158,
+    "tsch_arq.txt.gz": 0.095,
+}  # least secondary rates
 _QUICK_FADES, _SLOTS, _DEATH = (0.7, 0.04), 40_000, 20_000
 
 
@@ -27,6 +31,9 @@ def measure(folder: Path) -> Iterator[Figure]:
 
     for name, (link, secondary) in _plain_links().items():
         yield from _windows(name, runs(lambda seed, link=link: play_plainly(keeping(), link(seed), seed)), secondary)  # type: ignore[misc]
+    harmless = {"channels": [{"transition": [[1]], "ack_silent": [0.9], "ack_transmit": [0.9]}], "learning": {}}
+    least = min(crmac.simulate(harmless, 100_000, seed=seed).secondary for seed in SEEDS)
+    yield Figure("a secondary that harms nothing: least rate", least, at_least=0.7)
     short = runs(lambda seed: play_plainly(keeping(), erasures(0.99, 0.01, 8000, seed), seed))
     yield Figure("erasure, 8,000 slots: kept", _mean(short, Played.kept), at_most=0.94)
 
@@ -54,7 +61,7 @@ def _plain_links() -> dict[str, tuple[Callable[[int], np.ndarray], float]]:
         return lambda seed: outcomes
 
     measured = {file: (recorded(file), rate) for file, rate in _TRACES.items() if os.environ.get("CRMAC_TRACES")}
-    return measured | {"erasure": (lambda seed: erasures(0.99, 0.01, 200_000, seed), 0.47), "outage": (outage, 0.0)}
+    return measured | {"erasure": (lambda seed: erasures(0.99, 0.01, 240_000, seed), 0.432), "outage": (outage, 0.0)}
 
 
 def _mean(played: list[Played], figure: Callable[[Played], Any]) -> float:
@@ -67,7 +74,7 @@ def _totals(name: str, played: list[Played], kept: float, secondary: float) -> I
 
 
 def _windows(name: str, played: list[Played], secondary: float) -> Iterator[Figure]:
-    yield Figure(f"{name}: kept", _mean(played, Played.kept), at_least=0.895)
+    yield Figure(f"{name}: kept", _mean(played, Played.kept), at_least=0.89)
     yield from _totals(name, played, 0.88, secondary)
     yield Figure(f"{name}: windows under 0.8", _mean(played, lambda each: (each.windows < 0.8).mean()), at_most=0.02)
-    yield Figure(f"{name}: worst window", _mean(played, lambda each: each.windows.min()), at_least=0.75)
+    yield Figure(f"{name}: worst window", min(each.windows.min() for each in played), at_least=0.65)

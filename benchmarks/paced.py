@@ -8,9 +8,9 @@ from pathlib import Path
 import zmq
 
 from benchmarks.figure import Figure
-from benchmarks.rig import Echo, Peer, Rig
-from benchmarks.workload import silent_outcomes
 from crmac.radio.messages import Feedback, encode_feedback
+from harness.rig import Echo, Peer, Rig
+from harness.workload import silent_outcomes
 
 SLOTS, SLOT_SECONDS = 20_000, 0.005
 

@@ -14,8 +14,8 @@ import numpy as np
 
 import crmac
 from benchmarks.figure import Figure, fastest
-from benchmarks.rig import CRMAC
-from benchmarks.workload import silent_outcomes
+from harness.rig import CRMAC
+from harness.workload import silent_outcomes
 
 # A child's peak memory starts from its parent's, so a small process stands between.
 _REPORT_PEAK = (

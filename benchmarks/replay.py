@@ -5,9 +5,9 @@ from pathlib import Path
 
 import crmac
 from benchmarks.figure import Figure, fastest
-from benchmarks.plain_loop import replay_plainly
-from benchmarks.workload import silent_outcomes
 from crmac.traces.trace import Trace
+from harness.plain_loop import replay_plainly
+from harness.workload import silent_outcomes
 
 SLOTS, PLAIN_SLOTS = 1_000_000, 100_000
 

@@ -10,9 +10,9 @@ import numpy as np
 
 import crmac
 from benchmarks.figure import Figure
-from benchmarks.rig import Echo, Peer, Rig
-from benchmarks.workload import silent_outcomes
 from crmac.radio.messages import Feedback, encode_feedback
+from harness.rig import Echo, Peer, Rig
+from harness.workload import silent_outcomes
 
 SLOTS, TURN = 30_000, 100
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import crmac
 from benchmarks.figure import Figure, fastest
-from benchmarks.plain_loop import simulate_plainly
 from crmac.planning.policies.shape import policy_shape
+from harness.plain_loop import simulate_plainly
 
 SLOTS, PLAIN_SLOTS = 10_000_000, 100_000
 

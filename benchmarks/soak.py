@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.figure import Figure
-from benchmarks.rig import Rig
-from benchmarks.workload import silent_outcomes
 from crmac.model.hearing import NACK, SILENT
 from crmac.radio.messages import Feedback, decode_decision, encode_feedback
+from harness.rig import Rig
+from harness.workload import silent_outcomes
 
 SLOTS, WARM_UP, LISTEN = 1_000_000, 100_000, 1000
 _JUNK = (b"", b"\x09\x07\x02\x00\x04sl", b"\x07" * 5000, b"{" * 5000, b"x" * 100_000, b'{"slot": -1, "ack": true}')

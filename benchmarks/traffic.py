@@ -9,44 +9,20 @@ import numpy as np
 
 import crmac
 from benchmarks.figure import Figure
-from crmac.control.block import Block
-from crmac.control.setup import make_controller
 from crmac.learning.slotframe import find_slotframe
 from crmac.model.channel import Channel
-from crmac.model.hearing import ACK, IDLE, Hearing
+from crmac.model.hearing import Hearing
 from crmac.model.world.markov import World
+from harness.traffic import LISTEN, idle_used, kept, play, scenario_with, schedule
 
-SEEDS, SLOTS, LISTEN = range(10), 70_000, 1000
-FADING = {"erasure": {"p_ee": 0.9, "p_ne": 0.03}}
+SEEDS, SLOTS = range(10), 70_000
 SCHEDULES = ((7, 1, 1.0), (7, 2, 0.5), (101, 1, 1.0), (101, 10, 0.5), (101, 30, 1.0), (1616, 16, 1.0), (1616, 485, 1.0))
 SPELLS = ((50, 50), (500, 500), (500, 50), (50, 500))
 SILENCES = {"unheard": "with idle", "nack": "from ACKs"}
 
 
-def scenario_with(traffic: dict[str, Any], silence: str) -> dict[str, Any]:
-    return {"channels": [FADING | {"traffic": traffic}], "learning": {}, "radio": {"silence": silence}}
-
-
-def schedule(period: int, used: int, load: float, seed: int) -> dict[str, Any]:
-    active = np.random.default_rng([seed, period]).choice(period, used, replace=False)
-    return {"period": period, "active": sorted(active.tolist()), "load": load}
-
-
-def play(silence: str, seed: int, *parts: tuple[dict[str, Any], int]) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
-    """Each part is traffic and how long it lasts. Returns the outcomes in silence, our transmissions, and a summary."""
-    scenarios = [crmac.parse_scenario(scenario_with(traffic, silence)) for traffic, _ in parts]
-    drawn = [World(s.channels, s.hearing, seed).draw(slots) for s, (_, slots) in zip(scenarios, parts, strict=True)]
-    controller = make_controller(scenarios[0], seed, "optimal")
-    controller.run(block := Block.of(np.concatenate([each.heard for each in drawn], axis=1)))
-    return np.concatenate([each.delivered[0, :, 0] for each in drawn]), block.granted == 0, controller.summary()
-
-
-def kept(alone: np.ndarray, sent: np.ndarray) -> float:
-    return float(1 - sent[LISTEN:][alone[LISTEN:] == ACK].mean())
-
-
-def idle_used(alone: np.ndarray, sent: np.ndarray, start: int, end: int) -> float:
-    return float(sent[start:end][alone[start:end] == IDLE].mean())
+def _least(runs: list[Any]) -> str:
+    return f"least {min(kept(*run) for run in runs):.3f}"
 
 
 def measure(folder: Path) -> Iterator[Figure]:
@@ -61,10 +37,10 @@ def schedules(silence: str) -> Iterator[Figure]:
     for period, used, load in SCHEDULES:
         runs = [play(silence, seed, (schedule(period, used, load, seed), SLOTS))[:2] for seed in SEEDS]
         name = f"{used} of {period}, load {load:g}, {SILENCES[silence]}"
-        yield Figure(f"{name}: kept", float(np.mean([kept(*run) for run in runs])), at_least=0.89)
-        if load == 1 or used / period < 0.15:  # an idle slot in a used cell cannot be foreseen
-            share = np.mean([idle_used(*run, SLOTS - 30_000, SLOTS) for run in runs])
-            yield Figure(f"{name}: idle used", float(share), at_least=0.85)
+        yield Figure(f"{name}: kept", float(np.mean([kept(*run) for run in runs])), _least(runs), at_least=0.89)
+        share = float(np.mean([idle_used(*run, SLOTS - 30_000, SLOTS) for run in runs]))
+        foreseeable = 1 - used * (1 - load) / (period - used * load)  # an idle slot in a used cell is not
+        yield Figure(f"{name}: idle used", share, f"of {foreseeable:.2f} in free cells", at_least=0.85 * foreseeable)
 
 
 def changes(silence: str) -> Iterator[Figure]:
@@ -74,7 +50,7 @@ def changes(silence: str) -> Iterator[Figure]:
             for seed in SEEDS
         ]
         name = f"period {before[0]} changes to {after[0]}, {SILENCES[silence]}"
-        yield Figure(f"{name}: kept", float(np.mean([kept(*run) for run in runs])), at_least=0.87)
+        yield Figure(f"{name}: kept", float(np.mean([kept(*run) for run in runs])), _least(runs), at_least=0.87)
         share = np.mean([idle_used(*run, 40_000, 45_000) for run in runs])
         yield Figure(f"{name}: idle used", float(share), "10,000 slots later", at_least=0.85)
 
@@ -89,7 +65,7 @@ def pauses(silence: str) -> Iterator[Figure]:
             f"on {on}, off {off}, {SILENCES[silence]}",
             float(np.mean([run[1][LISTEN:].mean() for run in runs])),
         )
-        yield Figure(f"{name}: kept", float(np.mean([kept(*run) for run in runs])), at_least=0.89)
+        yield Figure(f"{name}: kept", float(np.mean([kept(*run) for run in runs])), _least(runs), at_least=0.89)
         yield Figure(f"{name}: share of the optimum", rate / best, f"{rate:.3f} of {best:.3f}", at_least=0.9)
 
 

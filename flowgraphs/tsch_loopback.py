@@ -19,7 +19,7 @@ _PAYLOAD_BYTES = 80  # so that a burst overlaps a frame, and ends before any ACK
 def run(options: argparse.Namespace) -> dict[str, Any]:
     command_line.check_endpoints(options)
     top, (rate, slot_ms) = gr.top_block("crmac TSCH loopback"), USUAL[WPAN]
-    others = Others(*(getattr(options, key, default) for key, default in Others._field_defaults.items()))
+    others = Others(**{key: value for key, value in vars(options).items() if key in Others._fields})
     air = TschAir(options.period, options.cells, options.loss, options.seed, options.slots, options.skip, others)
     air.set_min_output_buffer(2 * LONGEST_BURST)
     link = secondary_link.SecondaryLink(options, WPAN, rate, [_FREQUENCY])

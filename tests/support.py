@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 from hypothesis import strategies as st
 
-from benchmarks.rig import CRMAC
 from crmac import parse_scenario
 from crmac.model.channel import Channel
 from crmac.traces.trace import Trace
+from harness.rig import CRMAC
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"

@@ -67,7 +67,9 @@ def test_python_runs(name, tmp_path):
 
 def test_the_protocols_messages_decode():
     feedback, decision = blocks("protocol.md", "json")
-    assert decode_feedback(feedback.encode()) == (41, 0, 0, 0, -1, False) and decode_decision(decision.encode()) == (
+    assert decode_feedback(feedback.encode()) == (41, 0, 0, 0, -1, False, None) and decode_decision(
+        decision.encode()
+    ) == (
         42,
         0,
     )

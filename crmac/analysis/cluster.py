@@ -65,7 +65,7 @@ class Parcel:
 def _users_modules(policy: Any) -> list[Any]:
     """The policy's own module and those in its folder, unless it is installed."""
     home = getattr(sys.modules.get(getattr(policy, "__module__", "")), "__file__", None)
-    installed = [*map(sysconfig.get_path, ("purelib", "platlib", "stdlib")), Path(__file__).parents[1]]
+    installed = [*map(sysconfig.get_path, ("purelib", "platlib", "stdlib")), str(Path(__file__).parents[1])]
     if not home or any(Path(home).is_relative_to(folder) for folder in installed):
         return []
     files = ((module, getattr(module, "__file__", None)) for module in list(sys.modules.values()))

@@ -87,7 +87,7 @@ def _earned(run: Run, scenario: Scenario) -> dict[str, list]:
 
 
 def _summed_up(runs: list[dict[str, Any]], first: list[dict[str, Any]]) -> dict[str, Any]:
-    means, intervals, differences = dict.fromkeys(RATES), {}, {}
+    means, intervals, differences = dict.fromkeys(RATES), dict[str, list[float]](), {}
     for key in RATES:
         means[key], interval = _mean([run[key] for run in runs if run[key] is not None])
         intervals |= {key: interval} if interval else {}

@@ -94,7 +94,7 @@ def play(trace: Trace, scenario: Scenario, seed: int, policy: Any, record: bool 
 
     details = {"listened": listen, **tally.details(), **tally.counts(), **controller.summary()}
     details["notes"] = [COLLISION_NOTE]
-    if trace.slot_seconds and trace.air is not None:
+    if trace.slot_seconds:
         details |= _goodput(np.concatenate(grants), trace.slot_seconds)
         details["notes"].append(
             f"goodput and delay are for {_FRAME_BYTES} bytes a burst, and a wait for the next grant"

@@ -40,7 +40,7 @@ def reproduce(trace: JournalTrace) -> Run:
             f"{trace.name}: its decisions were made by Python code, which a journal never holds, so they cannot be "
             "reproduced; to replay its feedback, give --policy or --keep"
         )
-    mismatches, reports = 0, []
+    mismatches, reports = 0, list[dict[str, Any]]()
     with damage_reported(trace.name, "journal"):
         scenario, is_old = parse_scenario(header["scenario"], trace.name), header["version"] <= _LAST_LEGACY_VERSION
         if scenario.channel_count != trace.channels:

@@ -86,12 +86,19 @@ def drive(controller: Controller, world: World | KnownErasures, slots: int, list
     return _result(controller, tally, slots, listen, parts)
 
 
-def drive_reacting(controller: Controller, world: ReactingWorld, slots: int, listen: int, record: bool = False) -> Run:
-    """A slot at a time, since what the primary does next depends on the decision."""
+def drive_reacting(
+    controller: Controller,
+    world: ReactingWorld,
+    slots: int,
+    listen: int,
+    record: bool = False,
+    has_data: np.ndarray | None = None,
+) -> Run:
+    """A slot at a time, since what the primary does next depends on the decision. `has_data` is by slot."""
     parts, channels = [], controller.scenario.channel_count
     tally = Tally(controller.objective, controller.scenario.rewards)
     sizes, states = np.full((1, channels), NO_SIZE), np.zeros((1, channels), np.int8)
-    block = controller.with_wishes(Block.of(np.zeros((2, 1, channels)), states=states, sizes=sizes))
+    block = controller.with_wishes(Block.of(np.zeros((2, 1, channels)), allowed=np.ones(1), states=states, sizes=sizes))
     step, pending = controller.ready_for(block), deque([SILENT] * controller.scenario.hearing.lead)
     for first in range(0, slots, world.block):
         played, play = world.draw(min(world.block, slots - first))
@@ -100,6 +107,8 @@ def drive_reacting(controller: Controller, world: ReactingWorld, slots: int, lis
             granted[slot] = in_use = pending.popleft()
             play(slot, in_use)
             block.heard[:], sizes[0], states[0] = played.heard[slot], played.sizes[SHARED, slot], played.states[slot]
+            if has_data is not None:
+                block.allowed[0] = has_data[first + slot]
             if controller.own:
                 controller.ask_own(block, 0)
             if step()[1]:

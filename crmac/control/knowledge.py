@@ -163,7 +163,11 @@ def _restore_version_2(controller: Controller, links: dict[str, Any]) -> None:
     for index, ledger in enumerate(state.ledgers):
         ledger.credit -= checked(links["deferred"][index], "links.deferred")
         if links["sized"][index] and ledger.packet > 1e-9:
-            ledger.unit, ledger.sizes, ledger.variance = ledger.packet, ledger.slots, ledger.variance / ledger.packet**2
+            ledger.unit, ledger.sizes, ledger.variance = (
+                ledger.packet,
+                int(ledger.slots),
+                ledger.variance / ledger.packet**2,
+            )
             for name in amounts:
                 setattr(ledger, name, getattr(ledger, name) / ledger.unit)
         ledger.packet, ledger.usual, ledger.seen = 1, ledger.delivered / max(ledger.slots, 1), ledger.slots

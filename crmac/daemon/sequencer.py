@@ -52,7 +52,7 @@ class Sequencer:
         return True
 
     def add(self, feedback: Feedback) -> None:
-        slot, outcome, channel, tx, size, _ = feedback
+        slot, outcome, channel, tx, size, *_ = feedback
         self._steady = False
         if slot is None:
             fits = self.is_open and self._outcomes[channel] == ABSENT

@@ -62,7 +62,7 @@ def _stands_for(symbols: np.ndarray, at: int) -> float:
     """A frame that was heard while the secondary used most slots stands for many that were not."""
     near = symbols[max(at - _AROUND, 0) : at + _AROUND]
     return len(near) / max(
-        np.count_nonzero((near >= IDLE_SYMBOL) | (near == ACK) | (near == NACK) | (near == UNHEARD)), 1
+        int(np.count_nonzero((near >= IDLE_SYMBOL) | (near == ACK) | (near == NACK) | (near == UNHEARD))), 1
     )
 
 

@@ -132,7 +132,7 @@ def _watch_test(core: Row, link: Row, heard: Row) -> None:
         if lag == link.tail and not amount and not link.test_withheld and total >= 0.75 * count:
             link.until_test = min(link.until_test, 20)
         if lag + 1 == link.test_watch:
-            link.tail = max(_tail(*link.echoes[:2], link.tail), _tail(*link.echoes[2:], link.tail))
+            link.tail = max(_tail(link.echoes[at], link.echoes[at + 1], link.tail) for at in (0, 2))
 
 
 def _tail(after_bursts: list[list[float]], after_silences: list[list[float]], known: int) -> int:

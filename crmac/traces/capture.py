@@ -98,7 +98,7 @@ def _pcapng(stream: _Stream) -> Iterator[Frame]:
         body = head[8:] + stream.take(length - 12)
         if kind == _INTERFACE:
             interfaces.append(
-                _Interface(next(numbers), *struct.unpack_from(order + "H2xI", body), *_clock(body, order))
+                _Interface(next(numbers), *struct.unpack_from(order + "H2xI", body), *_clock(body, order))  # type: ignore[call-arg]
             )
         elif kind in (_PACKET, _OLD_PACKET):
             at, high, low, captured, original = struct.unpack_from(order + ("5I" if kind == _PACKET else "H2x4I"), body)

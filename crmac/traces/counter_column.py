@@ -17,7 +17,7 @@ def counter_by_looks(header: list[str], rows: list[list[str]], known: dict[str, 
     ends = [next((at for at, name in enumerate(names) if name in kind), None) for kind in (_SENDERS, _RECEIVERS)]
     link = {} if ends[0] is None or ends[1] is None else {"device": ends[0], "peer": ends[1]}
     by_link: dict[tuple[str, ...], list[list[str]]] = {}
-    for row in (row for row in rows if len(row) == len(header) > 1):
+    for row in (row for row in rows if len(row) >= len(header) > 1):
         by_link.setdefault(
             tuple(row[at] for role, at in (known | link).items() if role in ("device", "peer")), []
         ).append(row)

@@ -18,13 +18,14 @@ parameters:
 - {id: offset_hz, label: Frequency Error (Hz), dtype: real, default: '1500'}
 - {id: clock_ppm, label: Clock Error (ppm), dtype: real, default: '20'}
 - {id: seed, label: Seed, dtype: int, default: '0'}
+- {id: watched, label: Watched, dtype: bool, default: 'False'}
 
 inputs:
 - {domain: stream, dtype: complex}
 - {domain: message, id: settled}
 
 outputs:
-- {domain: stream, dtype: complex}
+- {domain: stream, dtype: complex, multiplicity: '${ 2 if watched else 1 }'}
 - {domain: message, id: async_msgs, optional: true}
 - {domain: message, id: delivered, optional: true}
 
@@ -44,6 +45,7 @@ templates:
         offset_hz=${offset_hz},
         clock_ppm=${clock_ppm},
         seed=${seed},
+        watched=${watched},
     )
 
 documentation: |-
@@ -51,5 +53,6 @@ documentation: |-
   frequency, fading, noise, interference, and the secondary's receiver.
 
   It waits for the gate's `settled`, and so runs in lock-step with the daemon.
+  Watched: a second output gives what the primary's receiver hears.
 
 file_format: 1

@@ -31,10 +31,10 @@ parameters:
 - {id: longest, label: Longest Burst (samples), dtype: int, default: '4095'}
 
 inputs:
-- {domain: message, id: pdus, optional: true}
-- {domain: message, id: decisions}
 - {domain: message, id: slots}
 - {domain: message, id: lock}
+- {domain: message, id: decisions}
+- {domain: message, id: pdus, optional: true}
 - {domain: message, id: async_msgs, optional: true}
 
 outputs:

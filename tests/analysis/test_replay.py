@@ -1,13 +1,12 @@
 import numpy as np
 import pytest
 
-from benchmarks.plain_loop import replay_plainly, simulate_plainly
-from benchmarks.workload import silent_outcomes
 from crmac import InputError, replay, simulate, solve
 from crmac.analysis.replay import learning_scenario, play
-from crmac.model.hearing import SILENT
 from crmac.planning.policies.shape import policy_shape
 from crmac.traces.trace import Trace
+from harness.plain_loop import replay_plainly, simulate_plainly
+from harness.workload import silent_outcomes
 from tests.support import scenario, trace_of
 
 OUTCOMES = silent_outcomes("erasure", 20_000)
@@ -25,7 +24,7 @@ def test_replay_and_simulation_agree_with_a_plain_loop():
 def test_the_controller_never_sees_the_future():
     altered = np.concatenate([OUTCOMES[:8000], 1 - OUTCOMES[8000:]])
     first, second = (
-        play(trace, learning_scenario(trace), 0, "optimal", True)[1].granted
+        play(trace, learning_scenario(trace), 0, "optimal", True).per_slot["tx"][:, 0]
         for trace in map(trace_of, (OUTCOMES, altered))
     )
     assert (first[:8001] == second[:8001]).all() and (first != second).any()
@@ -33,9 +32,9 @@ def test_the_controller_never_sees_the_future():
 
 def test_nor_what_its_own_transmissions_hid():
     trace = trace_of(OUTCOMES)
-    granted = play(trace, learning_scenario(trace), 0, "optimal", True)[1].granted
-    hidden = trace_of(np.where(granted == SILENT, OUTCOMES, 1 - OUTCOMES))
-    assert (play(hidden, learning_scenario(hidden), 0, "optimal", True)[1].granted == granted).all()
+    granted = play(trace, learning_scenario(trace), 0, "optimal", True).per_slot["tx"][:, 0]
+    hidden = trace_of(np.where(~granted, OUTCOMES, 1 - OUTCOMES))
+    assert (play(hidden, learning_scenario(hidden), 0, "optimal", True).per_slot["tx"][:, 0] == granted).all()
 
 
 def test_outcomes_hidden_by_the_recordings_secondary_are_not_invented():

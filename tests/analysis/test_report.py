@@ -6,7 +6,6 @@ import subprocess
 import numpy as np
 import pytest
 
-from benchmarks.workload import silent_outcomes
 from crmac import learn, load_scenario, read_trace
 from crmac.analysis.bursts import compare_bursts
 from crmac.analysis.fixed_burst import best_keeping, fixed_bursts
@@ -14,6 +13,7 @@ from crmac.analysis.report import verdict
 from crmac.analysis.simulation import Run
 from crmac.model.objective import Objective
 from crmac.planning.one_channel.erasure import burst_rates
+from harness.workload import silent_outcomes
 from tests.support import crmac_json, trace_of
 
 # The page forbids scripts, so this one frames it and reports what the browser made of it.
@@ -100,7 +100,7 @@ def test_no_two_state_chain_fits_the_measured_links(traces, file):
     ],
 )
 def test_a_broken_promise_or_a_starved_window_is_the_verdict(kept, worst, answer):
-    run = Run(0.5 * kept, 0.4, 0.4, 0.5, kept, 20_000, {"listened": 1000, "worst_window": worst})
+    run = Run(0.5 * kept, 0.4, 0.4, 0.5, kept, 20_000, {"listened": 1000, "worst_window": worst, "acks_alone": 9500})
     assert verdict(run, Objective(keep=0.9))[1] == answer
 
 

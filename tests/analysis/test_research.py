@@ -66,9 +66,11 @@ def test_a_bad_policy_is_named(policy, complaint):
 
 
 def test_the_api_takes_arrays_mappings_and_names_and_nothing_else():
-    assert crmac.learn(np.random.default_rng(0).random(5000) < 0.6, "erasure")[0].channel.alone == pytest.approx(
-        0.6, abs=0.02
-    )
+    # What repeats exactly is learned as a schedule, and `channel` is then only the fading in its 60 cells.
+    (fit,) = crmac.learn(([1] * 60 + [0] * 40) * 20, "erasure")
+    assert crmac.parse_scenario({"channels": [fit.spelled()]}).channels[0].alone == pytest.approx(0.6, abs=0.01)
+    coins = np.random.default_rng(0).random(5000) < 0.6
+    assert crmac.learn(coins, "erasure")[0].channel.alone == pytest.approx(coins.mean(), abs=0.01)
     assert crmac.replay(np.ones((900, 2), bool), {"learning": {"listen": 100}}, policy=lambda o: 0).primary == 2
     for wrong in (3, None, [[1], [1, 0]], [0.5], {"a": 1}, object()):
         for call in (crmac.solve, crmac.learn, crmac.replay, crmac.Controller, crmac.run, crmac.compare):

@@ -7,7 +7,7 @@ import sys
 import pytest
 
 import crmac as api
-from benchmarks.rig import CRMAC
+from harness.rig import CRMAC
 from tests.support import ROOT, crmac, crmac_json
 
 RATES = {"slots", "primary", "secondary", "weighted", "primary_alone", "kept"}

@@ -3,9 +3,9 @@ from contextlib import ExitStack
 
 import pytest
 
-from benchmarks.rig import Rig, wait_for
 from crmac.model.hearing import NACK, SILENT
 from crmac.model.world.markov import World
+from harness.rig import Rig, wait_for
 from tests.support import scenario
 
 

@@ -7,11 +7,11 @@ import time
 
 import pytest
 
-from benchmarks.rig import wait_for
 from crmac.model.hearing import ACK, NACK, SILENT
 from crmac.radio import pmt
 from crmac.radio.messages import Feedback, decode_decision, encode_feedback
-from tests.processes import Daemon
+from harness.daemon import Daemon
+from harness.rig import wait_for
 from tests.support import crmac, spelled
 
 

@@ -4,10 +4,10 @@ import time
 
 import pytest
 
-from benchmarks.rig import wait_for
 from crmac import read_trace
 from crmac.analysis.reproduce import reproduce
 from crmac.model.hearing import ACK, NACK
+from harness.rig import wait_for
 from tests.support import crmac, crmac_json, marks, spelled
 
 LEARNING = {"learning": {"listen": 300}, "objective": {"keep": 0.9}}

@@ -7,10 +7,10 @@ import sys
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from benchmarks.rig import wait_for
 from crmac import InputError, parse_scenario, run
 from crmac.model.hearing import ACK, NACK
-from tests.processes import Daemon
+from harness.daemon import Daemon
+from harness.rig import wait_for
 from tests.support import ROOT, crmac, crmac_json, spelled
 
 LEARNING = {"learning": {"listen": 500}, "objective": {"keep": 0.9}}

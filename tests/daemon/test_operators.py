@@ -9,9 +9,9 @@ import time
 import numpy as np
 import pytest
 
-from benchmarks.rig import CRMAC, wait_for
 from crmac.model.hearing import ACK, NACK
-from tests.processes import Daemon
+from harness.daemon import Daemon
+from harness.rig import CRMAC, wait_for
 from tests.support import ROOT, crmac, crmac_json, spelled
 
 

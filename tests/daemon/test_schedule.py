@@ -4,8 +4,8 @@ import time
 
 import pytest
 
-from benchmarks.traffic import scenario_with, schedule
 from crmac.model.hearing import ACK, IDLE, UNHEARD
+from harness.traffic import scenario_with, schedule
 from tests.support import crmac, crmac_json
 
 USED = (2, 3, 11, 17)

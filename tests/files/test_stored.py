@@ -1,5 +1,6 @@
 """What was stored in each released format must open in every later release. Never regenerate these files."""
 
+import gzip
 import json
 import shutil
 
@@ -13,7 +14,7 @@ from crmac.daemon.saved_state import StateKeeper
 from crmac.files.stored import replacing
 from tests.support import DATA, scenario
 
-VERSION_1 = DATA / "version1"
+VERSION_1, VERSION_2 = DATA / "version1", DATA / "version2"
 
 
 @pytest.mark.parametrize(
@@ -56,7 +57,7 @@ def test_version_1_state(tmp_path):
     assert links["debt"][0] < 0 == ledger.credit  # it does not say under what promise the credit was earned
 
 
-def test_a_version_1_debt_stands_and_is_saved_as_version_2(tmp_path):
+def test_a_version_1_debt_stands_and_is_saved_as_version_3(tmp_path):
     stored = json.loads((VERSION_1 / "two_channels.state.json").read_text())
     stored["links"]["debt"] = [7.5, -3]
     (file := tmp_path / "state.json").write_text(json.dumps(stored))
@@ -66,7 +67,34 @@ def test_a_version_1_debt_stands_and_is_saved_as_version_2(tmp_path):
         assert [ledger.credit for ledger in controller.state.ledgers] == [-7.5, 0]
         controller.plans += 1
         keeper.close()
-        assert json.loads(file.read_text())["version"] == 2
+        assert json.loads(file.read_text())["version"] == 3
+
+
+@pytest.mark.parametrize("name", ["backoff", "floor", "keep", "pauses", "schedule", "sizes", "tables", "weight"])
+def test_version_2_journals(name):
+    details = reproduce(crmac.read_trace(VERSION_2 / f"{name}.journal.jsonl.gz")).details
+    assert details["decisions"] > 5900 and details["mismatches"] == 0
+
+
+@pytest.mark.parametrize("name", ["backoff", "keep", "pauses", "schedule", "sizes"])
+def test_version_2_states(name, tmp_path):
+    header = json.loads(gzip.decompress((VERSION_2 / f"{name}.journal.jsonl.gz").read_bytes()).splitlines()[0])
+    controller, file = Controller(crmac.parse_scenario(header["scenario"])), VERSION_2 / f"{name}.state.json"
+    StateKeeper(shutil.copy(file, tmp_path / "state.json"), controller, Faults()).close()
+    stored = json.loads(file.read_text())
+    assert [track.fit.channel.to_dict() for track in controller.tracks] == [
+        each["channel"] for each in stored["tracks"]
+    ]
+    kept = [
+        1 / (1 + harm / got) for harm, got in zip(*(stored["links"][key] for key in ("harm", "delivered")), strict=True)
+    ]
+    assert [each.delivered / (each.delivered + each.harm) for each in controller.state.ledgers] == pytest.approx(kept)
+
+
+@pytest.mark.parametrize("name", ["schedule", "window"])
+def test_version_2_policies(name):
+    stored = json.loads((file := VERSION_2 / f"{name}.policy.json").read_text())
+    assert crmac.load_plan(file).problem.to_dict() == {key: stored[key] for key in ("channels", "objective", "hearing")}
 
 
 def test_a_later_version_is_refused_by_name(tmp_path):

@@ -15,10 +15,10 @@ import numpy as np
 import pytest
 import yaml
 
-from benchmarks.rig import wait_for
 from crmac import read_trace
 from crmac.radio.link import free_ports
-from tests.processes import Daemon
+from harness.daemon import Daemon
+from harness.rig import wait_for
 from tests.support import ROOT, marks, spelled
 
 FLOWGRAPHS = ROOT / "flowgraphs"
@@ -47,6 +47,7 @@ def secondary(launch, result_of, compiled, tmp_path):
         (port,), record = free_ports(1), tmp_path / "trace.csv"
         if grc:
             command = compiled / f"secondary_{device}_grc.py", "--transmit", int(transmit), "--udp-port", port
+            command += "--udp-out", *free_ports(1)
         else:
             command = FLOWGRAPHS / f"secondary_{device}.py", "--udp-in", port, *["--transmit"] * transmit
         with daemon.running("--policy", "always"), socket.socket(type=socket.SOCK_DGRAM) as udp:
@@ -94,11 +95,18 @@ def test_without_the_flag_it_only_records(secondary, device, grc):
 
 
 def test_every_payload_length_goes_out_or_is_refused_and_counted(secondary):
-    """A slot of 40 ms holds 146 bytes. From 118 on, a burst once stopped the transmitter for good."""
-    lengths = (0, 117, 118, 146, 147, 255, 256, 2000, 5)
+    """A slot of 40 ms holds 146 bytes. What is longer has a CRC of 4 bytes, and goes in pieces with a header of 2."""
+    lengths = (0, 117, 118, 146, 147, 8193, 5)
     seen, trace = secondary("uhd", False, True, "--json", datagrams=[bytes(length) for length in lengths])
-    assert [len(data) // 2 for _, data in seen["sink"]["secondary"]] == [0, 117, 118, 146, 5] and trace.sent.sum() == 5
-    assert (seen["summary"]["too_long"], seen["summary"]["refused"]) == (2, 2)
+    assert [len(data) // 2 for _, data in seen["sink"]["secondary"]] == [0, 117, 118, 146, 146, 9, 5]
+    assert trace.sent.sum() == 7 and [seen["summary"][key] for key in ("offered", "dropped", "refused")] == [7, 1, 1]
+
+
+def test_a_usrp_that_cannot_run_at_the_rate_is_resampled_and_its_carrier_kept_off_the_channel(secondary):
+    seen, trace = secondary("uhd", False, True, "--args", "type=n310")
+    assert len(seen["sink"]["secondary"]) == 5 and trace.summary()["acks"] == trace.slots
+    assert ["set_center_freq", [915e6, 250e3], 0] in seen["sink"]["calls"]
+    assert [command["lo_offset"] for command in tag_values(seen["sink"], "tx_command")] == [250e3]
 
 
 @pytest.mark.parametrize(("device", "rate"), [("pluto", 1e6), ("lime", 250e3)])
@@ -170,11 +178,16 @@ def test_each_block_description_calls_its_class_with_arguments_that_it_takes():
     trees = [ast.parse(file.read_text()) for file in (FLOWGRAPHS / "arq_blocks").rglob("*.py")]
     classes = {node.name: node for tree in trees for node in tree.body if isinstance(node, ast.ClassDef)}
     conditions = {node.target.id for node in classes["Conditions"].body if isinstance(node, ast.AnnAssign)}
+
+    def arguments(name):
+        (signature,) = (node.args for node in classes[name].body if getattr(node, "name", "") == "__init__")
+        return {argument.arg for argument in signature.args}
+
     for file in (FLOWGRAPHS / "grc_blocks").iterdir():
         block = yaml.safe_load(file.read_text())
         call = ast.parse(re.sub(r"\$\{(\w+)\}", r"\1", block["templates"]["make"])).body[0].value
-        (signature,) = (node.args for node in classes[call.func.attr].body if getattr(node, "name", "") == "__init__")
-        taken = {argument.arg for argument in signature.args} | (conditions if signature.kwarg else set())
+        passed_on = {"SimulatedRadio": conditions, "DatagramGate": arguments("TransmitGate")}
+        taken = arguments(call.func.attr) | passed_on.get(call.func.attr, set())
         assert {word.arg for word in call.keywords} == {each["id"] for each in block.get("parameters", ())} <= taken
         assert block["documentation"]
 

@@ -5,8 +5,8 @@ import signal
 
 import pytest
 
-from benchmarks.rig import wait_for
-from tests.processes import Daemon
+from harness.daemon import Daemon
+from harness.rig import wait_for
 from tests.support import ROOT, crmac_json, spelled
 
 LOOPBACK = ROOT / "flowgraphs" / "loopback.py"
@@ -31,7 +31,7 @@ def test_the_daemon_learns_the_sample_level_channel_and_beats_greedy():
     result = crmac_json("demo", "--gnuradio")
     assert result["weighted"] >= 1.1 * result["baselines"]["greedy"]["weighted"]
     assert result["learned"][0]["transition"][0][0] == pytest.approx(0.99, abs=0.008)
-    assert result["corrupt"] == 0 and result["intact"] >= result["sent"] - 20 > 1000
+    assert result["corrupt"] == 0 and result["lost"] <= 1 < 100 < result["intact"] and result["goodput"] > 5000
 
 
 @pytest.mark.usefixtures("gnuradio")

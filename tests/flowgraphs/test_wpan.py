@@ -9,7 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import resample_poly
 
-from benchmarks.wpan import air, decode, exchanges, mac, phy
+from crmac.traces.wpan import mac as file_mac
+from harness.wpan import air, decode, exchanges, mac, phy, share_heard
 from tests.support import crmac, crmac_json
 
 
@@ -114,7 +115,53 @@ def test_frames_are_paired_with_their_acks():
         ),
         (60, data(7, pan=mac.SECONDARY_PAN)),
     ]
-    ours = [(2, True, True), (12, False, True), (22, False, True), (35, True, False), (42, False, True)]
+    ours = [(2, True, True), (12, False, True), (22, False, True), (35, True, False), (42, None, True)]
     assert fates(frames) == [*ours, (52, True, True)]
     assert fates(frames, link="0x0002>0x0001") == [*ours, (52, None, True)]
-    assert fates(frames[:2], pan="0xabcd") == [(2, None, True)]
+    assert fates(frames[:2], pan="0xabcd") == [(2, None, False)]
+
+
+@pytest.mark.parametrize(("snr_db", "tone"), [(-2, False), (10, True)])
+def test_weak_frames_and_frames_under_a_tone_are_heard(snr_db, tone):
+    assert share_heard(snr_db, tone, 100) >= 0.95
+
+
+def tsch_frame(number):
+    return mac.data_frame(number, 0xABCD, 1, 2, bytes(20), modern=True)  # 1.184 ms on air
+
+
+def test_a_foreign_network_neither_keeps_time_nor_answers():
+    foreign = (3.5, mac.data_frame(1, 0x1A62, 0, 9, b"")), (4.3, mac.immediate_ack(1)), (15, mac.immediate_ack(9))
+    heard = fates([(2, tsch_frame(1)), *foreign])
+    assert sorted(heard) == [(2, False, True), (4, None, False), (15, None, False)]
+
+
+@pytest.mark.parametrize(("stack", "delay"), [("sky", 4.0), ("openwsn", 5.521)])
+def test_a_slow_ack_is_awaited_by_the_template_or_once_it_has_been_seen(stack, delay):
+    frames = [
+        each for n in range(3) for each in ((20 * n, tsch_frame(n)), (20 * n + 1.184 + delay, mac.enhanced_ack(n, 2)))
+    ]
+    assert [ack for _, ack, _ in fates(frames, timing=exchanges.TIMINGS[stack])] == [True] * 3
+    assert [ack for _, ack, _ in fates(frames)] == [False, True, True]
+
+
+def test_frames_that_never_draw_an_ack_and_a_wrong_slot_length_are_told():
+    pairing = exchanges.Exchanges(link="0000.0000.0000.0002")
+    for slot in range(25):
+        pairing.hear(slot / 50, tsch_frame(slot) if slot % 12 else mac.enhanced_beacon(0xABCD, 1, slot))
+    assert {kind for kind, _ in pairing.notices} == {"pan", "no_acks", "slot_length"}
+
+
+def test_the_two_parsers_agree():
+    random = np.random.default_rng(0)
+    made = [mac.enhanced_beacon(7, 1, 2**33 + 5), mac.enhanced_ack(3, 2, True), tsch_frame(1)]
+    frames = [*made, *(random.bytes(int(random.integers(4, 40))) for _ in range(20_000))]
+    for frame in frames:
+        live, stored = mac.parse(frame), file_mac.parse(frame[:-2])
+        assert (live is None) == (stored is None)
+        if live:
+            ends = {
+                key: int.from_bytes(end) if (end := getattr(stored, key)) else None for key in ("receiver", "sender")
+            }
+            assert live._asdict() == stored._asdict() | ends
+    assert mac.parse(made[0]).asn == 2**33 + 5 and mac.parse(made[1]).refuses

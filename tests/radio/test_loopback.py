@@ -6,12 +6,12 @@ import time
 
 import pytest
 
-from benchmarks.rig import CRMAC
 from crmac import load_scenario, simulate
 from crmac.model.channel import Channel
 from crmac.radio.link import Link
 from crmac.radio.messages import DecisionEncoder, decode_feedback
-from tests.processes import Daemon
+from harness.daemon import Daemon
+from harness.rig import CRMAC
 from tests.support import crmac_json, spelled
 
 

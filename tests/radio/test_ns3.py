@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.special import j0
 
-from benchmarks.ns3 import demo
 from crmac.radio.ns3.fading import EVA, fading_db
+from harness.rig import ns3_demo as demo
 from tests.support import crmac
 
 

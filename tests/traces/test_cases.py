@@ -8,15 +8,19 @@ import re
 import pytest
 
 from crmac import InputError, read_trace
-from tests.support import DATA, marks
+from tests.support import DATA, crmac, crmac_json, marks
 
 CASES = DATA / "cases"
-EXPECTED = json.loads((CASES / "expected.json").read_text())
-BINARY = [name for name in EXPECTED if name.endswith((".pcap", ".npy", ".mat"))]
+ALL = json.loads((CASES / "expected.json").read_text())
+EXPECTED = {name: case for name, case in ALL.items() if "command" not in case}
+SNIFFED = sorted(ALL.keys() - EXPECTED.keys())
+BINARY = [name for name in EXPECTED if name.endswith((".pcap", ".pcapng", ".psd", ".npy", ".mat"))]
 COUNTED = {name: case["want"] for name, case in EXPECTED.items() if isinstance(case["want"], list)}
 TOLD = {
     "wifi_no_control_frames.pcap": "no control frames",
-    "seq_crc_ok_with_gaps.csv": "--columns seq=seq,ack=crc",
+    "seq_crc_ok_with_gaps.csv": "gaps were taken for losses",
+    "wpan_rssi_lqi_for_fcs.pcap": "--fcs",
+    "wpan_sniffer_missed_acks.pcap": "missed",
     "seq_with_empty_rtt.csv": "--columns rtt=none",
     "tx_is_node_id.csv": "names a node",
     "status_zero_is_success.csv": "--invert",
@@ -24,6 +28,7 @@ TOLD = {
 REFUSED = {
     "pandas_rtt.csv": "rtt=NAME",
     "no_feedback_at_all.csv": "no feedback",
+    "user0_wirelesshart.pcap": r"^(?!.*MAC-LTE).*147",
     "iperf3_udp.txt": "iperf",
     "wireshark_export.csv": "the capture itself",
 }
@@ -39,7 +44,9 @@ SETTLED = [
 
 
 def counts(trace):
-    return [trace.summary()[key] for key in ("slots", "acks", "nacks")]
+    """Where the file has slot times, the first is its attempts."""
+    slots, acks, nacks = (trace.summary()[key] for key in ("slots", "acks", "nacks"))
+    return [acks + nacks if trace.air is not None else slots, acks, nacks]
 
 
 def test_no_case_is_left_out():
@@ -49,6 +56,39 @@ def test_no_case_is_left_out():
 @pytest.mark.parametrize("name", COUNTED)
 def test_counts(name):
     assert counts(read_trace(CASES / name)) == COUNTED[name]
+
+
+@pytest.mark.parametrize("name", [name for name in EXPECTED if "idle" in EXPECTED[name]])
+def test_idle_slots_and_the_period_are_recovered(name):
+    assert marks(read_trace(CASES / name)).count("I") == EXPECTED[name]["idle"]
+    assert crmac_json("learn", CASES / name)["traffic"]["period"] == EXPECTED[name]["period"]
+
+
+def test_an_lqi_for_the_fcs_damages_no_frame():
+    assert counts(read_trace(CASES / "wpan_rssi_lqi_for_fcs.pcap")) == [30, 24, 6]
+
+
+@pytest.mark.usefixtures("gnuradio")
+@pytest.mark.parametrize("name", SNIFFED)
+def test_sniff_takes_what_an_sdrs_tool_writes(name, tmp_path):
+    case = ALL[name]
+    said = crmac(*case["command"], "-o", tmp_path / "out.pcap", cwd=CASES, status=None).stderr
+    pcap, frames = (tmp_path / "out.pcap").read_bytes()[24:] if (tmp_path / "out.pcap").exists() else b"", []
+    while pcap:
+        end = 16 + int.from_bytes(pcap[8:12], "little")
+        frames, pcap = [*frames, pcap[16:end].hex()], pcap[end:]
+    assert "Warning" not in said
+    if case["want"] == "tell":
+        assert frames == case["right"]["frames"] or (not frames and re.search(case["says"], said))
+    else:
+        assert frames == case["want"]["frames"]
+
+
+@pytest.mark.parametrize("name", ["n", "Paketnummer", "uplink #"])
+def test_a_counter_is_known_by_its_looks(read, name):
+    numbers = [n for n in range(40) if n % 7 != 3]
+    rows = "".join(f"{row},{100 * n + n % 3},{n},-{70 + n % 5},1\n" for row, n in enumerate(numbers))
+    assert counts(read(f"row,uptime,{name},rssi,crc\n{rows}")) == [40, 34, 6]
 
 
 @pytest.mark.parametrize("name", TOLD)

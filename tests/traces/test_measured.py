@@ -18,6 +18,7 @@ from tests.support import crmac_json, marks
         ("nr_gnb.log.gz", {"rnti": "0x4601"}, (585, 530, 55)),
         ("nr_gnb.log.gz", {"direction": "downlink"}, (432, 432, 0)),
         ("wifi_radiotap.pcap.gz", {}, (126, 114, 12)),
+        ("rf4ce.pcap.gz", {}, (235, 235, 0)),
         ("wifi_bare.pcap", {}, (149, 144, 5)),
         ("wifi_aggregated.pcap.gz", {}, (9993, 9993, 0)),
         ("zigbee.pcap", {}, (5, 5, 0)),
@@ -50,3 +51,8 @@ def test_a_capture_on_standard_input(traces):
 def test_replay_beside_the_baselines(traces):
     result = crmac_json("replay", traces / "lorawan_arq.txt", "--weight", 0.7)
     assert result["weighted"] > max(result["baselines"][name]["weighted"] for name in ("greedy", "silent"))
+
+
+def test_a_testbeds_slot_log(traces):
+    trace = read_trace(traces / "tsch_contiki.log.gz")
+    assert [int((trace.outcomes == code).sum()) for code in (1, 0, 4)] == [2632, 2, 23_247]

@@ -15,8 +15,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import savemat
 
-from benchmarks.wpan import mac
 from crmac import InputError
+from harness.wpan import mac
 from tests.support import marks
 from tests.traces.captures import ACCESS_POINT, FRAMES, OTHER, STATION, TRUTH, pcap, radiotap, with_fcs
 

@@ -46,9 +46,9 @@ def watch(state: State, heard: Heard, delivered: float, harm: float) -> None:
     # A reaction shows in `size`, or as a slot without feedback.
     audit.can_react |= heard.size >= 0 or not (heard.answered or heard.in_trial or heard.absent)
     if heard.size >= 0 or (heard.in_trial and (heard.answered or not heard.free)):
-        audit.exposed = int(_EARLY)
+        audit.exposed = block_length(SCALES - 2)
     if state.cores[0].guard != UNGUARDED:
-        ledger.credit -= margin(audit, ledger) * (delivered + harm)
+        ledger.credit -= margin(audit, ledger) * (delivered + harm) + _surcharge(audit, ledger) * harm
     if (state.cores[0].slot + 1) % (_SHORTEST // 2) == 0:
         _end_halves(state, heard.channel, heard.rest)
 
@@ -153,6 +153,12 @@ def margin(audit: Audit, ledger: Ledger) -> float:
         return 0.0
     doubt = audit.doubt**2 / max(ledger.share, 0.01) * _may_suffer(audit)
     return min(max(audit.suspected + doubt, 0.0), _MOST_MARGIN * ledger.share)
+
+
+@step
+def _surcharge(audit: Audit, ledger: Ledger) -> float:
+    """A primary that reports sizes adapts its rate, so while there is doubt, a loss counts for up to twice itself."""
+    return min(audit.doubt / max(ledger.share, 0.01), 1.0) if ledger.unit and not is_priced(audit) else 0.0
 
 
 @step

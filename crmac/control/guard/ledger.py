@@ -22,7 +22,7 @@ _FADED = 1.5  # times what recent windows delivered is the most that savings go 
 _OWED = 0.25  # of a window without ACKs is the most that a floor has to make up for
 # In allowances of the sparsest window that counts:
 _SLACK = 0.5  # can always be saved, or borrowed, so that a fade can be used on any link
-_LEAST_ROOM = 0.2  # can be spent at once on a link that delivers nothing
+_LEAST_ROOM = 0.1  # can be spent at once on a link that delivers nothing
 _MOST_ROOM = 1.1  # and on one that delivers well
 
 

@@ -28,7 +28,7 @@ def install(state: State, index: int, channel: Channel, track: Track | None, num
     The loop's own map stands unless the learner's is `fresh`. One from before a restart has lost its phase.
     """
     traffic, core = state.traffics[index], state.cores[0]
-    frame = track.frame if track else channel.schedule and _given(channel.schedule, not core.acks_only)
+    frame = track.frame if track else _given(channel.schedule, not core.acks_only) if channel.schedule else None
     traffic.pauses = channel.has_traffic
     traffic.mostly_free = channel.schedule is not None and channel.schedule.share <= _SPARSE
     if track:

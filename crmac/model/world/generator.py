@@ -32,7 +32,9 @@ class _Luck:
 
 def draw_primary(seed: int) -> tuple[Keys, dict[str, str]]:
     """A scenario, as its file would spell it, and the kind that was drawn of each part."""
-    kinds, channel, behaviour = {}, {}, {}
+    kinds = {}
+    channel: dict[str, Any] = {}
+    behaviour: dict[str, Any] = {}
     for part, (name, draw) in enumerate((("channel", _channel), ("traffic", _traffic), ("reaction", _reaction))):
         kinds[name], planned, hidden = draw(_Luck(seed, part))
         channel, behaviour = channel | planned, behaviour | hidden
@@ -104,3 +106,11 @@ def _reaction(luck: _Luck) -> tuple[str, Keys, Keys]:
         {},
         {"reaction": kind.removeprefix("late "), "cause": cause, "pause_heard_as": heard_as} | settings[kind],
     )
+
+
+def draw_demand(seed: int, slots: int) -> np.ndarray:
+    """For each slot, whether the secondary has data: 2% to 50% of the time, in spells of 1 to 2,000 slots."""
+    random = np.random.default_rng([seed, 7])
+    share, spell = random.uniform(0.02, 0.5), np.exp(random.uniform(0, np.log(2000)))
+    lengths = random.geometric([share / (1 - share) / spell, 1 / spell], (int(slots / spell) + 20, 2)).ravel()
+    return np.resize(np.repeat(np.arange(len(lengths)) % 2 == 1, lengths), slots)

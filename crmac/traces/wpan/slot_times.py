@@ -33,7 +33,7 @@ def slot_times(sent: list[Sent], warnings: list[str]) -> SlotTimes | None:
         slots = joined(np.array([min(asn, 2**40) for _, asn in numbered]), warnings)
         return SlotTimes(slots, stated or _length_between(times, slots), "slots by the ASN field")
     beacons = [(at, each.header.asn) for at, each in enumerate(sent) if each.header.asn is not None]
-    places, asns = np.array(numbered if len(dict(map(reversed, numbered))) > 1 else beacons, int).reshape(-1, 2).T  # type: ignore[arg-type]
+    places, asns = np.array(numbered if len({asn for _, asn in numbered}) > 1 else beacons, np.int64).reshape(-1, 2).T
     known = stated or _length_between(times[places], asns)
     is_tsch = bool(beacons) or sum(each.header.modern for each in sent) > len(sent) / 2
     if not (

@@ -19,7 +19,7 @@ class SimulatedRadio(gr.hier_block2):
 
     Behind them are a primary pair on each frequency, the air, and the secondary's receiver, whose payloads come out
     on `delivered`. Connect the gate's `settled` to it. With `datagrams`, those that came in pieces are delivered too.
-    `conditions` are the fields of `Conditions`.
+    If `watched`, a second output is the primary receiver's antenna. `conditions` are the fields of `Conditions`.
     """
 
     def __init__(
@@ -33,10 +33,13 @@ class SimulatedRadio(gr.hier_block2):
         skip: int = 0,
         wait: float = 30.0,
         datagrams: bool = False,
+        watched: bool = False,
         **conditions: Any,
     ) -> None:
         stream = gr.io_signature(1, 1, gr.sizeof_gr_complex)
-        gr.hier_block2.__init__(self, "Simulated Radio", stream, stream)
+        gr.hier_block2.__init__(
+            self, "Simulated Radio", stream, gr.io_signature(1 + watched, 1 + watched, gr.sizeof_gr_complex)
+        )
         given = Conditions(**conditions)
         if len(given.chains) != len(frequencies):
             raise ValueError("give one chain for each frequency")
@@ -61,6 +64,8 @@ class SimulatedRadio(gr.hier_block2):
         self.message_port_register_hier_out("delivered")
         self.connect(self, air.secondary)
         self.connect((air, SNIFFER_SITE), self)
+        if watched:
+            self.connect((air, PRIMARY_SITE), (self, 1))
         self.msg_connect(self, "settled", air.secondary, "settled")
         self.msg_connect(air.secondary, "async_msgs", self, "async_msgs")
         for channel, (receiver, sink) in enumerate(zip(self._receivers, air.answerers, strict=True)):

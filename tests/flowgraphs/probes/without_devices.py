@@ -4,6 +4,7 @@ The source plays an ACK in every slot of 40 ms, in real time, and a primary pack
 """
 
 import json
+import os
 import runpy
 import sys
 import time
@@ -29,6 +30,7 @@ class Device:
         self.calls = [["open", *(each for each in arguments if isinstance(each, str))]]
         opened[kind] = self
         self.rate = 4e6 if WPAN else 4 * RATE if "pluto" in str(arguments) else RATE
+        self.rate *= 1.024 if "n310" in str(arguments) else 1
 
     def set_rate(self, *arguments):
         """Like Pluto, a device so named refuses a low rate. Any other is stuck at the one that its source plays."""
@@ -64,7 +66,7 @@ class Source(Device, gr.hier_block2):
         if WPAN:
             samples = tsch_stream(range(0, 50, 5), 50)
         elif self.rate > RATE:
-            samples = resample_poly(samples, 4, 1).astype(np.complex64)
+            samples = resample_poly(samples, round(self.rate), round(RATE)).astype(np.complex64)
         tag = gr.python_to_tag(
             [0, pmt.intern("rx_time"), pmt.make_tuple(pmt.from_uint64(5000), pmt.from_double(0.5)), pmt.PMT_F]
         )
@@ -72,7 +74,7 @@ class Source(Device, gr.hier_block2):
         tagged = blocks.vector_source_c(samples, False, 1, [tag])
         joined = blocks.stream_mux(gr.sizeof_gr_complex, [len(samples), 2**30])
         throttle = blocks.throttle(gr.sizeof_gr_complex, self.rate)
-        throttle.set_max_noutput_items(int(self.rate / 250))
+        throttle.set_max_noutput_items(int(os.environ.get("SAMPLES_A_BUFFER", self.rate / 250)))
         self.connect(played, (joined, 1))
         self.connect(tagged, joined, throttle, self)
 
@@ -94,7 +96,7 @@ class Sink(Device, gr.sync_block):
         self.commands.append(plain(message))
 
     def work(self, input_items, output_items):
-        self.parts.append(input_items[0].copy())
+        self.parts += [] if "DISCARD" in os.environ else [input_items[0].copy()]
         for tag in self.get_tags_in_window(0, 0, len(input_items[0])):
             self.tags.append([tag.offset, pmt.symbol_to_string(tag.key), plain(tag.value)])
         time.sleep(len(input_items[0]) / self.rate)
@@ -110,14 +112,14 @@ def report():
         found["sink"]["wpan"] = [
             frame.data.hex() for frame in phy.Demodulator().feed(np.tile(samples, WPAN).astype("c8"))
         ]
-        samples = resample_poly(samples, 1, round(sink.rate / RATE))
+        samples = resample_poly(samples, round(RATE), round(sink.rate))
         for name, kind in {"data": modem.DATA, "feedback": modem.FEEDBACK, "secondary": modem.SECONDARY}.items():
             found["sink"][name] = [[start - 1000, data.hex()] for start, data in modem.Demodulator(kind).feed(samples)]
     return found | {"first_slot": START + PHASE / RATE}
 
 
 for name, members in {
-    "uhd": {"usrp_source": Source, "usrp_sink": Sink, "stream_args": dict},
+    "uhd": {"usrp_source": Source, "usrp_sink": Sink, "stream_args": dict, "tune_request": lambda *each: each},
     "soapy": {"source": Source, "sink": Sink},
 }.items():
     module = sys.modules[f"gnuradio.{name}"] = types.ModuleType(name)

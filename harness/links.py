@@ -1,4 +1,4 @@
-"""Links that the guard is tried on. Each counts at the primary, apart from crmac's own tally. Tests use them too."""
+"""Links that the guard is tried on. Each counts at the primary, apart from crmac's own tally."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""A daemon, or an echo, in its own process, with the radio's end of its sockets. The tests use it too."""
+"""A daemon, or an echo, in its own process, with the radio's end of its sockets."""
 
 import json
 import re
@@ -31,6 +31,11 @@ def wait_for(condition: Callable[[], Any], seconds: float = PATIENCE) -> Any:
             raise TimeoutError(f"waited {seconds} s in vain")
         time.sleep(0.02)
     return found
+
+
+def ns3_demo(primary: str, slots: int, seed: int, *more: str) -> dict[str, Any]:
+    flags = ["--ns3", "--primary", primary, "--slots", str(slots), "--seed", str(seed), "--json", *more]
+    return json.loads(subprocess.check_output([*CRMAC, "demo", *flags]))
 
 
 class Peer:

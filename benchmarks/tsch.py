@@ -1,0 +1,26 @@
+"""Captures of a stock TSCH network, replayed with the scenario `tsch`. It needs CRMAC_TRACES."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+import crmac
+from benchmarks.figure import Figure
+from crmac.model.hearing import IDLE
+
+_SEEDS = range(5)
+_IDLE_USED = {"orchestra_4ch": 0.85, "orchestra_1ch": 0.60, "minimal_4ch": 0.90}
+_SPARED = {"unicast": 0.98, "beacon": 0.97, "broadcast": 0.95}
+
+
+def measure(folder: Path) -> Iterator[Figure]:
+    for name, idle_used in _IDLE_USED.items() if os.environ.get("CRMAC_TRACES") else ():
+        trace = crmac.read_trace(Path(os.environ["CRMAC_TRACES"], "tsch", f"{name}.pcap.gz"))
+        runs = [crmac.replay(trace, "tsch", seed=seed, record=True) for seed in _SEEDS]
+        for kind, least in _SPARED.items():
+            spared = min(run.details["kept_by_frame"][kind] for run in runs)
+            yield Figure(f"{name}: least share of {kind} frames spared", spared, at_least=least)
+        lasts = [{key: each[-len(each) // 3 :] for key, each in (run.per_slot or {}).items()} for run in runs]
+        shares = [float(last["tx"][last["alone"] == IDLE].mean()) for last in lasts]
+        detail = f"least {min(shares):.3f}; at random, {1 - _SPARED['unicast']:.2f}"
+        yield Figure(f"{name}: idle slots used in the last third", sum(shares) / len(shares), detail, idle_used)

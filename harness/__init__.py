@@ -1,0 +1,1 @@
+"""What the tests and the benchmarks share: a daemon to talk to, and links and air of known content."""

@@ -1,0 +1,101 @@
+"""The user's own data through the secondary link."""
+
+import re
+import signal
+import socket
+import subprocess
+
+import numpy as np
+import pytest
+
+from crmac.radio.link import free_ports
+from harness.daemon import Daemon
+from harness.rig import wait_for
+from tests.support import ROOT, crmac_json, spelled
+
+SCRIPTS = {"bench": ROOT / "flowgraphs" / "loopback.py", "wpan": ROOT / "flowgraphs" / "tsch_loopback.py"}
+
+
+def test_pieces_are_put_together_or_dropped_whole_in_bounded_memory(probe):
+    seen = probe("pieces.py")
+    assert all(run["right"] and run["fits"] and run["incomplete"] <= run["lost"] for run in seen["runs"])
+    assert [run["incomplete"] > 0 for run in seen["runs"]] == [False, False, False, True, True]
+    assert 8000 < seen["held"] <= 8196
+    assert (seen["taken"], seen["queued"], seen["dropped"]) == ([True, True, False, True], 8000, 2)
+
+
+@pytest.fixture
+def link(launch, tmp_path):
+    """A loopback under a daemon that grants whenever there is data; gives the process and its two ports."""
+    daemon = Daemon(tmp_path, spelled("gilbert_elliott", weight=0.5, radio={"lead": 2}))
+
+    def link(waveform, *flags):
+        inlet, outlet = free_ports(2)
+        command = SCRIPTS[waveform], *daemon.flags, "--udp-in", inlet, "--udp-out", outlet, "--json", *flags
+        radio = launch(*command)
+        assert any("locked at" in line for line in radio.stderr)
+        return radio, inlet, outlet
+
+    with daemon.running("--policy", "always"):
+        yield link
+
+
+@pytest.mark.parametrize(("waveform", "flags"), [("bench", ()), ("bench", ("--chain", "0,0") * 2), ("wpan", ())])
+def test_datagrams_of_any_size_arrive_whole_and_in_order(launch, result_of, tmp_path, waveform, flags):
+    model = "two_channels" if flags else "gilbert_elliott"
+    daemon, (inlet, outlet) = Daemon(tmp_path, spelled(model, weight=0.1, radio={"lead": 2})), free_ports(2)
+    datagrams = [np.random.default_rng(size).bytes(size) for size in (1, 28, 29, 116, 117, 1400, 8192, 5)]
+    with daemon.running("--policy", "always"), socket.socket(type=socket.SOCK_DGRAM) as udp:
+        udp.bind(("127.0.0.1", outlet))
+        udp.settimeout(90)
+        radio = launch(SCRIPTS[waveform], *daemon.flags, "--udp-in", inlet, "--udp-out", outlet, "--json", *flags)
+        assert any("locked at" in line for line in radio.stderr)
+        for datagram in datagrams:
+            udp.sendto(datagram, ("127.0.0.1", inlet))
+        assert [udp.recv(9000) for _ in datagrams] == datagrams
+        radio.send_signal(signal.SIGINT)
+        result = result_of(radio)
+    assert [result[key] for key in ("offered", "delivered", "dropped", "queued", "lost")] == [8, 8, 0, 0, 0]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("load", [0.5, 2])
+@pytest.mark.parametrize(("waveform", "room", "share"), [("bench", 28, 0.45), ("wpan", 116, 0.75)])
+def test_half_and_twice_what_the_grants_carry(probe, tmp_path, waveform, room, share, load):
+    tsch = {"learning": {"listen": 200}, "radio": {"lead": 2}}
+    daemon = Daemon(tmp_path, tsch if waveform == "wpan" else spelled("erasure", weight=0.6))
+    flags = "--offer", load * share * room * 800, "--slots", 2000, "--queue-bytes", 20_000, "--json"
+    with daemon.running():
+        result = probe(SCRIPTS[waveform], *daemon.flags, *flags, *["--chain", "0.95,0.05"] * (waveform == "bench"))
+    print(result)
+    assert result["offered"] == sum(result[key] for key in ("intact", "dropped", "queued", "lost"))
+    assert result["corrupt"] == 0 and result["lost"] <= 1
+    if load < 1:
+        assert result["dropped"] == 0 and result["queued"] < 0.25 * result["offered"]
+    else:
+        assert result["dropped"] > 0 and result["delivered_bytes"] >= 0.8 * room * result["sent"]
+
+
+@pytest.mark.long
+def test_iperf_works_through_it(link, program):
+    radio, inlet, outlet = link("bench")
+    server = [program("iperf"), "-s", "-u", "-B", "127.0.0.1", "-p", str(outlet), "-i", "1", "-t", "12"]
+    with subprocess.Popen(server, stdout=subprocess.PIPE, text=True) as listening:
+        assert any("UDP" in line for line in listening.stdout)
+        client = "-c", "127.0.0.1", "-u", "-p", str(inlet), "-b", "6k", "-l", "200", "-t", "4"
+        subprocess.run([program("iperf"), *client], capture_output=True, timeout=60)
+        lost, total = re.findall(r"(\d+)/ *(\d+) +\(", listening.communicate(timeout=60)[0])[-1]
+    radio.kill()
+    assert int(lost) == 0 and int(total) >= 12
+
+
+@pytest.mark.long
+def test_beacons_number_the_slots_and_are_spared_beside_a_foreign_network(probe, tmp_path):
+    daemon, record = Daemon(tmp_path, {"learning": {"listen": 1000}, "radio": {"lead": 2}}), tmp_path / "heard.csv"
+    flags = "--beacons", 97, "--broadcasts", 31, "--motes", 2, "--foreign", 3, "--slots", 3500, "--skip", 1500
+    with daemon.running("--journal", tmp_path / "journal"):
+        result = probe(SCRIPTS["wpan"], *daemon.flags, *flags, "--record", record, "--json")
+        wait_for(lambda: '{"slot":100' in (tmp_path / "journal").read_text()[-200:])
+    print(result)
+    assert min(result[key] for key in ("kept", "beacons_kept", "broadcasts_kept")) >= 0.9 and result["idle_used"] > 0.5
+    assert abs(crmac_json("trace", record)["slots"] - 3500) <= 1 and "beacon" in record.read_text()
