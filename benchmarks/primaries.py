@@ -10,7 +10,7 @@ from joblib import Parallel, delayed
 from benchmarks.figure import Figure
 from harness.primaries import play_drawn
 
-SEEDS, SLOTS = range(1000, 1100), 240_000
+SEEDS, SLOTS = range(2000, 2100), 240_000
 
 
 def measure(folder: Path) -> Iterator[Figure]:

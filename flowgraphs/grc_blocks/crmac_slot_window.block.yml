@@ -16,6 +16,7 @@ templates:
   make: |-
     arq_blocks.simulation.window.SlotWindow(samp_rate=${samp_rate}, slot_seconds=${slot_seconds})
     self.top_layout.addWidget(self.${id}.widget)
+    self.resize(1160, 420)
 
 documentation: |-
   A waterfall of the stream, above a strip of ACKs, NACKs and the secondary's bursts. It needs a QT GUI flowgraph,

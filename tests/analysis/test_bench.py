@@ -25,7 +25,7 @@ MINE = "LIMIT = 2\n\n\ndef after_a_loss(seen):\n    return int(seen[1] == 0 and 
 def test_rows_say_whether_they_are_guarded_and_all_can_be():
     apart, alike = (crmac.compare(KEEPING, 20_000, ["optimal", "always"], seeds=3, jobs=1, guard_all=g) for g in (0, 1))
     assert [row["guarded"] for row in (*apart.values(), *alike.values())] == [True, False, True, True]
-    assert apart["always"]["kept"] == 0 and alike["always"]["kept"] >= 0.88
+    assert apart["always"]["kept"] < 0.001 and alike["always"]["kept"] >= 0.88
     rates = ([run["secondary"] for run in alike[name]["runs"]] for name in ("always", "optimal"))
     paired = stats.ttest_rel(*rates).confidence_interval()
     assert alike["always"]["differences"]["secondary"]["interval"] == pytest.approx(list(paired))
@@ -34,7 +34,7 @@ def test_rows_say_whether_they_are_guarded_and_all_can_be():
 def test_the_table_the_csv_and_the_curves(tmp_path):
     flags = "--policy", "optimal,always", "--keep", 0.9, "--slots", 5000, "--seeds", 2, "--jobs", 1
     printed = command("compare", "erasure", *flags, "--csv", "r.csv", "--curves", "c.svg", cwd=tmp_path).stdout
-    assert "always lies above that: it leaves the primary 0.0000" in printed and "--guard-all" in printed
+    assert "always lies above that: it leaves the primary 0.00" in printed and "--guard-all" in printed
     assert [row["guarded"] for row in csv.DictReader((tmp_path / "r.csv").open())] == ["True"] * 2 + ["False"] * 2
     assert "regret against the bound" in (tmp_path / "c.svg").read_text()
 

@@ -26,7 +26,8 @@ _EARLY = 20_000.0  # slots from the start, or from a finding, at which rests are
 _CLEARLY = 3.0  # standard errors of recovery that make a finding; one more for short rests, which are soon had
 _TOLERATED = 0.15  # of the share that the primary may lose: less recovery than that is not worth a finding
 _CAUTION = 0.25  # of one rest's standard error is taken for harm by the price: the error of the mean of 16
-_MOST_MARGIN = 0.75  # of what the primary may lose can be set aside for doubt; with what is left, the audit goes on
+_LEAST_LEFT = 0.25  # of what the primary may lose is never set aside for doubt alone, so that the audit can go on
+_ADAPTING = 4.0  # more losses are charged for each at first, where the rate adapts: one loss can cost it dozens
 _PRIOR_RESTS = 6.0  # that the noise of the shared blocks counts for, beside the rests' own
 _BLOCKS = 16  # over which the noise is taken, and rests over which a price is
 
@@ -79,7 +80,7 @@ def _end_block(state: State, channel: int, scale: int, rested: bool) -> None:
     elif rested:
         gain = 2 * (audit.delivered - row.delivered_by_half) / length - row.expected
         # Fades are heavy-tailed, so no one rest may count for more than two standard errors.
-        variance = max(row.noise, (gain / 2) ** 2, (2 * ledger.packet / length) ** 2)
+        variance = max(row.noise, (gain / 2) ** 2, (2 * ledger.packet / length) ** 2 / (1 + row.rests))
         if scale == audit.reach:
             _correct_price(state, channel, row, gain, variance)
         row.rests, row.gain = row.rests + 1, row.gain + gain
@@ -152,13 +153,15 @@ def margin(audit: Audit, ledger: Ledger) -> float:
     if is_priced(audit) or not (_may_suffer(audit) or audit.reach != NO_SCALE):
         return 0.0
     doubt = audit.doubt**2 / max(ledger.share, 0.01) * _may_suffer(audit)
-    return min(max(audit.suspected + doubt, 0.0), _MOST_MARGIN * ledger.share)
+    left = _LEAST_LEFT * np.exp(-2 * max(audit.suspected, 0.0) / max(ledger.share, 0.01))
+    return min(max(audit.suspected + doubt, 0.0), (1 - left) * ledger.share)
 
 
 @step
 def _surcharge(audit: Audit, ledger: Ledger) -> float:
-    """A primary that reports sizes adapts its rate, so while there is doubt, a loss counts for up to twice itself."""
-    return min(audit.doubt / max(ledger.share, 0.01), 1.0) if ledger.unit and not is_priced(audit) else 0.0
+    """A primary that reports sizes adapts its rate. A loss counts for more, which ends soon as the doubt does."""
+    doubt = min(audit.doubt / max(ledger.share, 0.01), 1.0)
+    return _ADAPTING * doubt**3 if ledger.unit and not is_priced(audit) else 0.0
 
 
 @step
@@ -203,7 +206,7 @@ def _resting(state: State, channel: int, scale: int) -> float:
     doubt = suspicion(ledger, state.scales[channel * SCALES + scale])
     if scale:
         doubt = max(doubt, suspicion(ledger, state.scales[channel * SCALES + scale - 1]))
-    is_cheap = block_length(scale) < LONGEST_TAIL and audit.exposed > 0
+    is_cheap = block_length(scale) < LONGEST_TAIL and (audit.exposed > 0 or state.cores[0].acks_only)
     likely = 1.0 if is_cheap or _may_suffer(audit) or audit.reach != NO_SCALE else _UNLIKELY
     early = 1 + _EARLY / (audit.since + _EARLY / 10)
     return min(_RESTING[scale] * likely * early * np.exp(1.5 * max(doubt - 0.5, 0.0)), _MOST_RESTING)
