@@ -1,4 +1,4 @@
-"""`keep: 0.9` on primaries drawn at random, counted at the primary. No constant was tuned on these seeds."""
+"""`keep: 0.9` on primaries drawn at random, counted at the primary. The guard was developed on seeds below 2,000."""
 
 from collections.abc import Iterator
 from pathlib import Path

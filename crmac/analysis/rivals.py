@@ -62,12 +62,12 @@ def about_the_guard(run: Run, rivals: dict[str, Rival]) -> list[str]:
     change = "costs the secondary" if plain.secondary >= run.secondary else "gains the secondary"
     words = (
         f"the guard {change} {abs(plain.secondary - run.secondary):.1%} of the slots here. "
-        f"Without it the primary keeps {plain.kept:.1%} and not {run.kept:.1%}"
+        f"Without it the primary keeps {plain.kept:.1%}, and with it {run.kept:.1%}"
     )
-    notes = [words + (", and in its worst window {:.1%} and not {:.1%}".format(*worst) if None not in worst else "")]
+    notes = [words + ("; in its worst window, {:.1%} and {:.1%}".format(*worst) if None not in worst else "")]
     if "fixed burst" in rivals:
-        found = "was chosen" if rivals["fixed burst"].burst else "is silence, as no burst keeps the promise, even"
-        notes.append(f"the fixed burst's length {found} in hindsight, which no radio has")
+        chosen = "the fixed burst's length was chosen in hindsight, which no radio has"
+        notes.append(chosen if rivals["fixed burst"].burst else "no fixed burst keeps the promise, whatever its length")
     return notes
 
 

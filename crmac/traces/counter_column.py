@@ -16,6 +16,7 @@ def counter_by_looks(header: list[str], rows: list[list[str]], known: dict[str, 
     names = [tokens.simple_name(name) for name in header]
     ends = [next((at for at, name in enumerate(names) if name in kind), None) for kind in (_SENDERS, _RECEIVERS)]
     link = {} if ends[0] is None or ends[1] is None else {"device": ends[0], "peer": ends[1]}
+    rows = rows[1:] if rows and not any(map(str.isdigit, "".join(rows[0]))) else rows  # a row of units
     by_link: dict[tuple[str, ...], list[list[str]]] = {}
     for row in (row for row in rows if len(row) >= len(header) > 1):
         by_link.setdefault(

@@ -5,7 +5,7 @@ category: '[crmac]'
 parameters:
 - {id: samp_rate, label: Sample Rate, dtype: real, default: samp_rate}
 - {id: waveform, label: Waveform, dtype: string, default: bench}
-- {id: offsets, label: Offsets (Hz), dtype: real_vector, default: '[0]'}
+- {id: offsets, label: Offsets (Hz), dtype: raw, default: '[0]'}
 
 inputs:
 - {domain: stream, dtype: complex}
@@ -20,6 +20,6 @@ templates:
 documentation: |-
   The far end of a Datagram Gate. It gives whole datagrams, in order, and drops one that lost a piece.
 
-  Offsets: where each channel lies, from the stream's centre.
+  Offsets: where each channel lies, from the stream's centre. With none, the block is idle.
 
 file_format: 1

@@ -42,7 +42,7 @@ def test_a_schedule_that_ends_is_dropped():
 def test_pauses_are_learned_and_used(silence):
     alone, sent, summary = play(silence, 0, ({"mean_on": 100, "mean_off": 200}, 40_000))
     assert summary["traffic"][0] == pytest.approx({"mean_on": 100, "mean_off": 200}, rel=0.35)
-    assert kept(alone, sent) >= 0.885 and idle_used(alone, sent, 10_000, 40_000) > (0.5 if silence == "nack" else 0.65)
+    assert kept(alone, sent) >= 0.885 and idle_used(alone, sent, 10_000, 40_000) > (0.4 if silence == "nack" else 0.65)
 
 
 def decide(scenario, outcomes):

@@ -6,6 +6,8 @@ import pytest
 import crmac
 from tests.support import crmac_json
 
+pytestmark = pytest.mark.long
+
 CELLS = (("beacon", 397, (3, 150), 0.3), ("broadcast", 31, (0,), 0.05), (True, 17, (5, 11), 0.2))
 
 

@@ -4,9 +4,13 @@ import json
 import time
 import urllib.request
 
+import pytest
+
 from crmac.model.hearing import ACK, NACK
 from crmac.radio.messages import Demand, Feedback, decode_decision, encode_feedback
 from tests.support import crmac, crmac_json, spelled
+
+pytestmark = pytest.mark.long
 
 
 def test_nothing_is_granted_to_an_empty_queue_and_steady_drops_are_told(start):

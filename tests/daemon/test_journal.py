@@ -10,6 +10,8 @@ from crmac.model.hearing import ACK, NACK
 from harness.rig import wait_for
 from tests.support import crmac, crmac_json, marks, spelled
 
+pytestmark = pytest.mark.long
+
 LEARNING = {"learning": {"listen": 300}, "objective": {"keep": 0.9}}
 
 

@@ -13,6 +13,8 @@ from harness.daemon import Daemon
 from harness.rig import wait_for
 from tests.support import ROOT, crmac, crmac_json, spelled
 
+pytestmark = pytest.mark.long
+
 LEARNING = {"learning": {"listen": 500}, "objective": {"keep": 0.9}}
 
 
@@ -103,7 +105,6 @@ def test_an_endpoint_off_loopback_needs_the_setting(radio):
         run(parse_scenario(spelled("erasure", radio=radio)))
 
 
-@pytest.mark.long
 def test_nothing_is_compiled_once_the_daemon_is_ready(tmp_path):
     """The daemon runs with an empty cache, under a listener that prints each compilation beside its log."""
     daemon = Daemon(tmp_path, spelled("erasure", {"model": "auto", "listen": 300, "probe": 30}, keep=0.9))

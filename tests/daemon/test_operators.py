@@ -14,6 +14,8 @@ from harness.daemon import Daemon
 from harness.rig import CRMAC, wait_for
 from tests.support import ROOT, crmac, crmac_json, spelled
 
+pytestmark = pytest.mark.long
+
 
 def test_a_state_file_serves_one_daemon_at_a_time(start, tmp_path):
     rig = start(spelled("erasure", weight=0.6), "--state", state := tmp_path / "state.json")
@@ -76,7 +78,6 @@ def test_a_stream_block_is_named_in_the_log(start, samples):
     wait_for(lambda: "use the ZMQ PUB Message Sink" in rig.log_file.read_text(), 20)
 
 
-@pytest.mark.long
 def test_without_a_place_for_compiled_code_it_runs_and_says_so_once():
     """Root can write anywhere, so Numba is left with only a locator that never applies."""
     environment = os.environ | {"NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}

@@ -10,6 +10,8 @@ import crmac
 from tests.support import crmac as command
 from tests.support import crmac_json
 
+pytestmark = pytest.mark.long
+
 
 def serve(tmp_path, policy, slots, **options):
     with socket.socket() as one, socket.socket() as other:

@@ -13,6 +13,8 @@ from harness.daemon import Daemon
 from harness.rig import wait_for
 from tests.support import ROOT, crmac_json, spelled
 
+pytestmark = pytest.mark.long
+
 SCRIPTS = {"bench": ROOT / "flowgraphs" / "loopback.py", "wpan": ROOT / "flowgraphs" / "tsch_loopback.py"}
 
 
@@ -58,13 +60,21 @@ def test_datagrams_of_any_size_arrive_whole_and_in_order(launch, result_of, tmp_
     assert [result[key] for key in ("offered", "delivered", "dropped", "queued", "lost")] == [8, 8, 0, 0, 0]
 
 
-@pytest.mark.long
 @pytest.mark.parametrize("load", [0.5, 2])
-@pytest.mark.parametrize(("waveform", "room", "share"), [("bench", 28, 0.45), ("wpan", 116, 0.75)])
-def test_half_and_twice_what_the_grants_carry(probe, tmp_path, waveform, room, share, load):
+@pytest.mark.parametrize(("waveform", "room", "share", "filled"), [("bench", 28, 0.45, 0.8), ("wpan", 116, 0.75, 0.72)])
+def test_half_and_twice_what_the_grants_carry(probe, tmp_path, waveform, room, share, filled, load):
+    """A short datagram has a burst to itself, so these sizes can fill 89% of bursts of 28 bytes, and 77% of 116."""
     tsch = {"learning": {"listen": 200}, "radio": {"lead": 2}}
     daemon = Daemon(tmp_path, tsch if waveform == "wpan" else spelled("erasure", weight=0.6))
-    flags = "--offer", load * share * room * 800, "--slots", 2000, "--queue-bytes", 20_000, "--json"
+    flags = (
+        "--offer",
+        load * share * room * 800,
+        "--slots",
+        2000,
+        "--queue-bytes",
+        20_000 if load > 1 else 100_000,
+        "--json",
+    )
     with daemon.running():
         result = probe(SCRIPTS[waveform], *daemon.flags, *flags, *["--chain", "0.95,0.05"] * (waveform == "bench"))
     print(result)
@@ -73,23 +83,24 @@ def test_half_and_twice_what_the_grants_carry(probe, tmp_path, waveform, room, s
     if load < 1:
         assert result["dropped"] == 0 and result["queued"] < 0.25 * result["offered"]
     else:
-        assert result["dropped"] > 0 and result["delivered_bytes"] >= 0.8 * room * result["sent"]
+        assert result["dropped"] > 0 and result["delivered_bytes"] >= filled * room * result["sent"]
 
 
-@pytest.mark.long
 def test_iperf_works_through_it(link, program):
     radio, inlet, outlet = link("bench")
-    server = [program("iperf"), "-s", "-u", "-B", "127.0.0.1", "-p", str(outlet), "-i", "1", "-t", "12"]
-    with subprocess.Popen(server, stdout=subprocess.PIPE, text=True) as listening:
-        assert any("UDP" in line for line in listening.stdout)
-        client = "-c", "127.0.0.1", "-u", "-p", str(inlet), "-b", "6k", "-l", "200", "-t", "4"
-        subprocess.run([program("iperf"), *client], capture_output=True, timeout=60)
-        lost, total = re.findall(r"(\d+)/ *(\d+) +\(", listening.communicate(timeout=60)[0])[-1]
-    radio.kill()
+    server = ["stdbuf", "-oL", program("iperf"), "-s", "-u", "-B", "127.0.0.1", "-p", str(outlet)]
+    client = [program("iperf"), "-c", "127.0.0.1", "-u", "-p", str(inlet), "-b", "6k", "-l", "200", "-t", "4"]
+    with subprocess.Popen(["timeout", "60", *server], stdout=subprocess.PIPE, text=True) as listening:
+        try:
+            assert any("UDP" in line for line in listening.stdout)
+            subprocess.run(client, capture_output=True, timeout=60)
+            lost, total = next(found for line in listening.stdout for found in re.findall(r"(\d+)/ *(\d+) +\(", line))
+        finally:
+            listening.terminate()
+            radio.kill()
     assert int(lost) == 0 and int(total) >= 12
 
 
-@pytest.mark.long
 def test_beacons_number_the_slots_and_are_spared_beside_a_foreign_network(probe, tmp_path):
     daemon, record = Daemon(tmp_path, {"learning": {"listen": 1000}, "radio": {"lead": 2}}), tmp_path / "heard.csv"
     flags = "--beacons", 97, "--broadcasts", 31, "--motes", 2, "--foreign", 3, "--slots", 3500, "--skip", 1500

@@ -21,6 +21,8 @@ from harness.daemon import Daemon
 from harness.rig import wait_for
 from tests.support import ROOT, marks, spelled
 
+pytestmark = pytest.mark.long
+
 FLOWGRAPHS = ROOT / "flowgraphs"
 SLOT = 0.04
 
@@ -47,7 +49,6 @@ def secondary(launch, result_of, compiled, tmp_path):
         (port,), record = free_ports(1), tmp_path / "trace.csv"
         if grc:
             command = compiled / f"secondary_{device}_grc.py", "--transmit", int(transmit), "--udp-port", port
-            command += "--udp-out", *free_ports(1)
         else:
             command = FLOWGRAPHS / f"secondary_{device}.py", "--udp-in", port, *["--transmit"] * transmit
         with daemon.running("--policy", "always"), socket.socket(type=socket.SOCK_DGRAM) as udp:

@@ -9,6 +9,8 @@ from harness.daemon import Daemon
 from harness.rig import wait_for
 from tests.support import ROOT, crmac_json, spelled
 
+pytestmark = pytest.mark.long
+
 LOOPBACK = ROOT / "flowgraphs" / "loopback.py"
 
 
@@ -26,7 +28,6 @@ def test_stock_zeromq_blocks_and_the_daemon_understand_each_other(probe, tmp_pat
 
 
 @pytest.mark.usefixtures("gnuradio")
-@pytest.mark.long
 def test_the_daemon_learns_the_sample_level_channel_and_beats_greedy():
     result = crmac_json("demo", "--gnuradio")
     assert result["weighted"] >= 1.1 * result["baselines"]["greedy"]["weighted"]
@@ -35,14 +36,12 @@ def test_the_daemon_learns_the_sample_level_channel_and_beats_greedy():
 
 
 @pytest.mark.usefixtures("gnuradio")
-@pytest.mark.long
 def test_the_primary_receivers_own_count_confirms_keep():
     result = crmac_json("demo", "--gnuradio", "--keep", 0.9, "--slots", 8000, "--seed", 1)
     assert 0.87 <= result["kept"] < 1 and result["secondary"] > 0.2
 
 
 @pytest.mark.usefixtures("gnuradio")
-@pytest.mark.long
 def test_two_channels_deliver_exactly_what_the_model_does_on_the_same_fades():
     result = crmac_json("demo", "two_channels", "--gnuradio", "--slots", 800)
     assert result["primary_alone"] == pytest.approx(result["baselines"]["optimal"]["primary_alone"], abs=1e-9)
@@ -95,7 +94,6 @@ def test_loopback_by_name_and_over_ipv6(probe, launch, tmp_path, host):
         assert "stop the radio that holds it" in second.communicate(timeout=60)[1]
 
 
-@pytest.mark.long
 def test_a_tsch_link_on_samples_keeps_its_packets_while_the_idle_slots_are_used(probe, tmp_path):
     daemon = Daemon(tmp_path, {"learning": {"listen": 400}, "radio": {"lead": 2}})
     with daemon.running():

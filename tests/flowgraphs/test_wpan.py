@@ -165,3 +165,17 @@ def test_the_two_parsers_agree():
             }
             assert live._asdict() == stored._asdict() | ends
     assert mac.parse(made[0]).asn == 2**33 + 5 and mac.parse(made[1]).refuses
+
+
+@pytest.mark.usefixtures("gnuradio")
+def test_a_recording_that_the_sigmf_package_wrote(tmp_path):
+    import sigmf
+
+    samples, frames = air(3, 15)
+    samples.tofile(tmp_path / "a.sigmf-data")
+    described = {"core:datatype": "cf32_le", "core:sample_rate": 4e6}
+    recording = sigmf.SigMFFile(data_file=tmp_path / "a.sigmf-data", global_info=described)
+    for start in (0, 40_000):
+        recording.add_capture(start, {"core:frequency": 2.425e9})
+    recording.tofile(tmp_path / "a.sigmf-meta")
+    assert crmac_json("sniff", tmp_path / "a.sigmf-meta")["frames"] == len(frames)

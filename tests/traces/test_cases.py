@@ -68,6 +68,7 @@ def test_an_lqi_for_the_fcs_damages_no_frame():
     assert counts(read_trace(CASES / "wpan_rssi_lqi_for_fcs.pcap")) == [30, 24, 6]
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("gnuradio")
 @pytest.mark.parametrize("name", SNIFFED)
 def test_sniff_takes_what_an_sdrs_tool_writes(name, tmp_path):

@@ -31,9 +31,11 @@ def read_frames(frames: list[Frame], options: ReadOptions, kind: str) -> Trace:
     choice = choose_link(counts, options.link)
     ours = np.array([link == choice.name for link in links])
     attempts = list(itertools.compress(sent, ours))
-    warnings += _missed_acks(attempts)
     reading = f"{kind}, link {choice.words}{endings}" + f"; {copies:,} copies from merged sniffers" * (copies > 0)
-    if not (times := slot_times(sent, warnings)):
+    times = slot_times(sent, warnings)
+    if not times or len({each.frame.channel for each in attempts}) > 1:  # or the retry may have hopped out of earshot
+        warnings += _missed_acks(attempts)
+    if not times:
         return Trace.of([each.outcome for each in attempts], "802.15.4", reading, warnings, **choice.details())
     channels = np.array([-1 if each.frame.channel is None else each.frame.channel for each in sent])
     air = Air(times.slots, channels, np.array([each.outcome for each in sent], np.int8))

@@ -99,7 +99,7 @@ class DatagramReceiver(Ports, gr.sync_block):
         for demodulator in self._demodulators:
             self._found += [(frame[0], frame[1]) for frame in demodulator.feed(input_items[0])]
         self._found.sort()
-        horizon = min(each.horizon for each in self._demodulators)
+        horizon = min((each.horizon for each in self._demodulators), default=0)
         while self._found and (len(self._demodulators) == 1 or self._found[0][0] <= horizon):
             data = self._found.pop(0)[1]
             if (payload := on_air.payload_of(data) if self._wpan else data) is not None:

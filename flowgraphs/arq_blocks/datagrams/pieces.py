@@ -37,7 +37,8 @@ class Outbox:
 
     def offer(self, datagram: bytes, now: float) -> bool:
         self.expire(now)
-        fits = len(datagram) <= LONGEST_DATAGRAM and self.queued + _weight(datagram) <= self._most_bytes
+        # Room is needed for the longest, or a full queue would take only short ones, which leave bursts half empty.
+        fits = len(datagram) <= LONGEST_DATAGRAM and self.queued + LONGEST_DATAGRAM <= self._most_bytes
         self.counts.update(offered=1, dropped=int(not fits), refused=int(len(datagram) > LONGEST_DATAGRAM))
         if fits:
             self._waiting.append((now, datagram))

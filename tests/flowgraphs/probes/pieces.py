@@ -24,6 +24,6 @@ far_end, held = Reassembler(), 0
 for number in range(20_000):  # one that never ends
     far_end.take(Piece((0x8000 * (number == 0) | number % 0x4000).to_bytes(2, "big") + bytes(100)))
     held = max(held, len(far_end._held or b""))
-outbox = Outbox(10_000, 5)
+outbox = Outbox(14_000, 5)
 taken = [outbox.offer(bytes(4000), time) for time in (0, 1, 2, 5.5)]
 print(json.dumps({"runs": results, "held": held, "taken": taken, "queued": outbox.queued, **outbox.counts}))
