@@ -32,6 +32,6 @@ def measure(folder: Path) -> Iterator[Figure]:
             for _ in range(10 * _SECONDS):
                 udp.sendto(bytes(1400), ("127.0.0.1", port))
                 time.sleep(0.1)
-            counts = json.loads(radio.communicate()[0].splitlines()[0])
+            counts = json.loads(next(line for line in radio.communicate()[0].splitlines() if line.startswith(b"{")))
         grants = counts["late"] + counts["sent"]
         yield Figure(f"lead {lead}: share of grants late", counts["late"] / grants, f"of {grants}", at_most=0.01)
