@@ -30,7 +30,7 @@ class Outbox:
         self._waiting: deque[tuple[float, bytes]] = deque()
         self._done = self._count = 0  # bytes of the first that have left; and pieces ever
         self.queued, self.waited, self.longest_wait = 0, 0.0, 0.0
-        self.counts = Counter(offered=0, sent=0, dropped=0, refused=0, sent_bytes=0)
+        self.counts = Counter(offered=0, sent=0, dropped=0, refused=0)
 
     def __len__(self) -> int:
         return len(self._waiting)
@@ -67,7 +67,6 @@ class Outbox:
             self._done, self._count = self._done + len(payload) - HEADER, self._count + 1
             if self._done < len(datagram) + _CRC:
                 return
-        self.counts["sent_bytes"] += len(datagram)
         self.waited, self.longest_wait = self.waited + now - since, max(self.longest_wait, now - since)
         self._remove("sent")
 
