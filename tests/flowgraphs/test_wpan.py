@@ -178,4 +178,4 @@ def test_a_recording_that_the_sigmf_package_wrote(tmp_path):
     for start in (0, 40_000):
         recording.add_capture(start, {"core:frequency": 2.425e9})
     recording.tofile(tmp_path / "a.sigmf-meta")
-    assert crmac_json("sniff", tmp_path / "a.sigmf-meta")["frames"] == len(frames)
+    assert crmac_json("sniff", tmp_path / "a.sigmf-meta", cwd=tmp_path)["frames"] == len(frames)
