@@ -68,9 +68,7 @@ class Share(gymnasium.Env):
                 raise InputError(f"{self._trace.name}: was recorded with the secondary active; give a silent recording")
             if self.scenario.channels and len(self.scenario.channels) != channels:
                 raise InputError(f"{self.scenario.source}: has other channels than the trace's {channels}")
-        objective = self.scenario.objective
-        rewards = self.scenario.rewards if self.scenario.channels else [1.0] * channels
-        self._ack_rewards = np.array([objective.ack_reward(reward) for reward in rewards])
+        self._ack_rewards = np.resize(self.scenario.ack_prices, channels)
         self.action_space = gymnasium.spaces.Discrete(channels + 1)
         self.observation_space = gymnasium.spaces.MultiDiscrete([channels + 1] + [4] * channels)
         self._channels, self._left = channels, 0
@@ -82,7 +80,9 @@ class Share(gymnasium.Env):
             return solve(self.scenario)
         fits = learn(self._trace, silence=self.scenario.hearing.silence)
         fitted = as_scenario({"channels": [fit.spelled() for fit in fits]}).channels
-        return solve(replace(self.scenario, channels=fitted, learning=None))
+        told = zip(fitted, np.resize(self.scenario.successes, len(fitted)).tolist(), strict=True)
+        channels = tuple(channel.changed(secondary_success=success) for channel, success in told)
+        return solve(replace(self.scenario, channels=channels, learning=None))
 
     @property
     def optimum(self) -> float:
@@ -122,15 +122,19 @@ class Share(gymnasium.Env):
 
     def _draw(self, first: int) -> deque[tuple]:
         """Of each slot: the observation in silence; what a burst would hear; reward and harm by action; the ACKs."""
+        states = None
         if self._trace:
             recorded = self._trace.heard[first : first + _DRAWN]
             heard = delivered = np.stack([recorded, under_a_burst(recorded)])
         elif self._world:
             drawn = self._world.draw(_DRAWN)
-            heard, delivered = drawn.heard, drawn.delivered
+            heard, delivered, states = drawn.heard, drawn.delivered, drawn.states
         seen, acks = np.take(OBSERVED, heard), (delivered == ACK).astype(int)
         harms, silence = acks[0] - acks[1], ((0, 0), (1, 0))
-        gains = np.pad(self.scenario.objective.send_reward - harms * self._ack_rewards, silence)
+        through = [self.scenario.got_through(np.full(len(harms), each), states) for each in range(self._channels)]
+        gains = np.pad(
+            self.scenario.objective.send_reward * np.column_stack(through) - harms * self._ack_rewards, silence
+        )
         rewards = gains + (acks[0] @ self._ack_rewards)[:, None]
         columns = np.pad(seen[0], silence), seen[1], rewards, np.pad(harms, silence), acks[0].sum(axis=1)
         return deque(zip(*(column.tolist() for column in columns), strict=True))

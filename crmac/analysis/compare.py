@@ -15,7 +15,7 @@ from crmac.analysis.solve import solve
 from crmac.control.own_policy import name_of
 from crmac.files.scenario_file import as_scenario
 from crmac.model.errors import InputError, whole
-from crmac.model.hearing import ACK
+from crmac.model.hearing import ACK, SILENT
 from crmac.model.scenario import Scenario
 from crmac.traces.reader import as_trace
 from crmac.traces.trace import Trace
@@ -79,9 +79,9 @@ def _rates(
 
 def _earned(run: Run, scenario: Scenario) -> dict[str, list]:
     assert run.per_slot is not None
-    prices = np.array([scenario.objective.ack_reward(reward) for reward in scenario.rewards])
-    acks, sent = run.per_slot["delivered"] == ACK, run.per_slot["tx"].any(axis=1)
-    rewards = (acks * prices).sum(axis=1) + scenario.objective.send_reward * sent
+    acks, tx = run.per_slot["delivered"] == ACK, run.per_slot["tx"]
+    through = scenario.got_through(np.where(tx.any(axis=1), tx.argmax(axis=1), SILENT), run.per_slot.get("state"))
+    rewards = (acks * scenario.ack_prices).sum(axis=1) + scenario.objective.send_reward * through
     ends = np.unique(np.linspace(1, len(rewards), _CURVE_POINTS).astype(int))
     return {"slots": ends.tolist(), "sums": rewards.cumsum()[ends - 1].tolist()}
 

@@ -8,7 +8,7 @@ from crmac.model.compiled import kernel
 from crmac.model.hearing import ACK, IDLE, NACK, SILENT, UNHEARD
 from crmac.model.objective import Objective
 from crmac.model.rates import Rates, Tally
-from crmac.model.scenario import Scenario
+from crmac.model.scenario import Learning, Scenario
 from crmac.model.windows import starved
 from crmac.planning.policies.burst import burst_step
 from crmac.traces.trace import Trace
@@ -50,7 +50,7 @@ def _every_length(
     outcomes, granted, found = np.ascontiguousarray(heard[:, 0]), np.empty(len(heard), np.int8), []
     for length in _LENGTHS:
         _play(outcomes, length, lead, granted)
-        tally = Tally(objective, [1.0])
+        tally = Tally(Scenario(objective=objective, learning=Learning()))
         tally.add(delivered, granted, sizes)
         found.append(
             FixedBurst(length, tally.rates(), tally.worst_window, float(tally.acks.sum()) / max(tally.packets, 1))

@@ -69,7 +69,7 @@ def play(trace: Trace, scenario: Scenario, seed: int, policy: Any, record: bool 
     controller, slots = make_controller(scenario, seed, policy, guarded=guarded), []
     controller.renumber(trace.first_slot, restarted=False)
     grants = []
-    tally, unknown, repeats = Tally(scenario.objective, scenario.rewards), 0, np.zeros(2, int)
+    tally, unknown, repeats = Tally(scenario), 0, np.zeros(2, int)
     for first in range(0, trace.slots, _BLOCK):
         outcomes, active = recorded[first : first + _BLOCK], trace.sent[first : first + _BLOCK]
         sizes = None if trace.sizes is None else trace.sizes[first : first + _BLOCK]
@@ -89,7 +89,7 @@ def play(trace: Trace, scenario: Scenario, seed: int, policy: Any, record: bool 
             repeats += np.count_nonzero(active & sending & (delivered[1] == ACK)), np.count_nonzero(active & sending)
             tally.unknown += active.sum(axis=0)
             delivered = np.where(active, ABSENT, delivered)
-        grants.append(granted != SILENT)
+        grants += [granted != SILENT] if trace.slot_seconds else []
         tally.add(delivered, granted, None if sizes is None else sizes[skip:])
 
     details = {"listened": listen, **tally.details(), **tally.counts(), **controller.summary()}

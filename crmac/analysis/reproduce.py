@@ -1,6 +1,6 @@
 """Deciding a journal's slots again, to check that the controller did what its code says."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -56,7 +56,7 @@ def reproduce(trace: JournalTrace) -> Run:
         objective = Program.from_dict(trace.stretches[-1].record["program"]).objective
 
     listen = max(scenario.learning.listen - heard_before, 0) if scenario.learning else 0
-    tally = Tally(objective, scenario.rewards)
+    tally = Tally(replace(scenario, objective=objective))
     reported = np.flatnonzero((trace.outcomes != ABSENT).any(axis=1))
     outcomes, sent = trace.outcomes[reported[listen:]], trace.sent[reported[listen:]]
     tally.add(np.stack([outcomes] * 2), np.where(sent.any(axis=1), sent.argmax(axis=1), SILENT))

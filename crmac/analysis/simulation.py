@@ -74,7 +74,7 @@ def listening_slots(scenario: Scenario, slots: int) -> int:
 
 def drive(controller: Controller, world: World | KnownErasures, slots: int, listen: int, record: bool = False) -> Run:
     parts = []
-    tally = Tally(controller.objective, controller.scenario.rewards)
+    tally = Tally(controller.scenario)
     for first in range(0, slots, world.block):
         drawn = world.draw(min(world.block, slots - first))
         block = Block.of(drawn.heard, states=drawn.states)
@@ -82,7 +82,7 @@ def drive(controller: Controller, world: World | KnownErasures, slots: int, list
         if record:
             parts.append(slots_of(drawn.heard, drawn.delivered, block.granted, state=drawn.states))
         skip = max(listen - first, 0)
-        tally.add(drawn.delivered[:, skip:], block.granted[skip:])
+        tally.add(drawn.delivered[:, skip:], block.granted[skip:], states=drawn.states[skip:])
     return _result(controller, tally, slots, listen, parts)
 
 
@@ -96,7 +96,7 @@ def drive_reacting(
 ) -> Run:
     """A slot at a time, since what the primary does next depends on the decision. `has_data` is by slot."""
     parts, channels = [], controller.scenario.channel_count
-    tally = Tally(controller.objective, controller.scenario.rewards)
+    tally = Tally(controller.scenario)
     sizes, states = np.full((1, channels), NO_SIZE), np.zeros((1, channels), np.int8)
     block = controller.with_wishes(Block.of(np.zeros((2, 1, channels)), allowed=np.ones(1), states=states, sizes=sizes))
     step, pending = controller.ready_for(block), deque([SILENT] * controller.scenario.hearing.lead)
@@ -117,7 +117,7 @@ def drive_reacting(
         if record:
             parts.append(slots_played(played, granted))
         skip = max(listen - first, 0)
-        tally.add_runs(played.delivered[:, skip:], granted[skip:], played.sizes[:, skip:])
+        tally.add_runs(played.delivered[:, skip:], granted[skip:], played.sizes[:, skip:], played.states[skip:])
     return _result(controller, tally, slots, listen, parts)
 
 

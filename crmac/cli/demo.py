@@ -75,8 +75,7 @@ def demo(
         command += ["--slots", str(slots), "--seed", str(seed), "--wait", "300", "--json"]
         radio, daemon = run_both(loaded, command, slots, seed, live=not as_json and sys.stdout.isatty())
     if gnuradio:
-        acks = zip(radio["primary_by_channel"], loaded.rewards, strict=True)
-        radio["weighted"] = sum(rate * loaded.objective.ack_reward(reward) for rate, reward in acks)
+        radio["weighted"] = float(loaded.ack_prices @ radio["primary_by_channel"])
         radio["weighted"] += loaded.objective.send_reward * radio["secondary"]
     fades = radio.pop("fades", None)
     if gnuradio:

@@ -25,10 +25,10 @@ def loopback_command(scenario: Scenario, folder: Path, deaf: int | None, backoff
 
 def flowgraph_command(scenario: Scenario, listen: int) -> list[str]:
     channels = scenario.channels
-    plain = all(channel.is_erasure for channel in channels) and not scenario.behaviours
+    plain = all(channel.is_erasure and not channel.loses_secondary for channel in channels) and not scenario.behaviours
     if len(channels) > 2 or not plain or not scenario.hearing.perfect:
         raise InputError(
-            f"{scenario.source}: the sample-level demo has one or two plain erasure channels, lead 1 and no miss"
+            f"{scenario.source}: the sample-level demo takes one or two plain erasure channels, at lead 1, always heard"
         )
     found = require_gnuradio()
     command = [found.python, str(shipped("flowgraphs") / "loopback.py"), "--skip", str(listen), "--fades"]

@@ -15,6 +15,7 @@ _MOST_DRAWN = 3 * _CELLS_A_ROW  # cells: a longer slotframe is easier to read as
 _LABELS = {
     "primary": "primary ACKs a slot",
     "secondary": "secondary packets a slot",
+    "duty": "share of the slots sent in",
     "weighted": "objective a slot",
     "primary_alone": "primary alone",
     "kept": "share that the primary keeps",

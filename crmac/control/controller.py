@@ -63,6 +63,7 @@ class Controller:
 
         core = self.core
         core.lead, core.acks_only, core.audible = hearing.lead, hearing.silence == "nack", 1 - hearing.miss
+        core.false_ack, core.false_nack = hearing.false_ack, hearing.false_nack
         core.deaf_after = max(_MIN_DEAF_AFTER, math.ceil(math.log(1e-6) / math.log(hearing.miss or 1e-6)))
         core.random = np.random.SeedSequence([seed, 1]).generate_state(1, np.uint64)[0]
         core.wake = self.learning.listen if self.learning else 0
@@ -191,7 +192,7 @@ class Controller:
         outcomes = block.heard[0, slot].tolist()
         if in_use != SILENT:
             outcomes[in_use] = block.heard[1, slot, in_use]
-        block.wish[0] = self.own.wish(in_use, outcomes)
+        block.wish[0] = self.own.wish(in_use, outcomes, block.states[slot] if len(block.states) else None)
 
     def take_job(self) -> Job | None:
         """The job that is due. There is none while another is being worked on."""
@@ -210,6 +211,7 @@ class Controller:
             learning=self.learning,
             known=() if self.learning else self.scenario.channels,
             rewards=self.scenario.rewards,
+            successes=self.scenario.successes,
             symbols=self.recent(len(self.history) if self.learning and not frozen else 0),
             tracks=self.tracks,
             probe=any(link.probes_left for link in self.links),

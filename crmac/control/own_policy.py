@@ -31,8 +31,7 @@ class OwnPolicy:
 
     def __init__(self, code: Any, scenario: Scenario, protected: bool = True) -> None:
         self.name, self.protected, self._channels = name_of(code), protected, scenario.channel_count
-        self._ack_rewards = [scenario.objective.ack_reward(reward) for reward in scenario.rewards]
-        self._send_reward = scenario.objective.send_reward
+        self._scenario, self._ack_prices = scenario, scenario.ack_prices
         try:
             code = code() if isinstance(code, type) else code
             getattr(code, "reset", lambda: None)()
@@ -44,12 +43,11 @@ class OwnPolicy:
         self._act: Callable[[np.ndarray], Any] = act
         self._on_reward = getattr(code, "on_reward", None)
 
-    def wish(self, in_use: int, outcomes: Sequence[int]) -> int:
+    def wish(self, in_use: int, outcomes: Sequence[int], states: np.ndarray | None = None) -> int:
         """The channel that it wants, or SILENT, having heard a slot in which the secondary was on `in_use`."""
         try:
             if self._on_reward:
-                acked = (price for price, outcome in zip(self._ack_rewards, outcomes, strict=True) if outcome == ACK)
-                self._on_reward(sum(acked) + self._send_reward * (in_use != SILENT))
+                self._on_reward(self._reward(in_use, outcomes, states))
             answer = self._act(np.array([in_use + 1, *map(OBSERVED.__getitem__, outcomes)]))
         except Exception as error:
             raise CrmacError(f"policy {self.name}: raised {_located(error)}") from error
@@ -63,6 +61,11 @@ class OwnPolicy:
                 f"or k from 1 to {self._channels} to transmit on channel k-1"
             )
         return action - 1
+
+    def _reward(self, in_use: int, outcomes: Sequence[int], states: np.ndarray | None) -> float:
+        acked = sum(price for price, outcome in zip(self._ack_prices, outcomes, strict=True) if outcome == ACK)
+        (through,) = self._scenario.got_through(np.array([in_use]), None if states is None else states[None])
+        return float(acked + self._scenario.objective.send_reward * through)
 
 
 class Burst:

@@ -17,7 +17,7 @@ class Lookup(NamedTuple):
     """What the slot loop reads of a program."""
 
     matrices: np.ndarray  # of the belief update, as `update_matrices` gives them
-    next_acks: np.ndarray  # [channel, state]: the chance of an ACK in the slot after, with the secondary silent
+    next_acks: np.ndarray  # [channel, state]: the chance that the slot after reads as an ACK, with the secondary silent
     busy: np.ndarray  # [channel, state]: the chance that the primary sends
     places: np.ndarray  # [channel, cell], as in Schedule
     free_places: np.ndarray  # [channel]: the place that its free cells share
@@ -44,7 +44,12 @@ class Program:
         channels = self.problem.channels
         matrices = update_matrices(channels, self.problem.hearing)
         self.start = stationary_posteriors(channels)
-        next_acks = padded([channel.transition @ channel.ack_silent * channel.load for channel in channels])
+        hearing = self.problem.hearing
+        read = (
+            c.ack_silent * c.load * (1 - hearing.false_ack - hearing.false_nack) + c.busy * hearing.false_ack
+            for c in channels
+        )
+        next_acks = padded([channel.transition @ acks for channel, acks in zip(channels, read, strict=True)])
         busy, schedules = padded([channel.busy for channel in channels]), [channel.schedule for channel in channels]
         places = padded([each.places if each else np.zeros(1) for each in schedules]).astype(np.int16)
         free_places = np.array([len(each.active) if each else 0 for each in schedules], np.int16)

@@ -32,6 +32,7 @@ class Job:
     learning: Learning | None
     known: tuple[Channel, ...]
     rewards: tuple[float, ...]
+    successes: tuple[float, ...]  # as in Scenario
     symbols: np.ndarray
     tracks: tuple[Track, ...] | None
     probe: bool
@@ -85,6 +86,8 @@ def work(job: Job, planner: Planner = plan_directly) -> Iterator[Update]:
             return
         channels = _planned(tracks)
         moved = job.tracks is None or channels != _planned(job.tracks) or any(map(_remapped, tracks, job.tracks))
+        told = zip(channels, job.successes, strict=True)
+        channels = tuple(each.changed(secondary_success=success) if success < 1 else each for each, success in told)
     objective = job.objective
     if job.learning and any(channel.schedule for channel in channels):  # which only the long-run average covers
         objective = replace(objective, discount=None, horizon=None)

@@ -29,6 +29,8 @@ class Core:
     lead: Annotated[int, Between(1, MAX_LEAD)]  # feedback of slot n decides slot n + lead
     acks_only: bool  # whether hearing nothing counts as a NACK
     audible: Share  # the chance that an ACK is overheard
+    false_ack: Share  # with the next, as in Hearing
+    false_nack: Share
     deaf_after: Count  # unheard slots in a row after which a channel is not granted
     guard: Annotated[int, Between(UNGUARDED, FLOOR)]  # which promise the guard holds
     promise: Share  # the keep or the floor

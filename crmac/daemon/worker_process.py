@@ -19,7 +19,14 @@ def _rehearse(job: Job) -> None:
     symbols = np.repeat(np.arange(20, dtype=np.uint8) % 2, np.arange(20) + 2)[:, None]
     for update in work(
         replace(
-            job, symbols=symbols, rewards=job.rewards[:1], tracks=None, probe=False, forced=True, ages=(len(symbols),)
+            job,
+            symbols=symbols,
+            rewards=job.rewards[:1],
+            successes=job.successes[:1],
+            tracks=None,
+            probe=False,
+            forced=True,
+            ages=(len(symbols),),
         )
     ):
         if update.program:

@@ -124,6 +124,9 @@ class _Channel(_Section):
     behaviour: _Behaviour | None = None
     idle_states: Count = 0
     collisions_heard: Number = 1
+    secondary_success: Annotated[Row, BeforeValidator(lambda value: value if isinstance(value, list) else [value])] = [
+        1
+    ]
     reward: Number = 1
     copies: Annotated[Count, Field(ge=1, le=MAX_CHANNELS)] = 1
 
@@ -164,6 +167,8 @@ class _Radio(_Section):
     lead: Count | None = None
     miss: Number | None = None
     silence: Word | None = None
+    false_ack: Number | None = None
+    false_nack: Number | None = None
 
 
 class _File(_Section):
@@ -246,7 +251,7 @@ def parse_scenario(document: Any, source: str = "scenario") -> Scenario:
             learning = Learning(**_given(file.learning)) if "learning" in document else None
         with _within("radio."):
             settings = _given(file.radio)
-            hearing = Hearing(**{key: settings.pop(key) for key in ("lead", "miss", "silence") if key in settings})
+            hearing = Hearing(**{key: settings.pop(key) for key in Hearing.__dataclass_fields__ if key in settings})
             reserved = tuple(_reserved(*each) for each in enumerate(settings.pop("reserved", ())))
             radio = Radio(**settings, reserved=reserved)
         return Scenario(
@@ -266,7 +271,12 @@ def scenario_text(document: dict[str, Any], comments: list[str]) -> str:
 
 
 def _channel(section: _Channel) -> Channel:
-    channel = _fading(section).changed(idle_states=section.idle_states, collisions_heard=section.collisions_heard)
+    success = section.secondary_success
+    channel = _fading(section).changed(
+        idle_states=section.idle_states,
+        collisions_heard=section.collisions_heard,
+        secondary_success=success[0] if len(success) == 1 else success,
+    )
     traffic = _given(section.traffic)
     if traffic.keys() == {"mean_on", "mean_off"}:
         return channel.with_pauses(**traffic)

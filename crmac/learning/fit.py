@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from crmac.learning.fitted import FIXED_ACKS, PAUSED_ERASURE, Fit
-from crmac.learning.hmm import ArqHMM, emission_table
+from crmac.learning.hmm import RIGHTLY_READ, ArqHMM, emission_table
 from crmac.learning.recursion import Recursion
 from crmac.model.channel import Channel
 from crmac.model.hearing import ACK, NACK
@@ -20,9 +20,15 @@ _RESTART_SLOTS = 50_000
 class Evidence:
     """One channel's symbols (see Hearing.symbols) and the settings to fit them under."""
 
-    def __init__(self, symbols: np.ndarray, prior: float = 0.5, visibility: float = 1.0, reward: float = 1.0) -> None:
+    def __init__(
+        self,
+        symbols: np.ndarray,
+        prior: float = 0.5,
+        reads_as_ack: tuple[float, float] = RIGHTLY_READ,
+        reward: float = 1.0,
+    ) -> None:
         self.symbols = np.ascontiguousarray(symbols, np.uint8)
-        self.prior, self.visibility, self.reward = prior, visibility, reward
+        self.prior, self.reads_as_ack, self.reward = prior, reads_as_ack, reward
         self.counts = np.array([np.count_nonzero(self.symbols == symbol) for symbol in range(6)]).reshape(2, 3)
         self._last: tuple[tuple[int, int], Recursion] | None = None
         self.heard = int(self.counts[:, [NACK, ACK]].sum())
@@ -30,7 +36,7 @@ class Evidence:
 
     def log_likelihood(self, channel: Channel) -> float:
         """Of what was heard, with the chain started from its stationary distribution."""
-        emission = emission_table(np.stack([channel.ack_silent, channel.ack_transmit]), self.visibility)
+        emission = emission_table(np.stack([channel.ack_silent, channel.ack_transmit]), self.reads_as_ack)
         return self._recursion(self.symbols, channel.states).log_likelihood(
             channel.stationary, channel.transition, emission
         )
@@ -60,7 +66,7 @@ class Evidence:
     def hmm(self, model: str | int, transition: np.ndarray, acks: np.ndarray) -> ArqHMM:
         survives = self._survives(model)
         params = "tb" if survives else "t" if model in FIXED_ACKS else "tab" if self.probed else "ta"
-        hmm = ArqHMM(len(transition), params, self.prior, self.visibility)
+        hmm = ArqHMM(len(transition), params, self.prior, self.reads_as_ack)
         hmm.transmat_ = transition
         if model in FIXED_ACKS:
             hmm.acks_ = np.array(FIXED_ACKS[str(model)])
@@ -72,7 +78,9 @@ class Evidence:
 
     def _survives(self, model: str | int) -> bool:
         """Whether an erasure channel's packets were heard to get through bursts, which are taken to kill them."""
-        return model in ("erasure", PAUSED_ERASURE) and bool(self.counts[1, ACK] >= MIN_PROBES)
+        misread = self.reads_as_ack[0] * self.counts[1, [NACK, ACK]].sum()
+        beyond_chance = self.counts[1, ACK] - misread - 3 * math.sqrt(misread)
+        return model in ("erasure", PAUSED_ERASURE) and bool(beyond_chance >= MIN_PROBES)
 
     def _run(self, hmm: ArqHMM, symbols: np.ndarray, iterations: int, tolerance: float) -> ArqHMM:
         hmm.n_iter, hmm.monitor_.tol = iterations, tolerance

@@ -11,6 +11,7 @@ from crmac.model.hearing import ACK, NACK
 
 # The prior's successes under interference, against one failure: absent evidence, a collision kills the packet.
 _SURVIVAL_PRIOR = 0.01
+RIGHTLY_READ = (0.0, 1.0)
 
 
 class _Monitor(ConvergenceMonitor):
@@ -29,8 +30,8 @@ class ArqHMM(BaseHMM):
     """Observations are one column of symbols, 3 * transmit + outcome.
 
     Set `transmat_` and `acks_[transmit, state]` before fitting. `params` may hold "t" for transitions, "a" for the
-    silent ACK chances and "b" for those under interference. `prior` is a pseudo-count, and `visibility` the chance
-    that an ACK is not taken for a NACK.
+    silent ACK chances and "b" for those under interference. `prior` is a pseudo-count, and `reads_as_ack` is
+    as in Hearing.
     """
 
     transmat_: np.ndarray
@@ -41,12 +42,12 @@ class ArqHMM(BaseHMM):
         n_components: int = 2,
         params: str = "tab",
         prior: float = 0.5,
-        visibility: float = 1.0,
+        reads_as_ack: tuple[float, float] = RIGHTLY_READ,
         n_iter: int = 100,
         tol: float = 1e-2,
     ) -> None:
         super().__init__(n_components, n_iter=n_iter, tol=tol, params=params, init_params="", implementation="scaling")
-        self.prior, self.visibility = prior, visibility
+        self.prior, self.reads_as_ack = prior, reads_as_ack
         self.monitor_ = _Monitor(tol, n_iter, False)
         self.startprob_ = np.full(n_components, 1 / n_components)
 
@@ -55,10 +56,14 @@ class ArqHMM(BaseHMM):
         return _pseudo_counts(self.n_components, self.prior)
 
     def ack_counts(self, emissions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Expected true ACKs and NACKs [transmit, state], where a missed ACK may have passed for a NACK."""
+        """Expected true ACKs and NACKs [transmit, state], where either may have passed for the other."""
         by_action = emissions.reshape(2, 3, -1)
-        missed = self.acks_ * (1 - self.visibility) / (1 - self.acks_ * self.visibility).clip(1e-300)
-        return by_action[:, ACK] + missed * by_action[:, NACK], (1 - missed) * by_action[:, NACK]
+        falsely, rightly = self.reads_as_ack
+        heard = self.acks_ * rightly + (1 - self.acks_) * falsely
+        missed = self.acks_ * (1 - rightly) / (1 - heard).clip(1e-300)
+        false = (1 - self.acks_) * falsely / heard.clip(1e-300)
+        acks, nacks = by_action[:, ACK], by_action[:, NACK]
+        return (1 - false) * acks + missed * nacks, (1 - missed) * nacks + false * acks
 
     def iterate(self, recursion: Recursion) -> "ArqHMM":
         """`fit` on a sequence that is ready. Checking it anew, as `fit` does, would cost a refit an iteration."""
@@ -80,10 +85,10 @@ class ArqHMM(BaseHMM):
 
     def _compute_likelihood(self, X: np.ndarray) -> np.ndarray:
         """Used by hmmlearn's own recursions, such as `score` and `predict_proba`."""
-        return emission_table(self.acks_, self.visibility)[X[:, 0]]
+        return emission_table(self.acks_, self.reads_as_ack)[X[:, 0]]
 
     def _do_estep(self, X: np.ndarray, lengths: Any) -> tuple[dict[str, np.ndarray], float]:
-        emission = emission_table(self.acks_, self.visibility)
+        emission = emission_table(self.acks_, self.reads_as_ack)
         log_likelihood, transitions, emissions = self._recursion.expected_counts(
             self.startprob_, self.transmat_, emission
         )
@@ -114,10 +119,10 @@ def _pseudo_counts(states: int, prior: float) -> tuple[np.ndarray, np.ndarray, n
     return prior * transitions, prior * acks, prior * nacks
 
 
-def emission_table(acks: np.ndarray, visibility: float) -> np.ndarray:
+def emission_table(acks: np.ndarray, reads_as_ack: tuple[float, float]) -> np.ndarray:
     """The likelihood of each symbol in each state. A symbol that no state can give says nothing about the state."""
     table = np.ones((2, 3, acks.shape[1]))
-    table[:, ACK] = acks * visibility
+    table[:, ACK] = acks * reads_as_ack[1] + (1 - acks) * reads_as_ack[0]
     table[:, NACK] -= table[:, ACK]
     table[~table.any(axis=2)] = 1
     return table.reshape(6, -1)

@@ -34,7 +34,7 @@ def intervals(evidence: Evidence, fit: Fit) -> dict[str, list]:
 
     def gradient(odds: np.ndarray) -> np.ndarray:
         transition, hmm.acks_ = chances(odds)
-        emission = emission_table(hmm.acks_, evidence.visibility)
+        emission = emission_table(hmm.acks_, evidence.reads_as_ack)
         _, counts, emissions = recursion.expected_counts(hmm.startprob_, transition, emission)
         counts += prior_transitions
         good, bad = hmm.ack_counts(emissions)

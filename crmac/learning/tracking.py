@@ -44,7 +44,7 @@ class Recent:
             symbols = np.where(frame.used[cells], symbols, UNHEARD)
         if (idle := symbols >= IDLE_SYMBOL).any():
             symbols = np.where(idle, NACK if self.hearing.silence == "nack" else UNHEARD, symbols)
-        return Evidence(symbols, self.prior, self.hearing.ack_visibility, self.reward)
+        return Evidence(symbols, self.prior, self.hearing.reads_as_ack, self.reward)
 
     def pauses(self, frame: Slotframe | None) -> Pauses | None:
         if frame or self.hearing.silence == "nack" or not reports_idle(self.symbols):

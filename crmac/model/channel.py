@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ class Channel:
 
     In the first `idle_states` the primary sends nothing; `collisions_heard` is then the chance that a packet lost
     under a burst still draws a NACK that is heard. With a `schedule` it sends only in some slots, in any state.
+    `secondary_success` is each state's chance that a packet of the secondary's gets through.
     """
 
     transition: np.ndarray
@@ -29,6 +31,7 @@ class Channel:
     idle_states: int
     collisions_heard: float
     schedule: Schedule | None
+    secondary_success: np.ndarray
 
     def __init__(
         self,
@@ -39,6 +42,7 @@ class Channel:
         idle_states: int = 0,
         collisions_heard: float = 1.0,
         traffic: Schedule | dict[str, Any] | None = None,
+        secondary_success: Any = 1.0,
     ) -> None:
         matrix = _transition_matrix(transition)
         if ack_transmit is None:
@@ -58,6 +62,8 @@ class Channel:
         object.__setattr__(self, "idle_states", idle_states)
         object.__setattr__(self, "collisions_heard", float(collisions_heard))
         object.__setattr__(self, "schedule", Schedule(**traffic) if isinstance(traffic, dict) else traffic)
+        success = [secondary_success] * len(matrix) if isinstance(secondary_success, Real) else secondary_success
+        object.__setattr__(self, "secondary_success", _probabilities("secondary_success", success, len(matrix)))
 
     def changed(self, **keys: Any) -> "Channel":
         """With other values for some keys of `to_dict`."""
@@ -69,6 +75,7 @@ class Channel:
             raise InputError(f"traffic: doubles the states; give at most {MAX_STATES // 2}, and no idle_states")
         turns = [[1 - 1 / mean_off, 1 / mean_off], [1 / mean_on, 1 - 1 / mean_on]]
         acks = {key: np.kron([0, 1], getattr(self, key)) for key in ("ack_silent", "ack_transmit")}
+        acks["secondary_success"] = np.tile(self.secondary_success, 2)
         return self.changed(transition=np.kron(turns, self.transition), idle_states=self.states, **acks)
 
     @classmethod
@@ -124,6 +131,21 @@ class Channel:
     def is_erasure(self) -> bool:
         return self.ack_silent.tolist() == [0, 1] and not self.ack_transmit.any() and not self.has_traffic
 
+    @cached_property
+    def loses_secondary(self) -> bool:
+        """Whether a packet of the secondary's can be lost."""
+        return bool((self.secondary_success < 1).any())
+
+    @property
+    def mean_success(self) -> float:
+        return min(float(self.stationary @ self.secondary_success), 1.0) if self.loses_secondary else 1.0
+
+    def success_ahead(self, slots: int) -> np.ndarray:
+        """`secondary_success`, `slots` slots after each state."""
+        if not self.loses_secondary:
+            return self.secondary_success
+        return np.linalg.matrix_power(self.transition, slots) @ self.secondary_success
+
     def acks_ahead(self, slots: int) -> np.ndarray:
         """The chance of an ACK `slots` slots after each state, in an active slot, indexed by [transmit, state]."""
         acks = self.load * np.stack([self.ack_silent, self.ack_transmit])
@@ -135,12 +157,13 @@ class Channel:
         traffic: dict[str, Any] = {"idle_states": self.idle_states} if self.idle_states else {}
         traffic |= {"collisions_heard": self.collisions_heard} if self.collisions_heard < 1 else {}
         traffic |= {"traffic": self.schedule.to_dict()} if self.schedule else {}
-        return {**arrays, "reward": self.reward, **traffic}
+        success = {"secondary_success": self.secondary_success.tolist()} if self.loses_secondary else {}
+        return {**arrays, "reward": self.reward, **traffic, **success}
 
     @cached_property
     def _identity(self) -> tuple[Any, ...]:
-        chances = np.concatenate([self.transition.ravel(), self.ack_silent, self.ack_transmit]).tolist()
-        return (*chances, self.reward, self.idle_states, self.collisions_heard, self.schedule)
+        chances = np.concatenate([self.transition.ravel(), self.ack_silent, self.ack_transmit, self.secondary_success])
+        return (*chances.tolist(), self.reward, self.idle_states, self.collisions_heard, self.schedule)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Channel) and self._identity == other._identity

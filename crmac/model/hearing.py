@@ -1,6 +1,7 @@
 """What the secondary hears of the primary's feedback, and how late."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 
@@ -21,15 +22,21 @@ AS_DECIDED = -1  # in place of a `tx` report
 NO_SIZE = -1.0  # in place of a `size` report
 MAX_SIZE = 1e9  # in any unit: sums of them stay exact
 MAX_LEAD = 8
+_MISREADINGS = ("false_ack", "false_nack")
 
 
 @dataclass(frozen=True)
 class Hearing:
-    """Feedback of slot n decides slot n + `lead`; it is lost with chance `miss`; `silence` says what that means."""
+    """Feedback of slot n decides slot n + `lead`; it is lost with chance `miss`; `silence` says what that means.
+
+    A lost packet's feedback reads as an ACK with chance `false_ack`, and an ACK as a NACK with chance `false_nack`.
+    """
 
     lead: int = 1
     miss: float = 0.0
     silence: str = "unheard"
+    false_ack: float = 0.0
+    false_nack: float = 0.0
 
     def __post_init__(self) -> None:
         if not isinstance(self.lead, int) or not 1 <= self.lead <= MAX_LEAD:
@@ -38,10 +45,21 @@ class Hearing:
             raise InputError(f"miss: {self.miss:g} is out of range; give a probability from 0 to below 1")
         if self.silence not in ("unheard", "nack"):
             raise InputError(f"silence: {self.silence!r} is unknown; give unheard or nack")
+        for key in _MISREADINGS:
+            if not 0 <= getattr(self, key) < 0.5:
+                raise InputError(f"{key}: {getattr(self, key):g} is out of range; give a probability below 0.5")
+
+    def to_dict(self) -> dict[str, Any]:
+        """What needs nothing new is spelled as it always was."""
+        return {key: value for key, value in asdict(self).items() if value or key not in _MISREADINGS}
+
+    @property
+    def misreads(self) -> bool:
+        return self.false_ack > 0 or self.false_nack > 0
 
     @property
     def perfect(self) -> bool:
-        return self.lead == 1 and self.miss == 0
+        return self.lead == 1 and self.miss == 0 and not self.misreads
 
     @property
     def queues(self) -> int:
@@ -49,22 +67,27 @@ class Hearing:
         return 1 << (self.lead - 1)
 
     @property
-    def ack_visibility(self) -> float:
-        """The chance that an ACK is taken for one, among slots that count as heard."""
-        return 1 - self.miss if self.silence == "nack" else 1.0
+    def reads_as_ack(self) -> tuple[float, float]:
+        """The chance of that for a lost packet, and for a delivered one, among slots that count as heard."""
+        heard = 1 - self.miss if self.silence == "nack" else 1.0
+        return heard * self.false_ack, heard * (1 - self.false_nack)
 
     def likelihood(self, channel: Channel) -> np.ndarray:
         """The chance of each observation in an active slot, indexed by [transmit, NACK, ACK, UNHEARD or idle, state].
 
         A radio that is transmitting cannot see that the primary is idle. With `silence: nack`, no ACK is a NACK.
         """
-        ack = channel.acks_ahead(0) * self.ack_visibility
+        delivered, (falsely, rightly) = channel.acks_ahead(0), self.reads_as_ack
+        lost = (channel.busy - delivered) * [[1], [channel.collisions_heard]]  # and drew feedback
+        ack = delivered * rightly + lost * falsely
         nothing = np.zeros_like(ack)
         if self.silence == "nack":
             return np.stack([1 - ack, ack, nothing, nothing], axis=1)
-        nack = (channel.busy - ack) * [[1], [channel.collisions_heard]]
+        nack = delivered * (1 - rightly) + lost * (1 - falsely)
         idle = np.stack([1 - channel.busy, nothing[1]])
-        unseen = np.stack([nothing[0], 1 - channel.busy + (channel.busy - ack[1]) * (1 - channel.collisions_heard)])
+        unseen = np.stack(
+            [nothing[0], 1 - channel.busy + (channel.busy - delivered[1]) * (1 - channel.collisions_heard)]
+        )
         return (1 - self.miss) * np.stack([nack, ack, unseen, idle], axis=1) + self.miss * np.eye(4)[UNHEARD, :, None]
 
     def symbols(self, outcomes: np.ndarray, sent: np.ndarray) -> np.ndarray:

@@ -1,13 +1,12 @@
 """Counting what a run delivered."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from crmac.model.hearing import ACK, FRAME_KINDS, IDLE
-from crmac.model.objective import Objective
+from crmac.model.scenario import Scenario
 from crmac.model.windows import Windows
 
 
@@ -25,11 +24,10 @@ class Rates:
 class Tally:
     """Running counts for each channel, in constant memory."""
 
-    def __init__(self, objective: Objective, rewards: Sequence[float]) -> None:
-        self._objective = objective
-        self._ack_rewards = np.array([objective.ack_reward(reward) for reward in rewards])
-        self.slots = 0
-        self.sent = 0
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, objective, rewards = scenario, scenario.objective, scenario.rewards
+        self.slots = self.sent = 0
+        self._through = 0.0
         self.acks = np.zeros(len(rewards))
         self.acks_alone = np.zeros(len(rewards))
         self.amounts = np.zeros((2, len(rewards)))  # delivered alone and with the secondary, in the unit of `keep`
@@ -38,28 +36,36 @@ class Tally:
         self._frames = {name: np.zeros(2, int) for name in FRAME_KINDS}  # sent, and hit
         self.unknown = np.zeros(len(rewards))  # slots left out of the primary's rates
 
-    def add(self, delivered: np.ndarray, granted: np.ndarray, sizes: np.ndarray | None = None) -> None:
+    def add(
+        self,
+        delivered: np.ndarray,
+        granted: np.ndarray,
+        sizes: np.ndarray | None = None,
+        states: np.ndarray | None = None,
+    ) -> None:
         """Count slots from their outcomes [transmit, slot, channel] and the channel transmitted on in each.
 
         With `sizes` [slot, channel], the kept share is in their unit.
         """
-        self._add_sent(granted)
+        self._add_sent(granted, states)
         for channel in range(len(self._windows)):
             alone, hit = delivered[0, :, channel], granted == channel
             kept = ((alone == ACK) & ~hit) | ((delivered[1, :, channel] == ACK) & hit)
             self._add_channel(channel, alone, kept, hit, None if sizes is None else np.stack([sizes[:, channel]] * 2))
 
-    def add_runs(self, delivered: np.ndarray, granted: np.ndarray, sizes: np.ndarray) -> None:
+    def add_runs(self, delivered: np.ndarray, granted: np.ndarray, sizes: np.ndarray, states: np.ndarray) -> None:
         """The same for primaries that were run twice: `delivered` and `sizes` are [alone or shared, slot, channel]."""
-        self._add_sent(granted)
+        self._add_sent(granted, states)
         for channel in range(len(self._windows)):
             alone, shared = delivered[..., channel]
             size = sizes[..., channel] if (sizes[..., channel] >= 0).all() else None
             self._add_channel(channel, alone, shared == ACK, granted == channel, size)
 
-    def _add_sent(self, granted: np.ndarray) -> None:
-        self.slots += len(granted)
-        self.sent += int(np.count_nonzero(granted >= 0))
+    def _add_sent(self, granted: np.ndarray, states: np.ndarray | None) -> None:
+        through = self._scenario.got_through(granted, states)
+        sent = int(np.count_nonzero(granted >= 0))
+        self.slots, self.sent = self.slots + len(granted), self.sent + sent
+        self._through += sent if through.dtype == bool else float(through.sum())
 
     def _add_channel(
         self, channel: int, outcomes_alone: np.ndarray, kept: np.ndarray, hit: np.ndarray, sizes: np.ndarray | None
@@ -87,6 +93,8 @@ class Tally:
         """The worst window; each channel's kept share, where there are several; and the share of idle slots used."""
         alone, kept = self.amounts
         found: dict[str, Any] = {"worst_window": self.worst_window}
+        if self._through < self.sent:
+            found["duty"] = self.sent / self.slots
         if len(kept) > 1:
             found["kept_by_channel"] = np.divide(kept, alone, out=np.ones_like(kept), where=alone > 0).tolist()
         if labelled := {name: float(1 - hit / sent) for name, (sent, hit) in self._frames.items() if sent}:
@@ -106,7 +114,7 @@ class Tally:
     def rates(self) -> Rates:
         known = np.maximum(self.slots - self.unknown, 1)
         acks, alone = self.acks / known, float((self.acks_alone / known).sum())
-        secondary = self.sent / max(self.slots, 1)
-        weighted = float(self._ack_rewards @ acks) + self._objective.send_reward * secondary
+        secondary = self._through / max(self.slots, 1)
+        weighted = float(self._scenario.ack_prices @ acks) + self._scenario.objective.send_reward * secondary
         possible, kept = (self.amounts / known).sum(axis=1).tolist()
         return Rates(float(acks.sum()), secondary, weighted, alone, kept / possible if possible else 1.0)

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from crmac.model.belief import padded
 from crmac.model.channel import MAX_CHANNELS, MAX_STATES, Channel
 from crmac.model.errors import InputError
-from crmac.model.hearing import Hearing
+from crmac.model.hearing import SILENT, Hearing
 from crmac.model.objective import Objective
 from crmac.model.schedule import Schedule
 from crmac.model.world.behaviour import PLAIN, Behaviour
@@ -112,7 +113,7 @@ class Problem:
 
     def to_dict(self) -> dict[str, Any]:
         channels = [channel.to_dict() for channel in self.channels]
-        return {"channels": channels, "objective": self.objective.to_dict(), "hearing": asdict(self.hearing)}
+        return {"channels": channels, "objective": self.objective.to_dict(), "hearing": self.hearing.to_dict()}
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Problem":
@@ -154,6 +155,26 @@ class Scenario:
         """Each primary's reward. A reward is the user's choice, so even a learning controller is told it."""
         return tuple(channel.reward for channel in self.channels) or (1.0,) * self.channel_count
 
+    @property
+    def ack_prices(self) -> np.ndarray:
+        """What each channel's ACK adds to the objective."""
+        return np.array([self.objective.ack_reward(reward) for reward in self.rewards])
+
+    @property
+    def successes(self) -> tuple[float, ...]:
+        """Each channel's mean `secondary_success`. No feedback shows it, so a learning controller is told it."""
+        return tuple(channel.mean_success for channel in self.channels) or (1.0,) * self.channel_count
+
+    def got_through(self, granted: np.ndarray, states: np.ndarray | None = None) -> np.ndarray:
+        """Each slot's chance of a secondary packet that arrives, by the true `states` [slot, channel] if known."""
+        sent = granted != SILENT
+        if not any(channel.loses_secondary for channel in self.channels):
+            return sent
+        if states is None:
+            return np.take(self.successes, granted) * sent
+        by_state = padded([channel.secondary_success for channel in self.channels])
+        return by_state[granted, states[np.arange(len(granted)), granted]] * sent
+
     def require_channels(self) -> tuple[Channel, ...]:
         if not self.channels:
             raise InputError(f"{self.source}: channels: missing; this job needs the channels, so add them")
@@ -174,7 +195,7 @@ class Scenario:
         spelled["objective"] = self.objective.to_dict()
         if self.learning:
             spelled["learning"] = {key: value for key, value in asdict(self.learning).items() if value is not None}
-        spelled["radio"] = asdict(self.radio) | asdict(self.hearing)
+        spelled["radio"] = asdict(self.radio) | self.hearing.to_dict()
         del spelled["radio"]["reserved"]
         if self.radio.reserved:
             spelled["radio"]["reserved"] = [each.as_cells() for each in self.radio.reserved]

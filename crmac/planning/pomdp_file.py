@@ -44,8 +44,10 @@ def pomdp_text(problem: Problem) -> str:
         lines += [f"T: {action}", *_rows([channel.transition for channel in channels])]
         lines += [f"O: {action}", *_rows([table[u, :outcomes].T for table, u in zip(likelihoods, active, strict=True)])]
         acks = [channel.acks_ahead(1)[u] for channel, u in zip(channels, active, strict=True)]
-        for state, chances in enumerate(itertools.product(*acks)):
-            lines.append(f"R: {action} : {state} : * : * {np.append(chances, used >= 0) @ problem.prices:.15f}")
+        sends = [channel.success_ahead(1) * u for channel, u in zip(channels, active, strict=True)]
+        by_state = zip(itertools.product(*acks), itertools.product(*sends), strict=True)
+        for state, (chances, through) in enumerate(by_state):
+            lines.append(f"R: {action} : {state} : * : * {np.append(chances, sum(through)) @ problem.prices:.15f}")
     return "\n".join(lines) + "\n"
 
 

@@ -44,7 +44,7 @@ class LoopbackRadio:
             raise InputError("--slot-ms: is out of range; give milliseconds above 0, or leave it out for lock-step")
         self._scenario, self._slot_seconds, self._wait, self._skip = scenario, slot_seconds, wait, skip
         self._world = ReactingWorld(scenario, seed)
-        self._tally = Tally(scenario.objective, scenario.rewards)
+        self._tally = Tally(scenario)
         self._decisions: dict[int, int] = {}
         self._slot = self._late = self._unanswered = 0
         self._connected = False
@@ -65,7 +65,8 @@ class LoopbackRadio:
                     deadline = self._play(heard.tolist(), played.sizes[SHARED, row].tolist(), decision, deadline, stop)
                     self._slot += 1
                 part = slice(skip, len(granted))
-                self._tally.add_runs(played.delivered[:, part], np.array(granted, int)[part], played.sizes[:, part])
+                counted = played.delivered[:, part], np.array(granted, int)[part], played.sizes[:, part]
+                self._tally.add_runs(*counted, played.states[part])
         finally:
             self._link.close()
         counts = {"late": self._late, "unanswered": self._unanswered}

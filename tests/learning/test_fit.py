@@ -33,9 +33,11 @@ def test_probing_recovers_three_states(name, seed):
     assert fit.channel.transition == pytest.approx(truth.transition, abs=0.02)
 
 
-@pytest.mark.parametrize("hearing", [Hearing(miss=0.3), Hearing(miss=0.3, silence="nack")])
-def test_missed_feedback_does_not_bias_the_fit(hearing):
-    evidence = Evidence(symbols(GILBERT_ELLIOTT, 200_000, duty=0.3, hearing=hearing), visibility=hearing.ack_visibility)
+@pytest.mark.parametrize(
+    "hearing", [Hearing(1, 0.3, silence, *wrong) for silence in ("unheard", "nack") for wrong in ((), (0.1, 0.05))]
+)
+def test_missed_or_wrong_feedback_does_not_bias_the_fit(hearing):
+    evidence = Evidence(symbols(GILBERT_ELLIOTT, 200_000, duty=0.3, hearing=hearing), reads_as_ack=hearing.reads_as_ack)
     found = evidence.fit(2).channel
     for key in ("transition", "ack_silent", "ack_transmit"):
         assert getattr(found, key) == pytest.approx(getattr(GILBERT_ELLIOTT, key), abs=0.02)

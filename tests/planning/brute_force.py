@@ -8,18 +8,20 @@ from scipy.optimize import linprog
 
 def best_over_horizon(problem):
     """Every action after every history of feedback, on the product of the channels. Lead 1."""
-    channels, objective, miss = problem.channels, problem.objective, problem.hearing.miss
+    channels, objective, hearing, miss = problem.channels, problem.objective, problem.hearing, problem.hearing.miss
 
     def worth(beliefs, slots):
         if not slots:
             return 0.0
         best = -np.inf
         for used in range(-1, len(channels)):
-            total, branches = (1 - objective.weight) * objective.secondary_reward * (used >= 0), []
+            through = beliefs[used] @ channels[used].secondary_success if used >= 0 else 0
+            total, branches = (1 - objective.weight) * objective.secondary_reward * through, []
             for index, (channel, belief) in enumerate(zip(channels, beliefs, strict=True)):
                 acks = channel.ack_transmit if index == used else channel.ack_silent
                 total += objective.weight * channel.reward * belief @ acks
-                if problem.hearing.silence == "nack":
+                acks = acks * (1 - hearing.false_nack) + (1 - acks) * hearing.false_ack
+                if hearing.silence == "nack":
                     masses = belief * acks * (1 - miss), belief * (1 - acks * (1 - miss))
                 else:
                     masses = belief * acks * (1 - miss), belief * (1 - acks) * (1 - miss), belief * miss
@@ -41,7 +43,7 @@ def best_erasure_average(channel, weight, lead, oldest=150):
     for column, ((seen, age, pending), action) in enumerate(itertools.product(states, range(2))):
         now, *later = (*pending, action)
         belief = np.linalg.matrix_power(channel.transition, age)[seen]
-        rewards.append(1 - weight if now else weight * belief[1])
+        rewards.append((1 - weight) * belief @ channel.secondary_success if now else weight * belief[1])
         flow[number[seen, age, pending], column] -= 1
         moves = [(seen, min(age + 1, oldest), 1)] if now else [(0, 1, belief[0]), (1, 1, belief[1])]
         for next_seen, next_age, chance in moves:
@@ -59,7 +61,7 @@ def best_scheduled_average(channel, weight, oldest=120):
     for column, ((cell, seen, age), transmit) in enumerate(itertools.product(states, range(2))):
         belief = np.linalg.matrix_power(channel.transition, age)[seen]
         shown = 0 if transmit else schedule.load * (cell in schedule.active)
-        rewards.append(1 - weight if transmit else weight * shown * belief[1])
+        rewards.append((1 - weight) * belief @ channel.secondary_success if transmit else weight * shown * belief[1])
         flow[number[cell, seen, age], column] -= 1
         for next_seen, next_age, chance in [
             (seen, min(age + 1, oldest), 1 - shown),

@@ -43,16 +43,23 @@ def account(state: State, heard: Heard) -> tuple[float, float]:
     if not core.operating:
         return delivered, harm
     ledger.correction += (alone - delivered) * heard.withheld
-    ledger.slots, ledger.delivered, ledger.harm = ledger.slots + 1, ledger.delivered + delivered, ledger.harm + harm
-    ledger.recent_delivered, ledger.recent_harm = ledger.recent_delivered + delivered, ledger.recent_harm + harm
+    # False ACKs come whatever the secondary does, so they are no part of the harm. They must earn it nothing.
+    sent = core.audible * packets * ledger.packet
+    real = delivered - core.false_ack * sent
+    ledger.slots, ledger.delivered, ledger.harm = (
+        ledger.slots + 1,
+        max(ledger.delivered + real, 0.0),
+        ledger.harm + harm,
+    )
+    ledger.recent_delivered, ledger.recent_harm = max(ledger.recent_delivered + real, 0.0), ledger.recent_harm + harm
     if core.guard == KEEP:
-        ledger.credit += delivered - core.promise * (delivered + harm)
+        ledger.credit += real - core.promise * (real + harm)
         if not (heard.in_trial and (heard.free or state.audits[heard.channel].tail > 1)):
-            _spend_room(ledger, delivered, harm)
+            _spend_room(ledger, real, harm)
     elif core.guard == FLOOR:
         # A fade runs up a debt whatever the secondary does, so only so much of that is carried.
         most_owed = core.promise * ledger.packet * core.window * _OWED if core.window and not heard.in_trial else np.inf
-        earned = delivered - core.promise * (core.audible * packets * ledger.packet + unseen)
+        earned = real - core.promise * (sent * (1 - core.false_ack - core.false_nack) + unseen)
         ledger.credit = max(ledger.credit + earned, min(ledger.credit, -most_owed))
     return delivered, harm
 

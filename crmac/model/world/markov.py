@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from crmac.model.belief import padded
 from crmac.model.channel import Channel
-from crmac.model.compiled import kernel
+from crmac.model.compiled import kernel, step
 from crmac.model.hearing import ACK, IDLE, NACK, UNHEARD, Hearing
 
 
@@ -20,13 +21,33 @@ class Slots:
     heard: np.ndarray  # [transmit, ...]: what the secondary overhears of it
 
 
+class Ears(NamedTuple):
+    """A Hearing, for kernels."""
+
+    miss: float
+    false_ack: float
+    false_nack: float
+    acks_only: bool
+
+    @classmethod
+    def of(cls, hearing: Hearing) -> "Ears":
+        return cls(float(hearing.miss), float(hearing.false_ack), float(hearing.false_nack), hearing.silence == "nack")
+
+
+@step
+def overheard(ears: Ears, outcome: int, luck: float) -> int:
+    """One draw serves for both: the lowest miss the feedback, and the highest misread it."""
+    misread = 1 - luck <= (1 - ears.miss) * (ears.false_nack if outcome == ACK else ears.false_ack)
+    heard = ACK + NACK - outcome if misread and outcome <= ACK else outcome
+    return UNHEARD if luck < ears.miss or (ears.acks_only and heard != ACK) else heard
+
+
 class World:
     """Draws slots from a seed alone, so that different policies can be compared on the same channel states."""
 
     def __init__(self, channels: Sequence[Channel], hearing: Hearing, seed: int) -> None:
         self._random = np.random.default_rng(seed)
-        self._miss = hearing.miss
-        self._acks_only = hearing.silence == "nack"
+        self._ears = Ears.of(hearing)
         self._acks = np.stack([padded([c.ack_silent for c in channels]), padded([c.ack_transmit for c in channels])])
         size = self._acks.shape[2]
         self._cumulative = np.full((len(channels), size, size), np.inf)
@@ -47,7 +68,7 @@ class World:
         shape = (count, len(self._state))
         slots = Slots(np.empty(shape, np.int8), np.empty((2, *shape), np.int8), np.empty((2, *shape), np.int8))
         uniforms = self._random.random((*shape, 3))
-        _draw(self._cumulative, self._acks, self._state, uniforms, self._miss, self._acks_only, *vars(slots).values())
+        _draw(self._cumulative, self._acks, self._state, uniforms, self._ears, *vars(slots).values())
         for index, channel in self._traffic.items():
             self._add_traffic(slots, index, channel)
         self.slot += count
@@ -60,8 +81,8 @@ class World:
         if channel.schedule:
             idle |= ~channel.schedule.is_active(self.slot, len(states))
         delivered[:, idle] = IDLE
-        heard[0, idle] = UNHEARD if self._acks_only else np.where(missed[idle] < self._miss, UNHEARD, IDLE)
-        heard[1, idle | ((heard[1] == NACK) & (audible >= channel.collisions_heard))] = UNHEARD
+        heard[0, idle] = UNHEARD if self._ears.acks_only else np.where(missed[idle] < self._ears.miss, UNHEARD, IDLE)
+        heard[1, idle | ((delivered[1] == NACK) & (audible >= channel.collisions_heard))] = UNHEARD
 
 
 class KnownErasures:
@@ -84,8 +105,7 @@ def _draw(
     acks: np.ndarray,
     current: np.ndarray,
     uniforms: np.ndarray,
-    miss: float,
-    acks_only: bool,
+    ears: Ears,
     states: np.ndarray,
     delivered: np.ndarray,
     heard: np.ndarray,
@@ -101,6 +121,5 @@ def _draw(
             for transmit in range(2):
                 outcome = ACK if uniforms[slot, channel, 1] < acks[transmit, channel, state] else NACK
                 delivered[transmit, slot, channel] = outcome
-                lost = uniforms[slot, channel, 2] < miss or (acks_only and outcome == NACK)
-                heard[transmit, slot, channel] = UNHEARD if lost else outcome
+                heard[transmit, slot, channel] = overheard(ears, outcome, uniforms[slot, channel, 2])
         current[channel] = state

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from crmac.model.compiled import compiled_for, kernel, step
-from crmac.model.hearing import ACK, IDLE, NACK, NO_SIZE, UNHEARD
+from crmac.model.hearing import IDLE, NACK, NO_SIZE, UNHEARD
 from crmac.model.records import Amount, Count, Share, Table, new_table
 from crmac.model.scenario import Scenario
 from crmac.model.world import reactions
 from crmac.model.world.behaviour import CAUSES, MAX_DELAY, PAUSES_HEARD_AS, PLAIN, REACTIONS, Behaviour
-from crmac.model.world.markov import World
+from crmac.model.world.markov import Ears, World, overheard
 from crmac.model.world.reactions import Mind
 
 ALONE, SHARED = range(2)
@@ -31,9 +31,7 @@ class Air:
     fade_tail: Amount  # 0 for none
     fade_chance: Share
     fade_left: Count
-    miss: Share
     collisions_heard: Share
-    acks_only: bool
 
 
 class Played(NamedTuple):
@@ -52,6 +50,7 @@ class _Given(NamedTuple):
     heard: np.ndarray
     has_packet: np.ndarray
     luck: np.ndarray  # [slot, channel, kind]
+    ears: Ears
 
 
 class ReactingWorld:
@@ -63,15 +62,14 @@ class ReactingWorld:
         self._behaviours = scenario.behaviours or (PLAIN,) * len(channels)
         self._airs, self._minds = new_table(Air, len(channels)), new_table(Mind, 2 * len(channels))
         self._pauses = np.zeros((2 * len(channels), MAX_DELAY + 2), bool)
-        self.block = self._world.block
+        self.block, self._ears = self._world.block, Ears.of(hearing)
         for index, (channel, behaviour) in enumerate(zip(channels, self._behaviours, strict=True)):
             air = self._airs[index]
             air.cause = CAUSES.index(behaviour.cause)
             air.pause_heard_as = (IDLE, UNHEARD, NACK)[PAUSES_HEARD_AS.index(behaviour.pause_heard_as)]
             air.deafens = 0 if behaviour.deaf is None else behaviour.deaf + 1
             air.fade_tail, air.fade_chance = behaviour.fade_tail or 0, 1 / behaviour.fade_every
-            air.miss, air.collisions_heard = hearing.miss, channel.collisions_heard
-            air.acks_only = hearing.silence == "nack"
+            air.collisions_heard = channel.collisions_heard
             for mind in (self._minds[2 * index + ALONE], self._minds[2 * index + SHARED]):
                 mind.reaction, mind.level = list(REACTIONS).index(behaviour.reaction), 1
                 for key, value in behaviour.settings.items():
@@ -89,7 +87,7 @@ class ReactingWorld:
         )
         shape = drawn.delivered.shape
         played = Played(drawn.states, np.full(shape, IDLE, np.int8), np.full(shape, NO_SIZE), drawn.heard[0].copy())
-        given = _Given(drawn.delivered, drawn.heard, has_packet, luck)
+        given = _Given(drawn.delivered, drawn.heard, has_packet, luck, self._ears)
         arguments = (self._airs, self._minds, self._pauses, given, played, first)
         return played, partial(compiled_for(_play, (*arguments, 0, 0)), *arguments)
 
@@ -133,7 +131,7 @@ def _play(
         outcome = played.delivered[SHARED, slot, channel]
         heard = given.heard[int(sent), slot, channel]
         if outcome != given.delivered[int(sent), slot, channel]:
-            heard = _overheard(air, air.pause_heard_as if paused else outcome, sent, luck)
+            heard = _overheard(air, given.ears, air.pause_heard_as if paused else outcome, sent, luck)
         air.deaf_left = air.deafens if in_use >= 0 else max(air.deaf_left - 1, 0)
         played.heard[slot, channel] = UNHEARD if air.deaf_left else heard
 
@@ -148,7 +146,7 @@ def _is_faded(air: Air, luck: np.ndarray) -> bool:
 
 
 @step
-def _overheard(air: Air, outcome: int, sent: bool, luck: np.ndarray) -> int:
+def _overheard(air: Air, ears: Ears, outcome: int, sent: bool, luck: np.ndarray) -> int:
     """A radio that is transmitting cannot see that the primary is idle."""
     drowned = sent and (outcome == IDLE or (outcome == NACK and luck[_NACK_HEARD] >= air.collisions_heard))
-    return UNHEARD if drowned or luck[_MISSED] < air.miss or (air.acks_only and outcome != ACK) else outcome
+    return UNHEARD if drowned else overheard(ears, outcome, luck[_MISSED])

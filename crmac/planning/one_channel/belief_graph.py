@@ -15,7 +15,10 @@ _HASH = np.random.default_rng(0).integers(1, 2**62, 17) | 1
 
 @dataclass(frozen=True)
 class Task:
-    """One channel to plan for, with the rewards of an ACK and of a transmission. The criterion is as in Objective."""
+    """One channel to plan for, with the rewards of an ACK and of a secondary packet that gets through.
+
+    The criterion is as in Objective. Each transmission costs `price`, whatever becomes of it.
+    """
 
     channel: Channel
     hearing: Hearing
@@ -23,10 +26,28 @@ class Task:
     send_reward: float
     discount: float | None = None
     horizon: int | None = None
+    price: float = 0.0
 
     @property
     def scale(self) -> float:
-        return max(abs(self.ack_reward), abs(self.send_reward), 1e-9)
+        return max(float(np.abs(self.prices).max()), 1e-9)
+
+    @property
+    def prices(self) -> np.ndarray:
+        """Of each count in `yields`."""
+        if self.channel.loses_secondary:
+            return np.array([self.ack_reward, self.send_reward, -self.price])
+        return np.array([self.ack_reward, self.send_reward - self.price])
+
+    def yields(self, ahead: int) -> np.ndarray:
+        """[decision, state, count] in the slot so far ahead: ACKs, secondary packets and, last, transmissions.
+
+        Where none is lost, the last two are one count, as each count costs a linear solve.
+        """
+        channel = self.channel
+        sends = np.outer([0.0, 1.0], np.ones(channel.states))
+        through = [sends * channel.success_ahead(ahead)] * channel.loses_secondary
+        return np.stack([channel.acks_ahead(ahead), *through, sends], axis=-1)
 
 
 @dataclass(frozen=True)
@@ -37,6 +58,7 @@ class Solution:
     value: float
     bound: float
     primary: float
+    duty: float
     error: float = 0.0
     visited: tuple[np.ndarray, np.ndarray] | None = None  # the beliefs that mattered most, and their queues
 
@@ -61,8 +83,8 @@ class BeliefGraph:
         if schedule:
             between = {gap: np.linalg.matrix_power(channel.transition, gap - 1) for gap in set(schedule.gaps.tolist())}
             self.updates = np.concatenate([self.updates @ between[gap] for gap in schedule.gaps.tolist()])
-        self.acks = channel.acks_ahead(hearing.lead)
-        self.rewards = task.ack_reward * self.acks + np.array([[0], [task.send_reward]])
+        self.yields = task.yields(hearing.lead)
+        self.rewards = self.yields @ task.prices
         self._newest_bit = hearing.lead - 1
 
         self.points = np.empty((0, self.states))

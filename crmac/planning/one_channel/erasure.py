@@ -10,7 +10,11 @@ from crmac.planning.policies.policy import Rule
 
 
 def has_closed_form(channel: Channel) -> bool:
-    return channel.is_erasure and 1 > channel.transition[0, 0] > channel.transition[1, 0] > 0
+    return (
+        channel.is_erasure
+        and not channel.loses_secondary
+        and 1 > channel.transition[0, 0] > channel.transition[1, 0] > 0
+    )
 
 
 def burst_rates(channel: Channel, burst: float) -> tuple[float, float]:

@@ -23,12 +23,11 @@ class HorizonBounds:
     def tighten(self, tolerance: float, overdue: Callable[[], bool] = bool) -> None:
         graph, task = self._graph, self._task
         nodes, rewards = np.arange(len(graph)), graph.points @ graph.rewards.T
-        prices = np.array([task.ack_reward, task.send_reward])
+        prices = task.prices
         applied, _ = graph.applied(graph.queues[:, None], np.arange(2))
         updates = graph.updates[applied]
-        earned = np.stack([graph.acks, np.broadcast_to([[0.0], [1.0]], graph.acks.shape)], axis=-1)
 
-        heights, counts = np.zeros(len(graph)), np.zeros((len(graph), graph.states, 2))
+        heights, counts = np.zeros(len(graph)), np.zeros((len(graph), graph.states, len(prices)))
         stages, slack = [], 0.0
         for _ in range(self._horizon):
             if self._stages and overdue():
@@ -39,7 +38,7 @@ class HorizonBounds:
             worth = rewards + (chances * heights[targets]).sum(axis=2)
             heights = worth.max(axis=1)
             successors, _ = graph.successors(counts @ prices)
-            options = earned + (updates @ counts[successors]).sum(axis=2)  # ACKs and sends: [point, decision, state]
+            options = graph.yields + (updates @ counts[successors]).sum(axis=2)  # [point, decision, state, count]
             stages.append(options @ prices)
             counts = options[nodes, (stages[-1] * graph.points[:, None]).sum(axis=2).argmax(axis=1)]
 
@@ -50,7 +49,7 @@ class HorizonBounds:
             self.value, self._rates, self._stages, self._queues = float(rates @ prices), rates, stages, graph.queues
         self.traffic = self._traffic(worth.argmax(axis=1))
 
-    def rule(self, ranked: bool) -> tuple[Rule, float]:
+    def rule(self, ranked: bool) -> tuple[Rule, np.ndarray]:
         """Both actions' vectors are kept at every point, so the rule can always be ranked."""
         groups = []
         for stage in reversed(self._stages):
@@ -58,8 +57,7 @@ class HorizonBounds:
                 vectors = stage[self._queues == queue].reshape(-1, self._graph.states)
                 silent, transmit = split_by_action(vectors, np.arange(len(vectors)) % 2)
                 groups.append((silent[envelope(silent)], transmit[envelope(transmit)]))
-        primary, secondary = self._rates.tolist()
-        return Rule.of(groups, self._task.channel.alone - primary, secondary), primary
+        return Rule.of(groups), self._rates
 
     def _traffic(self, actions: np.ndarray) -> np.ndarray:
         """Where the first stage's policy goes, blurred because later stages decide otherwise."""

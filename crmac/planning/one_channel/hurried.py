@@ -23,10 +23,18 @@ def hurried_solution(task: Task, ranked: bool) -> Solution:
     """The value and the rates are those of the better of silence and sending always. Greedy earns no less."""
     channel, groups = task.channel, (task.horizon or 1) * task.hearing.queues
     silent, transmit = channel.acks_ahead(task.hearing.lead)
-    gain = task.send_reward - task.ack_reward * (silent - transmit)
+    gain = (
+        task.send_reward * channel.success_ahead(task.hearing.lead) - task.price - task.ack_reward * (silent - transmit)
+    )
     sends, base = bool(channel.stationary @ gain > 0), task.ack_reward * channel.alone
     harm = sends * float(channel.stationary @ (silent - transmit))
     value, bound = base + sends * float(channel.stationary @ gain), base + float(channel.stationary @ gain.clip(0))
     greedy = ranked and bound - value > _WORTH_GREED * task.scale
     rule = Rule.linear(gain if greedy else np.full_like(gain, channel.stationary @ gain), groups)
-    return Solution(replace(rule, harm=harm, secondary=float(sends)), value, bound, channel.alone - harm)
+    return Solution(
+        replace(rule, harm=harm, secondary=sends * channel.mean_success),
+        value,
+        bound,
+        channel.alone - harm,
+        float(sends),
+    )

@@ -23,15 +23,22 @@ def over_all_slots(solved: Solution, task: Task, schedule: Schedule) -> Solution
     """From the solution for the active cells alone, at lead 1."""
     channel, share, lead = task.channel, schedule.share, task.hearing.lead
     ahead = np.linalg.matrix_power(channel.transition, lead - 1).T
-    free = np.zeros((1, channel.states)), np.full((1, channel.states), task.send_reward)
+    gain = task.send_reward * channel.success_ahead(lead) - task.price  # of a free slot
+    free = np.zeros((1, channel.states)), gain[None]
     groups = [*((silent @ ahead, transmit @ ahead) for silent, transmit in solved.rule.groups()), free]
-    primary, secondary = share * solved.primary, share * solved.rule.secondary + (1 - share) * (task.send_reward > 0)
-    value, bound = (share * each + (1 - share) * max(task.send_reward, 0) for each in (solved.value, solved.bound))
+    # Under a price, some states may not be worth a free slot. The value takes all or none, and the bound is told which.
+    used = (1 - share) * channel.stationary * (channel.stationary @ gain > 0)
+    told = (1 - share) * channel.stationary * (gain > 0)
+    primary = share * solved.primary
+    secondary = share * solved.rule.secondary + float(used @ channel.secondary_success)
+    value, bound = share * solved.value + float(used @ gain), share * solved.bound + float(told @ gain)
+    duty = share * solved.duty + float(told.sum())
     error = 0.0
     if schedule.gaps.min() < lead:
         problem = Problem((channel,), Objective(), task.hearing)
         estimate = roll_out(problem, Policy.of_rules([Rule.of(groups)]), _MEASURED_SLOTS)
         primary, secondary, error = float(estimate.acks[0]), estimate.secondary, estimate.error
-        value = min(task.ack_reward * primary + task.send_reward * secondary, bound)
+        duty = estimate.duty
+        value = min(task.ack_reward * primary + task.send_reward * secondary - task.price * duty, bound)
     rule = Rule.of(groups, max(channel.alone - primary, 0.0), secondary)
-    return replace(solved, rule=rule, value=value, bound=bound, primary=primary, error=error)
+    return replace(solved, rule=rule, value=value, bound=bound, primary=primary, duty=duty, error=error)

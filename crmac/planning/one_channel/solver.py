@@ -1,5 +1,7 @@
 """Solving one channel: tighten the bounds, add beliefs where they differ, and repeat."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from crmac.model.errors import InputError
@@ -70,8 +72,10 @@ def solve_channel(task: Task, effort: Effort, ranked: bool = False, like: Soluti
         if not grow(graph, bounds.traffic, bounds.vectors, count, depth):
             break
         depth = min(2 * depth, 1024)
-    rule, primary = bounds.rule(ranked)
+    rule, rates = bounds.rule(ranked)
+    primary, secondary, duty = rates[[0, 1, -1]].tolist()
+    rule = replace(rule, harm=task.channel.alone - primary, secondary=secondary)
     busiest = np.argsort(-bounds.traffic.sum(axis=1))
     visited = graph.points[busiest], graph.queues[busiest]
-    solution = Solution(rule, bounds.value, bounds.bound, primary, visited=visited)
+    solution = Solution(rule, bounds.value, bounds.bound, primary, duty, visited=visited)
     return over_all_slots(solution, task, schedule) if schedule else solution

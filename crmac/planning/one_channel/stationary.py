@@ -27,8 +27,7 @@ class _Machine:
     """A finite-state controller with its vectors [node, state] and what it earns a slot."""
 
     value: float
-    primary: float
-    secondary: float
+    rates: np.ndarray  # of the counts in `Task.yields`
     vectors: np.ndarray
     actions: np.ndarray
     queues: np.ndarray
@@ -106,8 +105,8 @@ class StationaryBounds:
         chosen = successors[np.arange(len(graph)), actions, :, None]
         return self._evaluate(actions, chosen, np.ones(chosen.shape))
 
-    def rule(self, ranked: bool) -> tuple[Rule, float]:
-        """The best rule so far, and its primary rate. A `ranked` rule scores both actions well at every belief."""
+    def rule(self, ranked: bool) -> tuple[Rule, np.ndarray]:
+        """The best rule so far, and its rates. A `ranked` rule scores both actions well at every belief."""
         graph, best = self._graph, self._best
         assert best is not None
         vectors, actions, queues = best.vectors, best.actions, best.queues
@@ -119,7 +118,7 @@ class StationaryBounds:
         for queue in range(graph.queue_count):
             silent, transmit = split_by_action(vectors[queues == queue], actions[queues == queue])
             groups.append((silent[envelope(silent)], transmit[envelope(transmit)]))
-        return Rule.of(groups, self._task.channel.alone - best.primary, best.secondary), best.primary
+        return Rule.of(groups), best.rates
 
     def _solve_upper(self, overdue: Callable[[], bool]) -> np.ndarray:
         graph, discount = self._graph, self._discount
@@ -159,9 +158,9 @@ class StationaryBounds:
         updates = graph.updates[applied].transpose(0, 2, 1, 3)
         weights = (updates[..., None, :] * chances[:, None, :, :, None]).reshape(len(graph) * states, -1)
         targets = np.repeat((successors[..., None] * states + np.arange(states)).reshape(len(graph), -1), states, 0)
-        counts = np.column_stack([graph.acks[actions].ravel(), np.repeat(actions, states)])
+        prices = task.prices
+        counts = graph.yields[actions].reshape(-1, len(prices))
         gains, biases = Chain(targets, weights, self._discount, graph.start * states, graph.scheduled).evaluate(counts)
-        prices = np.array([task.ack_reward, task.send_reward])
         bias = biases @ prices
         # The residual makes the value hold however inexactly the system was solved.
         residual = counts @ prices + self._discount * (weights * bias[targets]).sum(axis=1) - bias
@@ -173,12 +172,10 @@ class StationaryBounds:
         else:
             worth = np.where(graph.queues == 0, per_slot @ task.channel.stationary, -np.inf)
             entry, above = int(worth.argmax()), worth.max()
-        rates = gains + (1 - self._discount) * task.channel.stationary @ biases.reshape(-1, states, 2)[entry]
+        rates = gains + (1 - self._discount) * task.channel.stationary @ biases.reshape(-1, states, len(prices))[entry]
         vectors = bias.reshape(-1, states)
         value = float(residual.min() + above)
-        machine = _Machine(
-            value, rates[0].item(), rates[1].item(), vectors - vectors[entry].mean(), actions, graph.queues
-        )
+        machine = _Machine(value, rates, vectors - vectors[entry].mean(), actions, graph.queues)
         if value >= self.value - 1e-12:
             self._best, self.value = machine, value
         return machine

@@ -35,7 +35,9 @@ def nearest_policy(problem: Problem) -> Policy | None:
     if (
         [channel.states for channel in problem.channels] != [2]
         or problem.channels[0].has_traffic
+        or problem.channels[0].loses_secondary
         or problem.hearing.lead > 1
+        or problem.hearing.misreads
     ):
         return None
     channel = problem.channels[0]

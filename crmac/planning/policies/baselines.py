@@ -15,16 +15,20 @@ BASELINES = ("greedy", "genie", "silent", "always", "random")
 
 
 def baseline_policy(name: str, optimal: Plan) -> Policy:
-    """A baseline for the optimal plan's problem, which lends its weight to greedy and its duty to random."""
+    """A baseline for the optimal plan's problem, which lends its weight to greedy and its secondary rate to random."""
     problem = optimal.problem
     if name == "silent":
         return SILENCE
     if name in ("always", "random"):
-        return Policy(AT_RANDOM, duty=1.0 if name == "always" else optimal.secondary)
+        return Policy(
+            AT_RANDOM, duty=1.0 if name == "always" else min(optimal.secondary / (_mean_success(problem) or 1), 1)
+        )
     gains = [_gain(problem, channel, optimal.weight) for channel in problem.channels]
     free = (1 - optimal.weight) * problem.objective.secondary_reward
     rules = [
-        Rule.scheduled(gain, len(c.schedule.active), free) if c.schedule else Rule.linear(gain, problem.hearing.queues)
+        Rule.scheduled(gain, len(c.schedule.active), free * c.success_ahead(problem.hearing.lead))
+        if c.schedule
+        else Rule.linear(gain, problem.hearing.queues)
         for c, gain in zip(problem.channels, gains, strict=True)
     ]
     return Policy.of_rules(rules, told_state=name == "genie")
@@ -39,7 +43,7 @@ def baseline_plan(name: str, optimal: Plan, seed: int = 0, slots: int = 4_000_00
     elif name == "genie":
         acks, secondary = _genie_rates(problem, optimal.weight)
     else:
-        share, secondary = policy.duty / len(problem.channels), policy.duty
+        share, secondary = policy.duty / len(problem.channels), policy.duty * _mean_success(problem)
         acks = np.array(
             [
                 (1 - share) * c.alone + share * c.scheduled_share * c.stationary @ c.ack_transmit
@@ -52,10 +56,15 @@ def baseline_plan(name: str, optimal: Plan, seed: int = 0, slots: int = 4_000_00
     return replace(optimal, policy=policy, method=name, value=value, error=error, primary=primary, secondary=secondary)
 
 
+def _mean_success(problem: Problem) -> float:
+    return float(np.mean([channel.mean_success for channel in problem.channels]))
+
+
 def _gain(problem: Problem, channel: Channel, weight: float) -> np.ndarray:
     """What transmitting adds to its slot's expected reward, for each state of the slot last heard."""
     silent, transmit = channel.acks_ahead(problem.hearing.lead)
-    return (1 - weight) * problem.objective.secondary_reward - weight * channel.reward * (silent - transmit)
+    sending = problem.objective.secondary_reward * channel.success_ahead(problem.hearing.lead)
+    return (1 - weight) * sending - weight * channel.reward * (silent - transmit)
 
 
 def _genie_rates(problem: Problem, weight: float) -> tuple[np.ndarray, float]:
@@ -77,5 +86,6 @@ def _genie_rates(problem: Problem, weight: float) -> tuple[np.ndarray, float]:
         silent, transmit = channel.acks_ahead(problem.hearing.lead)
         active = channel.schedule.share if channel.schedule else 1.0
         acks.append(channel.alone - active * granted @ (silent - transmit))
-        secondary += active * float(granted.sum()) + (1 - active) * (weight < 1)
+        through = float(granted @ channel.success_ahead(problem.hearing.lead))
+        secondary += active * through + (1 - active) * (weight < 1) * channel.mean_success
     return np.array(acks), secondary

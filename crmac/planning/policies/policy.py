@@ -17,7 +17,7 @@ class Rule:
     There is a group of vectors for each stage and each pattern of pending decisions; or, under a schedule, for each
     active cell and then one for all free cells. `starts` cuts every group into its silent and its transmit vectors.
     The score is the best transmit vector's product with the posterior, less the best silent one's, plus `offset`.
-    `harm` is the ACKs a slot that the rule costs, and `secondary` its duty.
+    `harm` is the ACKs a slot that the rule costs, and `secondary` its packets a slot that get through.
     """
 
     vectors: np.ndarray
@@ -38,7 +38,9 @@ class Rule:
         return cls(np.tile([np.zeros(len(gain)), gain], (groups, 1)), np.arange(2 * groups + 1), 0.0, harm, secondary)
 
     @classmethod
-    def scheduled(cls, gain: np.ndarray, active: int, free: float, harm: float = 0, secondary: float = 0) -> "Rule":
+    def scheduled(
+        cls, gain: np.ndarray, active: int, free: float | np.ndarray, harm: float = 0, secondary: float = 0
+    ) -> "Rule":
         """`linear` in each of a schedule's active cells, with the score `free` in the others."""
         zero = np.zeros((1, len(gain)))
         return cls.of([*[(zero, gain[None])] * active, (zero, zero + free)], harm, secondary)

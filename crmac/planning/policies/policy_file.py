@@ -12,7 +12,7 @@ from crmac.model.records import checked
 from crmac.model.scenario import Problem
 from crmac.planning.policies.policy import AT_RANDOM, BY_RULES, BY_TABLES, Plan, Policy, Rule
 
-VERSION = 2  # which added traffic and the window. A policy without either is still written as version 1
+VERSION = 3
 _LARGEST_RATE = 2.0  # a rate is within 1, but for the noise of a simulated one
 _LARGEST_VALUE = 1e100  # so that no sum of them overflows
 _KINDS = {BY_RULES: "rules", BY_TABLES: "tables", AT_RANDOM: "random"}
@@ -27,8 +27,15 @@ def save_plan(plan: Plan, path: str | Path) -> None:
     certificate_and_more = {**certificate, "method": plan.method, "unreachable": plan.unreachable}
     body = {**plan.problem.to_dict(), "certificate": certificate_and_more, "policy": policy_to_dict(plan.policy)}
     body["objective"].pop("audit", None)  # it is the guard's setting, and says nothing about the policy
-    newer = "window" in body["objective"] or any(c.has_traffic or c.collisions_heard < 1 for c in plan.problem.channels)
-    write_document(Path(path), "policy", VERSION if newer else 1, body)
+    write_document(Path(path), "policy", _oldest_version(plan.problem), body)
+
+
+def _oldest_version(problem: Problem) -> int:
+    """That can hold it, so that older releases go on reading what needs nothing new."""
+    if problem.hearing.misreads or any(channel.loses_secondary for channel in problem.channels):
+        return 3
+    has_traffic = any(channel.has_traffic or channel.collisions_heard < 1 for channel in problem.channels)
+    return 2 if has_traffic or "window" in problem.objective.to_dict() else 1
 
 
 def load_plan(path: str | Path) -> Plan:
@@ -53,7 +60,15 @@ def misfit(plan: Plan, problem: Problem) -> str | None:
     for index, (theirs, ours) in enumerate(zip(solved.channels, problem.channels, strict=True)):
         if theirs.schedule != ours.schedule:
             return f"channels[{index}].traffic differs"
-        for key in ("transition", "ack_silent", "ack_transmit", "reward", "idle_states", "collisions_heard"):
+        for key in (
+            "transition",
+            "ack_silent",
+            "ack_transmit",
+            "reward",
+            "idle_states",
+            "collisions_heard",
+            "secondary_success",
+        ):
             if theirs.states != ours.states or not np.allclose(
                 getattr(theirs, key), getattr(ours, key), rtol=0, atol=1e-9
             ):

@@ -20,10 +20,11 @@ _LONGEST_EPISODE = 50_000
 
 @dataclass(frozen=True)
 class Estimate:
-    """Per slot: each channel's ACKs, the secondary's packets, and the objective with its standard error."""
+    """Per slot: each channel's ACKs, the secondary's packets that arrive and that are sent, and the objective."""
 
     acks: np.ndarray
     secondary: float
+    duty: float
     value: float
     error: float
 
@@ -42,6 +43,7 @@ def roll_out(problem: Problem, policy: Policy, slots: int, seed: int = 0, second
     matrices, start = update_matrices(channels, hearing), stationary_posteriors(channels)
     silent_acks = padded([channel.load * channel.ack_silent for channel in channels])
     losses = silent_acks - padded([channel.load * channel.ack_transmit for channel in channels])
+    success = padded([channel.secondary_success for channel in channels])
     packed = pack(policy, count, matrices.shape[2])
     heights = np.array([position(packed.rungs, channel, budget) for channel, budget in enumerate(policy.budgets)])
     world, posteriors, queues = World(channels, hearing, seed), start.copy(), np.zeros(count, np.int64)
@@ -65,17 +67,17 @@ def roll_out(problem: Problem, policy: Policy, slots: int, seed: int = 0, second
         sent = np.flatnonzero(granted != SILENT)
         used = granted[sent]
         harm = np.bincount(used, shares[sent] * active[sent, used] * losses[used, drawn.states[sent, used]], count)
-        batches.append(
-            [*harm, shares[sent].sum(), shares @ (active * silent_acks[np.arange(count), drawn.states]).sum(axis=1)]
-        )
+        possible = shares @ (active * silent_acks[np.arange(count), drawn.states]).sum(axis=1)
+        batches.append([*harm, shares[sent] @ success[used, drawn.states[sent, used]], shares[sent].sum(), possible])
 
     table, alone = np.array(batches), np.array([channel.alone for channel in channels])
     luck = table[:, -1] - alone.sum()
     centred = luck - luck.mean()
     table = table[:, :-1] - np.outer(luck, centred @ table[:, :-1] / (centred @ centred + 1e-18))
-    values = np.column_stack([alone - table[:, :-1], table[:, -1]]) @ problem.prices
+    values = np.column_stack([alone - table[:, :count], table[:, count]]) @ problem.prices
     means, error = table.mean(axis=0), float(values.std(ddof=2)) / math.sqrt(len(values))
-    return Estimate((alone - means[:-1]).clip(0), float(means[-1].clip(0, 1)), float(values.mean()), error)
+    secondary, duty = means[count:].clip(0, 1).tolist()
+    return Estimate((alone - means[:count]).clip(0), secondary, duty, float(values.mean()), error)
 
 
 def _cells(problem: Problem, first: int, slots: int) -> tuple[np.ndarray, np.ndarray]:

@@ -64,7 +64,7 @@ def free_air_plan(problem: Problem) -> Plan | None:
     rules = [constant_rule(channel, 1, False) for channel in problem.channels]
     budgets = tuple(max(problem.objective.harm_allowed(channel), 0.0) for channel in problem.channels)
     policy, reward = Policy(BY_RULES, tuple((rule,) for rule in rules), budgets), problem.objective.send_reward
-    primary, secondary = sum(channel.alone for channel in problem.channels), 1 - min(shares)
+    primary, secondary = sum(channel.alone for channel in problem.channels), max(rule.secondary for rule in rules)
     return Plan(
         problem=problem,
         policy=policy,

@@ -59,10 +59,12 @@ class Ladder:
 def constant_rule(channel: Channel, queues: int, transmit: bool) -> Rule:
     """Always or never where the primary may be sending. A schedule's free slots are used either way."""
     harm = float(channel.stationary @ (channel.ack_silent - channel.ack_transmit)) * transmit * channel.scheduled_share
-    gain = np.full(channel.states, 1.0 if transmit else -1.0)
+    success = channel.mean_success
+    gain = np.full(channel.states, success if transmit else -1.0)
     if schedule := channel.schedule:
-        return Rule.scheduled(gain, len(schedule.active), _FREE_FIRST, harm, 1 - schedule.share * (not transmit))
-    return Rule.linear(gain, queues, harm, float(transmit))
+        duty = 1 - schedule.share * (not transmit)
+        return Rule.scheduled(gain, len(schedule.active), _FREE_FIRST * success, harm, duty * success)
+    return Rule.linear(gain, queues, harm, transmit * success)
 
 
 def build_ladder(channel: Channel, hearing: Hearing, budget: float, effort: Effort, ranked: bool) -> Ladder:

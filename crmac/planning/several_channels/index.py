@@ -28,8 +28,8 @@ class _Priced:
 
 def channel_task(problem: Problem, channel: Channel, price: float = 0.0) -> Task:
     objective = problem.objective
-    rewards = objective.ack_reward(channel.reward), objective.send_reward - price
-    return Task(channel, problem.hearing, *rewards, objective.discount, objective.horizon)
+    rewards = objective.ack_reward(channel.reward), objective.send_reward
+    return Task(channel, problem.hearing, *rewards, objective.discount, objective.horizon, price)
 
 
 def index_policies(problem: Problem, effort: Effort) -> tuple[list[Policy], float]:
@@ -43,7 +43,7 @@ def index_policies(problem: Problem, effort: Effort) -> tuple[list[Policy], floa
             part = effort.part(len(copies) * (rounds_left + 2) - done, max(effort.tolerance, 3e-5))
             solutions[channel] = solve_channel(channel_task(problem, channel, price), part, ranked=True)
         bound = price + sum(count * solutions[channel].bound for channel, count in copies.items())
-        duty = sum(count * solutions[channel].rule.secondary for channel, count in copies.items())
+        duty = sum(count * solutions[channel].duty for channel, count in copies.items())
         return _Priced(price, bound, 1 - duty, solutions)
 
     def policy(at: _Priced) -> Policy:

@@ -26,7 +26,7 @@ MAX_TABLE_CELLS = 32 << 20
 def has_joint_solution(channels: Sequence[Channel], hearing: Hearing, horizon: int | None) -> bool:
     count = len(channels)
     fits = 1 < count <= MAX_JOINT_CHANNELS and ((horizon or 1) * 17 * count << count) <= MAX_TABLE_CELLS
-    return fits and hearing.perfect and all(channel.is_erasure for channel in channels)
+    return fits and hearing.perfect and all(c.is_erasure and not np.ptp(c.secondary_success) for c in channels)
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ class _Process:
         self.counts = np.zeros((count + 1, self.masks, count + 1))
         self.counts[..., :count] = acks
         self.counts[self.used, :, self.used] = 0
-        self.counts[:count, :, count] = 1
+        self.counts[:count, :, count] = [[channel.mean_success] for channel in channels]
         self.rewards = self.counts @ prices
 
     def solve_stationary(
