@@ -76,7 +76,8 @@ def test_datagrams_leave_as_bursts_with_the_tags_that_the_driver_reads(secondary
         [n * length, "packet_len", length] for n in range(5)
     ]
     assert all(offset % length == 0 for offset, *_ in sink["tags"])
-    assert any("packet_len" in call for call in sink["calls"]) and any(915e6 in call for call in sink["calls"])
+    tuned = 915e6 if device == "uhd" else 915e6 - 62_500  # which keeps its carrier out of the channel
+    assert any("packet_len" in call for call in sink["calls"]) and any(tuned in call for call in sink["calls"])
     assert any(915e6 - 62_500 in call for call in seen["source"]["calls"])
     if device == "uhd":
         slots = slots_of_bursts(seen)
@@ -84,7 +85,7 @@ def test_datagrams_leave_as_bursts_with_the_tags_that_the_driver_reads(secondary
         (command,) = tag_values(sink, "tx_command")
         assert command["freq"] == 915e6 and "uint64" in command["time"]["pair"][0]
     else:
-        assert {name for _, name, _ in sink["tags"]} == {"packet_len"} and sink["commands"] == [{"freq": 915e6}]
+        assert {name for _, name, _ in sink["tags"]} == {"packet_len"} and sink["commands"] == [{"freq": tuned}]
 
 
 @pytest.mark.parametrize("grc", [False, True])
@@ -114,7 +115,7 @@ def test_a_usrp_that_cannot_run_at_the_rate_is_resampled_and_its_carrier_kept_of
 def test_a_device_that_refuses_or_rounds_the_rate_works_all_the_same(secondary, device, rate):
     seen, _ = secondary("soapy", False, True, "--args", f"driver={device}", "--ppm", 20)
     assert len(seen["sink"]["secondary"]) == 5 and ["set_rate", 0, rate] in seen["sink"]["calls"]
-    assert seen["sink"]["commands"] == [{"freq": pytest.approx(915e6 - 18_299.6, abs=1)}]
+    assert seen["sink"]["commands"] == [{"freq": pytest.approx(915e6 - 62_500 - 18_298.4, abs=1)}]
 
 
 @pytest.mark.parametrize("grc", [False, True])

@@ -84,7 +84,6 @@ def notices(driver: str, options: argparse.Namespace, slot_seconds: float) -> li
     found = {
         "--tx-gain is 0 dB, a USRP's least power; raise it until the far end hears": uhd and not options.tx_gain,
         "a B200 listens on RX2 and sends on TX/RX; each needs an antenna": uhd and not options.rx_antenna,
-        "this transmitter's carrier leaks in the channel; check that ACKs are still heard while it is armed": not uhd,
         "--margin-ms must cover the device's delay in and out together": not uhd,
         f"Pluto's buffers hold {1e3 * _PLUTO_BUFFER:g} ms each way, so its bursts may land in other slots; "
         "use slots of 200 ms or more": pluto and slot_seconds < 6 * _PLUTO_BUFFER,

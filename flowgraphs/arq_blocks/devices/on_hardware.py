@@ -51,7 +51,9 @@ def run_secondary(
         drivers.refuse_half_duplex(options.args)
     top, frequencies, usual = gr.top_block("crmac secondary"), options.freq, USUAL[options.waveform]
     rate, timing, driver = options.rate or usual.rate, _timing(options), "uhd" if timed else "soapy"
-    centre, middle = receiver_centre(frequencies, rate, options.waveform), sum(frequencies) / len(frequencies)
+    centre = receiver_centre(frequencies, rate, options.waveform)
+    # UHD moves a transmitter's leaking carrier out of the band. Any other's is put on the receiver's spike at 0 Hz.
+    middle = sum(frequencies) / len(frequencies) if timed else centre
     options.rate = rate
     if open_source:
         source = open_source(options, centre)

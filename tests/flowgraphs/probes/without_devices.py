@@ -19,7 +19,7 @@ from bench import RATE, feedback_stream, plain, tsch_stream
 from gnuradio import blocks, gr
 from scipy.signal import resample_poly
 
-PERIOD, PHASE, START = 10_000, 3210, 5000.5
+PERIOD, PHASE, START, CHANNEL = 10_000, 3210, 5000.5, 915e6
 opened, WPAN = {}, "wpan" in sys.argv
 
 
@@ -112,6 +112,8 @@ def report():
         found["sink"]["wpan"] = [
             frame.data.hex() for frame in phy.Demodulator().feed(np.tile(samples, WPAN).astype("c8"))
         ]
+        tuned = next((call[2] for call in sink.calls if call[0] == "set_frequency"), CHANNEL)
+        samples = samples * np.exp(2j * np.pi * (tuned - CHANNEL) / sink.rate * np.arange(len(samples)))
         samples = resample_poly(samples, round(RATE), round(sink.rate))
         for name, kind in {"data": modem.DATA, "feedback": modem.FEEDBACK, "secondary": modem.SECONDARY}.items():
             found["sink"][name] = [[start - 1000, data.hex()] for start, data in modem.Demodulator(kind).feed(samples)]
