@@ -1,13 +1,16 @@
-"""Feeds a running transmit gate a script of messages, one at a time."""
+"""Feeds a running transmit gate a script of messages, one at a time, on a clock that only the script moves."""
 
 import json
 import sys
+import threading
 import time
+import types
 
 import numpy as np
 import pmt
 from arq_blocks import TransmitGate
 from arq_blocks.messages import make_dict, samples_vector
+from arq_blocks.timing import gate as gate_module
 from bench import RATE, Tap, post, settle
 from gnuradio import gr
 
@@ -53,15 +56,38 @@ class Watched(TransmitGate):
         return super()._guarded(port, counted)
 
 
+class Clock:
+    """In the place of the computer's, so that a busy machine changes nothing."""
+
+    def __init__(self):
+        self.now, self.timers = 1000.0, []
+
+    def monotonic(self):
+        return self.now
+
+    def timer(self, seconds, function, arguments):
+        return types.SimpleNamespace(start=lambda: self.timers.append((self.now + seconds, function, arguments)))
+
+    def sleep(self, seconds):
+        end = self.now + seconds
+        for timer in sorted((each for each in self.timers if each[0] <= end), key=lambda each: each[0]):
+            self.timers.remove(timer)
+            self.now, function, arguments = timer
+            function(*arguments)
+        self.now = end
+
+
 def main(settings, script):
+    clock = gate_module.time = Clock()
+    gate_module.threading = types.SimpleNamespace(RLock=threading.RLock, Timer=clock.timer)
     top, gate = gr.top_block(), Watched(RATE, **settings)
     taps = {port: Tap(top, gate, port) for port in ("bursts", "feedback", "tune")}
     top.start()
     posted, seen = 0, []
     for port, value in script:
         if port == "sleep":
-            time.sleep(value)
-            seen.append(taps["bursts"].store.num_messages())
+            clock.sleep(value)
+            seen.append(gate.counts["sent"])
             continue
         for message in messages(port, value):
             post(gate, port, message)
