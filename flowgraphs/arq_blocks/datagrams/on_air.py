@@ -14,7 +14,7 @@ def modulate(wpan: bool, rate: float, payload: bytes, sequence: int = 0) -> np.n
     if not wpan:
         return modem.modulate(modem.SECONDARY, payload)
     pan = mac.PIECES_PAN if isinstance(payload, Piece) else mac.SECONDARY_PAN
-    return phy.modulate(mac.data_frame(sequence, pan, mac.BROADCAST, mac.SECONDARY_ADDRESS, payload), rate)
+    return phy.modulate(mac.own_frame(sequence, payload, pan), rate)
 
 
 @lru_cache(64)
@@ -31,5 +31,5 @@ def _samples(wpan: bool, rate: float, size: int) -> int:
 
 def payload_of(frame: bytes) -> bytes | None:
     """Of an 802.15.4 frame, if a secondary sent it."""
-    pan = (header := mac.parse(frame)) and header.pan
-    return frame[9:-2] if pan == mac.SECONDARY_PAN else Piece(frame[9:-2]) if pan == mac.PIECES_PAN else None
+    piece = mac.own_payload(frame, mac.PIECES_PAN)
+    return mac.own_payload(frame) if piece is None else Piece(piece)

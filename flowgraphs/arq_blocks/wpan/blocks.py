@@ -51,9 +51,9 @@ class WpanReceiver(WpanListener):
 
     def on_frame(self, time: float, frame: bytes) -> None:
         self.publish("frames", bytes_pdu(frame, time=time))
-        if (header := mac.parse(frame)) and header.pan == mac.SECONDARY_PAN:
+        if (payload := mac.own_payload(frame)) is not None:
             self.frames += 1
-            self.publish("payloads", bytes_pdu(frame[9:-2], time=time))
+            self.publish("payloads", bytes_pdu(payload, time=time))
 
 
 class WpanSniffer(WpanListener):
@@ -94,8 +94,6 @@ class WpanModulator(Ports, gr.basic_block):
         self.open_ports({"payloads": self._on_payload}, "bursts")
 
     def _on_payload(self, message: Any) -> None:
-        frame = mac.data_frame(
-            self._sequence, mac.SECONDARY_PAN, mac.BROADCAST, mac.SECONDARY_ADDRESS, pdu_bytes(message)
-        )
+        frame = mac.own_frame(self._sequence, pdu_bytes(message))
         self._sequence += 1
         self.publish("bursts", pmt.cons(pmt.PMT_NIL, samples_vector(phy.modulate(frame, self._rate))))

@@ -18,7 +18,7 @@ class Timing(NamedTuple):
 TIMINGS = {
     "contiki": Timing(0.010, 0.00212, 0.001),  # the standard's default
     "sky": Timing(0.015, 0.004, 0.004),  # Contiki-NG on Sky and Z1
-    "openwsn": Timing(0.020, 0.005215, 0.005521),
+    "openwsn": Timing(*(ticks / 32_768 for ticks in (655, 173, 184))),  # its "20 ms" are 550 ppm short
 }
 SLOT_SECONDS, FRAME_AT, ACK_DELAY = TIMINGS["contiki"]
 LATEST_ACK = seconds_on_air(LONGEST) + ACK_DELAY  # after its frame's start

@@ -111,3 +111,13 @@ def enhanced_ack(sequence: int, receiver: int, refuses: bool = False) -> bytes:
 
 def _closed(body: bytes) -> bytes:
     return body + fcs(body)
+
+
+def own_frame(sequence: int, payload: bytes, pan: int = SECONDARY_PAN) -> bytes:
+    """As the secondary sends it."""
+    return data_frame(sequence, pan, BROADCAST, SECONDARY_ADDRESS, payload)
+
+
+def own_payload(frame: bytes, pan: int = SECONDARY_PAN) -> bytes | None:
+    """Of a frame that a secondary sent in that PAN."""
+    return frame[9:-2] if (header := parse(frame)) and header.pan == pan else None
