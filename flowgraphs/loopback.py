@@ -66,9 +66,8 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
     radio = SimulatedRadio(
         rate, slot_seconds, frequencies, centre, datagrams=link.carries_datagrams, chains=chains, **settings
     )
-    secondary = Secondary(
-        top, radio, gate, rate, slot_seconds, frequencies, options.feedback, options.decisions, options.record
-    )
+    ends = options.feedback, options.decisions, options.record
+    secondary = Secondary(top, link.paced(top, radio, rate), gate, rate, slot_seconds, frequencies, *ends)
     link.connect(top, secondary, radio, slot_seconds, _PAYLOAD_BYTES)
     connect_bursts(top, gate, radio)
     top.msg_connect(gate, "settled", radio, "settled")

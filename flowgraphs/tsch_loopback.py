@@ -24,7 +24,7 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
     air.set_min_output_buffer(2 * LONGEST_BURST)
     link = secondary_link.SecondaryLink(options, WPAN, rate, [_FREQUENCY])
     ends, gate = (options.feedback, options.decisions, options.record), link.gate
-    secondary = Secondary(top, air, gate, rate, slot_ms / 1e3, [_FREQUENCY], *ends, WPAN)
+    secondary = Secondary(top, link.paced(top, air, rate), gate, rate, slot_ms / 1e3, [_FREQUENCY], *ends, WPAN)
     if options.slots:  # the air also plays while the clock locks and the daemon starts
         secondary.recorder.room = 0
         air.on_first_answer = lambda: setattr(secondary.recorder, "room", options.slots)

@@ -4,6 +4,7 @@ import re
 import signal
 import socket
 import subprocess
+import time
 
 import numpy as np
 import pytest
@@ -84,6 +85,23 @@ def test_half_and_twice_what_the_grants_carry(probe, tmp_path, waveform, room, s
         assert result["dropped"] == 0 and result["queued"] < 0.25 * result["offered"]
     else:
         assert result["dropped"] > 0 and result["delivered_bytes"] >= filled * room * result["sent"]
+
+
+@pytest.mark.parametrize("waveform", ["bench", "wpan"])
+def test_in_real_time_too_many_datagrams_of_any_size_fill_the_bursts(link, result_of, waveform):
+    """Sizes are even from 1 to 1,400 bytes."""
+    (radio, inlet, _), random, began = link(waveform, "--queue-bytes", 20_000), np.random.default_rng(0), time.time()
+    with socket.socket(type=socket.SOCK_DGRAM) as udp:
+        for size in random.integers(1, 1401, 400):
+            udp.sendto(random.bytes(size), ("127.0.0.1", inlet))
+            time.sleep(0.02)
+    radio.send_signal(signal.SIGINT)
+    result, seconds = result_of(radio), time.time() - began
+    print(result, seconds)
+    assert result["offered"] == 400 == sum(result[key] for key in ("delivered", "dropped", "queued", "lost"))
+    assert result["dropped"] > 0 and result["slots"] < 100 * (seconds + 1)
+    begun = 1400  # at most, of a datagram that was on its way at the end
+    assert result["delivered_bytes"] + begun >= 0.8 * result["burst_bytes"] * result["sent"]
 
 
 def test_iperf_works_through_it(link, program):

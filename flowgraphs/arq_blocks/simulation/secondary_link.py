@@ -4,6 +4,8 @@ import argparse
 from collections.abc import Sequence
 from typing import Any
 
+from gnuradio import blocks, gr
+
 from ..command_line import positive
 from ..datagrams import udp
 from ..datagrams.blocks import DatagramGate
@@ -38,6 +40,13 @@ class SecondaryLink:
             else TransmitGate(rate, frequencies, longest=LONGEST_BURST, **gate)
         )
         self._traffic: Any = None
+
+    def paced(self, top: Any, air: Any, rate: float) -> Any:
+        """The user's datagrams come in real time, so the air may then go no faster."""
+        if not self._udp_in:
+            return air
+        top.connect(air, throttle := blocks.throttle(gr.sizeof_gr_complex, rate))
+        return throttle
 
     def connect(self, top: Any, secondary: Secondary, air: Any, slot_seconds: float, payload_bytes: int) -> None:
         """What arrives comes out of the `air` on `delivered`. Without a flag, each burst holds `payload_bytes`."""
