@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import crmac
+from harness import hopping
 from tests.support import crmac_json
 
 pytestmark = pytest.mark.long
@@ -33,6 +34,15 @@ def test_each_kind_of_frame_is_spared(hops):
     for kind, least in ((True, 0.97), ("beacon", 0.9), ("broadcast", 0.9)):
         assert 1 - sent[frames == kind].mean() >= least
     assert sent[-60_000:].mean() > 0.6 and summary["traffic"][0]["overlays"]
+
+
+@pytest.mark.parametrize(("channel", "declared", "used"), [(1, False, 0.1), (7, True, 0.8)])
+def test_a_captured_network_is_spared_on_one_of_16_channels(traces, channel, declared, used):
+    heard = hopping.heard_on(channel, traces)
+    sent = hopping.share(heard, 0, declared)
+    for kind, least in (("unicast", 0.98), ("beacon", 0.97), ("broadcast", 0.95)):
+        assert 1 - sent[heard == hopping.KINDS[kind]].mean() >= least
+    assert sent[-100_000:].mean() > used
 
 
 def test_overlays_are_found_among_frames_without_labels():

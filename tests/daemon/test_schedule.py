@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from crmac.model.hearing import ACK, IDLE, UNHEARD
+from crmac.model.hearing import ACK, BEACON, IDLE, UNHEARD
 from harness.traffic import scenario_with, schedule
 from tests.support import crmac, crmac_json
 
@@ -41,6 +41,35 @@ def test_the_phase_is_kept_across_gaps_and_found_again_after_restarts(start, tmp
     assert crmac_json("replay", tmp_path / "journal")["mismatches"] == 0
     rig.start()
     assert play(rig, range(1, 1500), shift=9)[0] < 0.1 and play(rig, range(1500, 2500), shift=9)[1] > 0.6
+
+
+def play_with_beacons(rig, numbers):
+    """The same shares. The first slot has a beacon, as when one gives the radio the network's numbers."""
+    granted, sent = None, {True: [], False: []}
+    for count, number in enumerate(numbers):
+        frame = BEACON if number % 97 == numbers[0] % 97 else ACK if number % 23 in USED else IDLE
+        decision = rig.report(number, UNHEARD if granted == number else frame)
+        sent[frame != IDLE].append(granted == number)
+        granted = decision.slot if decision.channel == 0 else None
+        if count % 50 == 0:
+            time.sleep(0.05)  # for the worker
+    return tuple(sum(each) / len(each) for each in sent.values())
+
+
+def test_by_the_networks_own_numbers_a_restart_keeps_the_schedules(start, tmp_path):
+    """They took 4,000 slots to learn, and are in use again within 500."""
+    asn, rig = 97 * 10**6, start({"learning": {"listen": 4000}}, "--state", tmp_path / "state.json")
+    play_with_beacons(rig, range(asn, asn + 4100))
+    rig.await_status(lambda status: status["phase"] == "operate")
+    play_with_beacons(rig, range(asn + 97 * 43, asn + 97 * 70))  # a gap that ends at a beacon is no restart
+    for restarts_too, later in ((False, 97 * 200), (True, 97 * 9000)):
+        if restarts_too:
+            rig.stop()
+            rig.start()
+        for number in range(1, 30):  # the radio has started over, and has heard no beacon yet
+            assert rig.report(number, IDLE).channel != 0
+        used, free = play_with_beacons(rig, range(asn + later, asn + later + 500))
+        assert used == 0 and free > 0.5
 
 
 @pytest.mark.parametrize(
