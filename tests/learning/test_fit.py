@@ -37,10 +37,12 @@ def test_probing_recovers_three_states(name, seed):
     "hearing", [Hearing(1, 0.3, silence, *wrong) for silence in ("unheard", "nack") for wrong in ((), (0.1, 0.05))]
 )
 def test_missed_or_wrong_feedback_does_not_bias_the_fit(hearing):
-    evidence = Evidence(symbols(GILBERT_ELLIOTT, 200_000, duty=0.3, hearing=hearing), reads_as_ack=hearing.reads_as_ack)
-    found = evidence.fit(2).channel
+    seeds = range(4 if hearing.misreads and hearing.silence == "nack" else 1)  # one such fit scatters by 0.016
+    heard = (symbols(GILBERT_ELLIOTT, 200_000, seed, 0.3, hearing) for seed in seeds)
+    fits = [Evidence(each, reads_as_ack=hearing.reads_as_ack).fit(2).channel for each in heard]
     for key in ("transition", "ack_silent", "ack_transmit"):
-        assert getattr(found, key) == pytest.approx(getattr(GILBERT_ELLIOTT, key), abs=0.02)
+        found = np.mean([getattr(fit, key) for fit in fits], axis=0)
+        assert found == pytest.approx(getattr(GILBERT_ELLIOTT, key), abs=0.02)
 
 
 @pytest.mark.parametrize("outcome", [0, 1])

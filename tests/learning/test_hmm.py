@@ -31,7 +31,7 @@ def test_the_recursion_equals_hmmlearns_with_actions_and_unheard_slots(states):
     model, symbols = model_of(random_channel(1, states)), np.random.default_rng(0).integers(0, 6, 5000)
     log_likelihood, posteriors = model.score_samples(symbols[:, None])
     ours, _, emissions = Recursion(symbols, states).expected_counts(
-        model.startprob_, model.transmat_, emission_table(model.acks_, 1.0)
+        model.startprob_, model.transmat_, emission_table(model.acks_, model.reads_as_ack)
     )
     assert ours == pytest.approx(log_likelihood, rel=1e-10)
     assert emissions == pytest.approx(np.eye(6)[symbols].T @ posteriors, rel=1e-8)
