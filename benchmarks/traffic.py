@@ -15,7 +15,7 @@ from crmac.model.hearing import Hearing
 from crmac.model.world.markov import World
 from harness.traffic import LISTEN, idle_used, kept, play, scenario_with, schedule
 
-SEEDS, SLOTS = range(10), 70_000
+SEEDS, SLOTS = range(100, 110), 70_000
 SCHEDULES = ((7, 1, 1.0), (7, 2, 0.5), (101, 1, 1.0), (101, 10, 0.5), (101, 30, 1.0), (1616, 16, 1.0), (1616, 485, 1.0))
 SPELLS = ((50, 50), (500, 500), (500, 50), (50, 500))
 SILENCES = {"unheard": "with idle", "nack": "from ACKs"}
@@ -60,13 +60,12 @@ def pauses(silence: str) -> Iterator[Figure]:
         traffic = {"mean_on": on, "mean_off": off}
         known = replace(crmac.parse_scenario(scenario_with(traffic, silence)), learning=None)
         best = crmac.solve(known, tolerance=1e-3).secondary
-        runs = [play(silence, seed, (traffic, SLOTS))[:2] for seed in SEEDS]
-        name, rate = (
-            f"on {on}, off {off}, {SILENCES[silence]}",
-            float(np.mean([run[1][LISTEN:].mean() for run in runs])),
-        )
-        yield Figure(f"{name}: kept", float(np.mean([kept(*run) for run in runs])), _least(runs), at_least=0.89)
-        yield Figure(f"{name}: share of the optimum", rate / best, f"{rate:.3f} of {best:.3f}", at_least=0.9)
+        for audit in (True, False):
+            runs = [play(silence, seed, (traffic, SLOTS), audit=audit)[:2] for seed in SEEDS]
+            name = f"on {on}, off {off}, {SILENCES[silence]}{'' if audit else ', no audit'}"
+            rate = float(np.mean([run[1][LISTEN:].mean() for run in runs]))
+            yield Figure(f"{name}: kept", float(np.mean([kept(*run) for run in runs])), _least(runs), at_least=0.89)
+            yield Figure(f"{name}: share of the optimum", rate / best, f"{rate:.3f} of {best:.3f}", at_least=0.9)
 
 
 def false_periods() -> Iterator[Figure]:

@@ -23,9 +23,12 @@ def schedule(period: int, used: int, load: float, seed: int) -> dict[str, Any]:
     return {"period": period, "active": sorted(active.tolist()), "load": load}
 
 
-def play(silence: str, seed: int, *parts: tuple[dict[str, Any], int]) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
+def play(
+    silence: str, seed: int, *parts: tuple[dict[str, Any], int], audit: bool = True
+) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
     """Each part is traffic and how long it lasts. Returns the outcomes in silence, our transmissions, and a summary."""
-    scenarios = [crmac.parse_scenario(scenario_with(traffic, silence)) for traffic, _ in parts]
+    objective = {"objective": {"keep": 0.9, "audit": audit}}
+    scenarios = [crmac.parse_scenario(scenario_with(traffic, silence) | objective) for traffic, _ in parts]
     drawn = [World(s.channels, s.hearing, seed).draw(slots) for s, (_, slots) in zip(scenarios, parts, strict=True)]
     controller = make_controller(scenarios[0], seed, "optimal")
     controller.run(block := Block.of(np.concatenate([each.heard for each in drawn], axis=1)))

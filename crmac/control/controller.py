@@ -255,9 +255,7 @@ class Controller:
         recent[recent > IDLE_SYMBOL] = UNHEARD
         for index, channel in enumerate(program.problem.channels):
             maps.install(self.state, index, channel, self.tracks[index] if self.tracks else None, self.next_number)
-            ledger, audit = self.state.ledgers[index], self.state.audits[index]
-            ledger.share = program.objective.share_allowed(channel)
-            audit.doubt = audit.doubt or ledger.share
+            self.state.ledgers[index].share = program.objective.share_allowed(channel)
             if channel.schedule:
                 recent[~channel.schedule.is_active(self.next_number - len(recent), len(recent)), index] = UNHEARD
         observe_all(self.state.posteriors, program.lookup.matrices, recent)

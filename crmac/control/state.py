@@ -5,6 +5,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 
 from crmac.model.channel import MAX_CHANNELS
+from crmac.model.compiled import step
 from crmac.model.hearing import MAX_LEAD, SILENT
 from crmac.model.objective import DEFAULT_WINDOW
 from crmac.model.records import LARGEST, Amount, Balance, Between, Bits, Count, Share, Table, new_table
@@ -13,6 +14,7 @@ from crmac.model.schedule import KINDS, MAX_LAYERS, MAX_PERIOD
 UNGUARDED, KEEP, FLOOR = range(3)
 NEVER = LARGEST
 SCALES = 6  # lengths of rest that the audit has
+SHORTEST_BLOCK = 8  # slots in the shortest. Each scale's are four times as long as the last's
 NO_SCALE = -1
 LAYERS = 2 * MAX_LAYERS
 
@@ -178,11 +180,14 @@ class Audit:
     reach: ScaleOrNone  # the longest rest in which it was found to recover
     tail: Annotated[int, Between(0, 2**20)]  # slots after a burst that are charged to it
     price: Amount  # harm charged for each transmission, where the reaction outlasts any tail
-    suspected: Balance  # the share of its deliveries that it may be losing unseen
+    margin: Share  # of its deliveries, set aside for harm that is only suspected
+    suspected: Amount  # the share of its deliveries that it may be losing unseen
     doubt: Amount  # the standard error of that
     since: Count  # slots since the last finding
     can_react: bool  # whether the feedback has ever had a form in which a reaction shows
     exposed: Count  # slots for which it still counts as within the secondary's reach
+    quiet: Amount  # what it delivers a slot when long left alone: while listening, and late in the longest rests
+    quiet_slots: Count  # that this is the mean of
     delivered: Balance  # less one packet for each slot that went unheard. With the next two, a running total
     alone: Balance  # the same, had the secondary been silent, as the ledger has it
     sent: Amount
@@ -200,12 +205,19 @@ class Scale:
     duty: Amount  # the share of their slots that the secondary used
     noise: Square  # the variance of a shared block's second half about `expected`
 
+    risk: Amount  # as in `guard.suspicion`
+
     # Sums over the rests, which fade
     rests: Amount
     gain: Balance  # what the primary delivered in their second halves, above `expected`
     squares: Square  # of the gain
     noises: Square  # `noise`
     exposure: Amount  # `duty`
+
+
+@step
+def block_length(scale: int) -> int:
+    return SHORTEST_BLOCK << (2 * scale)
 
 
 class State(NamedTuple):

@@ -20,10 +20,12 @@ SILENCES = ["unheard", "nack"]
 @pytest.mark.parametrize(("period", "used", "load"), [(7, 1, 1), (101, 5, 0.5), (1616, 100, 1)])
 def test_a_schedule_is_found_and_its_free_slots_used(silence, period, used, load):
     given = schedule(period, used, load, 0)
-    alone, sent, summary = play(silence, 0, (given, 50_000))
-    (found,) = summary["traffic"]
+    runs = [play(silence, seed, (given, 50_000)) for seed in range(3)]
+    (found,) = runs[0][2]["traffic"]
     assert [cell for cell, mark in enumerate(found["slotframe"]) if mark == "U"] == given["active"]
-    assert kept(alone, sent) >= 0.97 and idle_used(alone, sent, 30_000, 50_000) >= 0.85
+    assert min(kept(*run[:2]) for run in runs) >= 0.97
+    # The median, since the audit can take the end of a long fade for a reaction, and then sends nothing.
+    assert np.median([idle_used(*run[:2], 30_000, 50_000) for run in runs]) >= 0.85
 
 
 @pytest.mark.parametrize("silence", SILENCES)
@@ -38,11 +40,15 @@ def test_a_schedule_that_ends_is_dropped():
     assert kept(alone, sent) >= 0.89 and "period" not in str(summary.get("traffic")) and sent[-10_000:].mean() > 0.03
 
 
-@pytest.mark.parametrize("silence", SILENCES)
-def test_pauses_are_learned_and_used(silence):
-    alone, sent, summary = play(silence, 0, ({"mean_on": 100, "mean_off": 200}, 40_000))
+@pytest.mark.parametrize(
+    ("silence", "audit", "least"),
+    [("unheard", False, 0.8), ("nack", False, 0.6), ("unheard", True, 0.3), ("nack", True, 0.2)],
+)
+def test_pauses_are_learned_and_used(silence, audit, least):
+    """A pause looks like a reaction, so the audit rests much in so short a run."""
+    alone, sent, summary = play(silence, 0, ({"mean_on": 100, "mean_off": 200}, 40_000), audit=audit)
     assert summary["traffic"][0] == pytest.approx({"mean_on": 100, "mean_off": 200}, rel=0.35)
-    assert kept(alone, sent) >= 0.885 and idle_used(alone, sent, 10_000, 40_000) > (0.4 if silence == "nack" else 0.65)
+    assert kept(alone, sent) >= 0.885 and idle_used(alone, sent, 10_000, 40_000) > least
 
 
 def decide(scenario, outcomes):

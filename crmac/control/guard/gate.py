@@ -6,14 +6,14 @@ from crmac.control import traffic
 from crmac.control.chance import uniform
 from crmac.control.guard import audit, ledger, sniffer
 from crmac.control.listening import decided
-from crmac.control.state import KEEP, NO_SCALE, UNGUARDED, Core, Ledger, State, Trial
+from crmac.control.state import KEEP, NO_SCALE, UNGUARDED, Core, Ledger, State, Trial, block_length
 from crmac.model.compiled import step
 from crmac.model.hearing import SILENT
 
 TURN = 8  # slots between reviews: a burst or two, and few enough reviews to cost little
 _TIMID = 0.05  # of the planned harm is aimed at with no credit, which is best saved for fades; with full credit, any is
 _FADING = 5.0  # misses in a row that double the aim: real fades outlast their models
-_STAKED = 0.6  # of what the guard has is put on one coin
+_STAKED = 0.7  # of what the guard has is put on one coin
 _BURSTS_A_WINDOW = 3  # at least, that the allowance must pay for
 _BURST_PER_TAIL = 6  # a burst is at least this many times as long as its tail, where that can be paid for
 _BLIND = 0.8  # of what keep allows is used while nothing is heard; the rest is for the luck of the coin
@@ -43,7 +43,7 @@ def may_send(state: State, wish: int, has_data: bool) -> int:
     core.wanting = core.span if has_data else max(core.wanting - 1, 0)  # a rest from nothing would show nothing
     if core.audit and slot % TURN == 0 and core.guard != UNGUARDED and core.wanting and trial.rest == NO_SCALE:
         trial.rest = audit.draw_rest(state, slot)
-        trial.rest_left = audit.block_length(trial.rest) - 1 if trial.rest != NO_SCALE else 0
+        trial.rest_left = block_length(trial.rest) - 1 if trial.rest != NO_SCALE else 0
     if trial.rest != NO_SCALE:
         wish = SILENT
     if last.left:
@@ -67,7 +67,7 @@ def _begin_trial(state: State, trial: Trial, channel: int) -> None:
     free = traffic.free_run(state, channel, length + tail)
     if free:
         length = free - tail  # so that the tail, too, lies in free cells
-    if length > 0 and (free or not (core.audit and traffic.is_mostly_free(state, channel))):
+    if length > 0 and (free or tail > 1 or not (core.audit and traffic.is_mostly_free(state, channel))):
         odds = _odds(state, channel, free > 0, tail > 1)
         if tail > 1 and not free:  # a guess errs by about the root of a trial's length
             odds /= np.sqrt(length + tail)

@@ -3,10 +3,9 @@
 import math
 from dataclasses import dataclass
 
-from crmac.control.guard.audit import block_length
 from crmac.control.guard.gate import longest_burst
 from crmac.control.guard.sniffer import seems_dead
-from crmac.control.state import NO_SCALE, SCALES, UNGUARDED, Audit, Ledger, State
+from crmac.control.state import NO_SCALE, SCALES, UNGUARDED, Audit, Ledger, State, block_length
 from crmac.model.compiled import in_python
 
 
@@ -79,7 +78,7 @@ def _still_open(ledger: Ledger, audit: Audit) -> tuple[float, float]:
     if audit.price or not (audit.can_react or audit.reach != NO_SCALE):
         return 0.0, 0.0
     since = ledger.delivered * min(audit.since / max(ledger.slots, 1), 1)
-    return float(max(audit.suspected, 0) * since), float(audit.doubt * since) ** 2
+    return float(audit.suspected * since), float(audit.doubt * since) ** 2
 
 
 def _share(delivered: float, harm: float) -> float:
