@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.figure import Figure
 from harness.rig import ns3_demo as demo
 
-_SEEDS, _SLOTS = range(5), 100_000
+_SEEDS, _SLOTS = range(20, 25), 100_000  # the guard was tuned on lower seeds
 
 
 _CASES = (  # the primary, more flags, and the least secondary rate and share kept

@@ -28,8 +28,9 @@ def _over_16_channels(traces: Path) -> Iterator[Figure]:
         runs = [(each, hopping.share(each, seed, declared)) for seed, each in enumerate(outcomes)]
         name = "16 channels" + ", broadcasts declared" * declared
         for kind, code in hopping.KINDS.items():
-            spared = min(1 - float(sent[heard == code].mean()) for heard, sent in runs)
-            yield Figure(f"{name}: least share of {kind} frames spared", spared, at_least=_SPARED[kind])
+            spared = [1 - float(sent[heard == code].mean()) for heard, sent in runs]
+            detail = f"mean {np.mean(spared):.3f}"
+            yield Figure(f"{name}: least share of {kind} frames spared", min(spared), detail, _SPARED[kind])
         used = [sent[-len(sent) // 3 :][heard[-len(sent) // 3 :] == IDLE].mean() for heard, sent in runs]
         yield Figure(f"{name}: idle slots used in the last third", float(np.mean(used)), f"least {min(used):.3f}")
 
