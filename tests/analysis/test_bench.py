@@ -22,6 +22,7 @@ SHARE = "crmac.gym:crmac/Share-v0"
 MINE = "LIMIT = 2\n\n\ndef after_a_loss(seen):\n    return int(seen[1] == 0 and seen[0] < LIMIT - 1)\n"
 
 
+@pytest.mark.long
 def test_rows_say_whether_they_are_guarded_and_all_can_be():
     apart, alike = (crmac.compare(KEEPING, 20_000, ["optimal", "always"], seeds=3, jobs=1, guard_all=g) for g in (0, 1))
     assert [row["guarded"] for row in (*apart.values(), *alike.values())] == [True, False, True, True]

@@ -46,6 +46,7 @@ def in_browser(chromium, folder):
     ],
     ids=["markov", "periodic", "outages of one length"],
 )
+@pytest.mark.long
 def test_the_page_in_a_real_browser_at_a_phones_width(program, tmp_path, outcomes, answer, poor):
     file = tmp_path / "<marquee>$name.txt"
     file.write_text("".join(("NACK\n", "ACK\n")[outcome] for outcome in outcomes))

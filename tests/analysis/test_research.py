@@ -97,6 +97,7 @@ def test_the_closed_form_burst_earns_the_solved_value_through_the_environment():
 
 
 @pytest.mark.parametrize("changes", [{}, {"snr_db": 9, "doppler_hz": 5, "states": 4}, {"snr_db": 22, "inr_db": -9}])
+@pytest.mark.long
 def test_rayleigh_against_the_closed_form_and_jakes(changes):
     figures = RAYLEIGH | changes
     run = crmac.simulate({"channels": [{"rayleigh": figures}]}, 1_000_000, policy="silent", record=True)
@@ -128,6 +129,7 @@ def test_the_intervals_cover_the_solved_value_about_95_times_in_100():
     )
 
 
+@pytest.mark.long
 def test_compare_runs_code_from_the_command_line_on_the_same_states(tmp_path):
     (tmp_path / "mine.py").write_text("class Quiet:\n    def act(self, observation):\n        return 0\n")
     flags = ("--policy", "mine:Quiet,silent,burst,optimal", "--slots", 20_000, "--seeds", 2, "--plot", "a.png")

@@ -36,6 +36,7 @@ def test_probing_recovers_three_states(name, seed):
 @pytest.mark.parametrize(
     "hearing", [Hearing(1, 0.3, silence, *wrong) for silence in ("unheard", "nack") for wrong in ((), (0.1, 0.05))]
 )
+@pytest.mark.long
 def test_missed_or_wrong_feedback_does_not_bias_the_fit(hearing):
     seeds = range(4 if hearing.misreads and hearing.silence == "nack" else 1)  # one such fit scatters by 0.016
     heard = (symbols(GILBERT_ELLIOTT, 200_000, seed, 0.3, hearing) for seed in seeds)

@@ -41,6 +41,7 @@ def test_over_sockets_it_is_the_simulation_to_the_last_packet(tmp_path, given):
     assert (heard["slots"], heard["secondary"], heard["rejected"], result["late"]) == (2000, expected.secondary, 0, 0)
 
 
+@pytest.mark.long
 def test_the_daemon_may_start_first_and_serves_a_paced_radio(tmp_path):
     daemon = Daemon(tmp_path, spelled("erasure", weight=0.3))
     with daemon.running():
