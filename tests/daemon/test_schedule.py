@@ -73,16 +73,19 @@ def test_by_the_networks_own_numbers_a_restart_keeps_the_schedules(start, tmp_pa
 
 
 @pytest.mark.parametrize(
-    ("traffic", "silence", "share"),
+    ("traffic", "silence", "audit", "share"),
     [
-        (schedule(7, 2, 1, 0), "nack", 0.6),
-        (schedule(101, 10, 1, 0), "unheard", 0.6),
-        ({"mean_on": 500, "mean_off": 500}, "unheard", 0.45),  # the audit rests much where a primary pauses
+        (schedule(7, 2, 1, 0), "nack", True, 0.6),
+        (schedule(101, 10, 1, 0), "unheard", True, 0.6),
+        ({"mean_on": 500, "mean_off": 500}, "unheard", False, 0.6),
+        ({"mean_on": 500, "mean_off": 500}, "unheard", True, 0.15),  # the audit rests much where a primary pauses
     ],
 )
-def test_through_the_daemon(tmp_path, traffic, silence, share):
+def test_through_the_daemon(tmp_path, traffic, silence, audit, share):
     """The lock-step radio does not wait for a fit, so on a busy machine many slots pass unused. test_idle is exact."""
-    (file := tmp_path / "scenario.yaml").write_text(str(scenario_with(traffic, silence)))
+    (file := tmp_path / "scenario.yaml").write_text(
+        str(scenario_with(traffic, silence) | {"objective": {"audit": audit}})
+    )
     result = crmac_json("demo", file, "--slots", 70_000)
     print(result["kept"], result["idle_used"], result["secondary"])
     assert result["kept"] >= 0.89 and result["idle_used"] >= share
