@@ -72,7 +72,11 @@ def _strays(seen: Sightings, kind: int, layers: list[Overlay], reserved: tuple[S
     for period in (layer.cells.period for layer in layers if layer.kind == kind):
         foretold |= np.bincount(seen.numbers % period, minlength=period)[seen.numbers % period] > 1
     # Who declares a cell vouches for it, so the one count that stands for the frames not yet seen is left out.
-    return float(seen.weights[~foretold].sum()) + (not _covered(seen.numbers, reserved).all())
+    unseen = float(not _covered(seen.numbers, reserved).all())
+    # A cell that is missed now stays hidden under the bursts, so go by the chance that any is, if all are used alike.
+    if cells := sum(len(layer.cells.active) for layer in layers if layer.kind == kind):
+        unseen = max(unseen, len(seen.numbers) * min(cells * np.exp(-len(seen.numbers) / cells), 1.0))
+    return min(float(seen.weights[~foretold].sum()) + unseen, float(seen.weights.sum()) + 1)
 
 
 def _covered(numbers: np.ndarray, schedules: tuple[Schedule, ...]) -> np.ndarray:
