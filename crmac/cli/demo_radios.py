@@ -19,7 +19,7 @@ from crmac.radio.gnuradio_python import require_gnuradio
 
 def loopback_command(scenario: Scenario, folder: Path, deaf: int | None, backoff: int) -> list[str]:
     (file := folder / "demo.yaml").write_text(scenario_text(scenario.to_dict(), []))
-    command = [sys.executable, "-P", "-m", "crmac", "radio", str(file), "--backoff", str(backoff)]
+    command = [sys.executable, "-P", "-m", "crmac", "radio", str(file), "--backoff", str(backoff), "--patience", "600"]
     return command if deaf is None else [*command, "--deaf", str(deaf)]
 
 
@@ -57,7 +57,7 @@ def run_both(
             from crmac.cli.live_view import render
             from crmac.daemon.service import Daemon, Settings
 
-            daemon = Daemon(scenario, Settings(seed=seed), stop)
+            daemon = Daemon(scenario, Settings(seed=seed, lock_step=True), stop)
             view = (
                 Live(get_renderable=lambda: render(daemon.status(), slots), refresh_per_second=10)
                 if live

@@ -54,6 +54,9 @@ def run(
         str, Option(help=f"HOST:PORT for metrics and status, off, or auto for {DEFAULT_ADDRESS} if free.")
     ] = "auto",
     log_format: Annotated[LogFormat, Option(help="How logs are written to standard error.")] = LogFormat.text,
+    lock_step: Annotated[
+        bool, Option("--lock-step", help="For a simulated radio: hold it during each fit, so that runs repeat.")
+    ] = False,
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
@@ -71,6 +74,7 @@ def run(
         journal_limit_mb=journal_limit_mb,
         state=state,
         metrics=metrics,
+        lock_step=lock_step,
     )
     output.print_run(Daemon(scenario_of(scenario), settings, stop, reload).run(slots), as_json)
 
@@ -82,6 +86,7 @@ def radio(
     wait: Annotated[
         float, Option(min=0, help="Seconds to wait for a daemon before going on, silent, without one.")
     ] = 30,
+    patience: Annotated[float, Option(min=0, hidden=True)] = 5,  # the demo's daemon holds the radio during a solve
     deaf: Deaf = None,
     backoff: Backoff = 0,
     seed: Seed = 0,
@@ -95,7 +100,7 @@ def radio(
     loaded = with_faults(scenario_of(scenario), deaf, backoff)
     listen = loaded.learning.listen if loaded.learning else 0
     skip = listen if slots is None or slots > listen else 0
-    loopback = LoopbackRadio(loaded, seed, None if slot_ms is None else slot_ms / 1000, wait, skip)
+    loopback = LoopbackRadio(loaded, seed, None if slot_ms is None else slot_ms / 1000, wait, skip, patience)
     output.print_run(loopback.run(slots, stop) | {"listened": skip}, as_json)
 
 

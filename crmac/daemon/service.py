@@ -33,7 +33,11 @@ _DEAF = "nothing has been heard for too long: the sniffer or the primary is dead
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """`metrics` is HOST:PORT, "off", or "auto" for the default address if it is free."""
+    """`metrics` is HOST:PORT, "off", or "auto" for the default address if it is free.
+
+    With `lock_step`, no slot is heard while a fit or a plan is under way. A simulated radio would otherwise race
+    through thousands of slots meanwhile, and no two runs would be alike.
+    """
 
     seed: int = 0
     policy: Any = "optimal"
@@ -43,6 +47,7 @@ class Settings:
     journal_limit_mb: float | None = None
     state: Path | None = None
     metrics: str = "off"
+    lock_step: bool = False
 
 
 class Daemon:
@@ -81,6 +86,8 @@ class Daemon:
                 if serve() or now() >= self._next_chores:
                     self._next_chores = now() + _CHORE_SECONDS
                     self._do_chores(path)
+                    while self._settings.lock_step and not self._worker.failure and self._awaits_worker():
+                        self._do_chores(path)
             self._count_impossible()
         return self.summary()
 
@@ -173,7 +180,7 @@ class Daemon:
 
     def _get_ready(self) -> None:
         """Wait for the worker, and for a policy if the channels are known already, so that no slot is spent on it."""
-        while (self._worker.busy or self._controller.due) and not self._stop.wait(0.005):
+        while self._awaits_worker():
             list(self._worker.tend())
             if failure := self._worker.failure:
                 if failure.bad_input:
@@ -186,6 +193,10 @@ class Daemon:
         event("ready", "waiting for the radio", feedback=radio.feedback, decisions=radio.decisions)
         if self._controller.plans:
             self._announce_program()
+
+    def _awaits_worker(self) -> bool:
+        """Whether a job is still open, after a moment's pause for it."""
+        return (self._worker.busy or self._controller.due) and not self._stop.wait(0.002)
 
     def _call_for_chores(self) -> None:
         self._next_chores = 0.0

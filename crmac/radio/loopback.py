@@ -21,7 +21,6 @@ from crmac.radio.messages import Feedback, decode_decision, encode_feedback
 log = logging.getLogger(__name__)
 
 _RESEND_SECONDS = 0.1
-_PATIENCE_SECONDS = 5.0  # for an answer in lock-step, after which the controller is taken for dead
 _UNANSWERED_SLOT_SECONDS = 0.001
 _BLOCK = 1024
 
@@ -29,7 +28,8 @@ _BLOCK = 1024
 class LoopbackRadio:
     """Without `slot_seconds` it runs in lock-step, waiting for each decision. With it, a late decision is dropped.
 
-    It waits `wait` seconds for a controller to answer at all. The rates leave out the first `skip` slots.
+    It waits `wait` seconds for a controller to answer at all, and then `patience` seconds for each answer in lock-step,
+    after which the controller is taken for dead. The rates leave out the first `skip` slots.
     """
 
     def __init__(
@@ -39,14 +39,17 @@ class LoopbackRadio:
         slot_seconds: float | None = None,
         wait: float = 30,
         skip: int = 0,
+        patience: float = 5,
     ) -> None:
         if slot_seconds is not None and not 0 < slot_seconds < 3600:
             raise InputError("--slot-ms: is out of range; give milliseconds above 0, or leave it out for lock-step")
         self._scenario, self._slot_seconds, self._wait, self._skip = scenario, slot_seconds, wait, skip
+        self._patience = patience
         self._world = ReactingWorld(scenario, seed)
         self._tally = Tally(scenario)
         self._decisions: dict[int, int] = {}
         self._slot = self._late = self._unanswered = 0
+        self._newest_decided = -1
         self._connected = False
         self._link = Link(scenario.radio, scenario.source, as_radio=True)
 
@@ -85,7 +88,7 @@ class LoopbackRadio:
             self._exchange(messages, self._wait, stop)
             return time.perf_counter()
         if self._slot_seconds is None and self._connected:
-            self._exchange(messages, _PATIENCE_SECONDS, stop)
+            self._exchange(messages, self._patience, stop)
             return time.perf_counter()
         self._send(messages)
         length = self._slot_seconds or _UNANSWERED_SLOT_SECONDS
@@ -130,7 +133,9 @@ class LoopbackRadio:
                 continue
             self._connected = True
             if decision.slot <= self._slot:
-                self._late += decision.channel != SILENT
+                # A slot that was sent again is answered again, and that answer is no late grant.
+                self._late += decision.channel != SILENT and decision.slot > self._newest_decided
             elif decision.slot <= self._slot + self._scenario.hearing.lead:
                 in_range = decision.channel < self._scenario.channel_count
                 self._decisions[decision.slot] = decision.channel if in_range else SILENT
+                self._newest_decided = max(self._newest_decided, decision.slot)

@@ -88,6 +88,13 @@ def test_the_demo_learns_over_zeromq_and_is_near_the_optimum_on_the_same_states(
     assert result["weighted"] >= 0.97 * optimum["weighted"] > result["baselines"]["greedy"]["weighted"]
 
 
+def test_the_demo_gives_what_a_simulation_of_the_same_seed_gives():
+    flags = "--keep", 0.9, "--slots", 6000, "--seed", 3
+    live, simulated = crmac_json("demo", *flags), crmac_json("simulate", "demo", *flags)
+    assert 0 < live["secondary"] == pytest.approx(simulated["secondary"]) and live["late"] == 0
+    assert live["kept"] == pytest.approx(simulated["kept"])
+
+
 def test_the_demo_has_a_live_view_on_a_terminal():
     ours, theirs = pty.openpty()
     environment = os.environ | {"TERM": "xterm", "COLUMNS": "100"}

@@ -1,7 +1,5 @@
 """A schedule's phase through gaps, restarts and the journal."""
 
-import time
-
 import pytest
 
 from crmac.model.hearing import ACK, BEACON, IDLE, UNHEARD
@@ -16,18 +14,16 @@ USED = (2, 3, 11, 17)
 def play(rig, numbers, shift=0):
     """Returns the shares of the used and of the free slots that were transmitted in."""
     granted, sent = None, {True: [], False: []}
-    for count, number in enumerate(numbers):
+    for number in numbers:
         used, sending = (number + shift) % 23 in USED, granted == number
         decision = rig.report(number, UNHEARD if sending else ACK if used else IDLE)
         granted = decision.slot if decision.channel == 0 else None
         sent[used].append(sending)
-        if count % 100 == 99:
-            time.sleep(0.02)  # for the worker
     return tuple(sum(each) / len(each) for each in sent.values())
 
 
 def test_the_phase_is_kept_across_gaps_and_found_again_after_restarts(start, tmp_path):
-    flags = "--journal", tmp_path / "journal", "--state", tmp_path / "state.json"
+    flags = "--journal", tmp_path / "journal", "--state", tmp_path / "state.json", "--lock-step"
     rig = start({"learning": {"listen": 500}}, *flags)
     play(rig, range(1, 700))
     assert rig.await_status(lambda status: status["phase"] == "operate")["traffic"][0]["period"] == 23
@@ -46,19 +42,17 @@ def test_the_phase_is_kept_across_gaps_and_found_again_after_restarts(start, tmp
 def play_with_beacons(rig, numbers):
     """The same shares. The first slot has a beacon, as when one gives the radio the network's numbers."""
     granted, sent = None, {True: [], False: []}
-    for count, number in enumerate(numbers):
+    for number in numbers:
         frame = BEACON if number % 97 == numbers[0] % 97 else ACK if number % 23 in USED else IDLE
         decision = rig.report(number, UNHEARD if granted == number else frame)
         sent[frame != IDLE].append(granted == number)
         granted = decision.slot if decision.channel == 0 else None
-        if count % 50 == 0:
-            time.sleep(0.05)  # for the worker
     return tuple(sum(each) / len(each) for each in sent.values())
 
 
 def test_by_the_networks_own_numbers_a_restart_keeps_the_schedules(start, tmp_path):
     """They took 4,000 slots to learn, and are in use again within 500."""
-    asn, rig = 97 * 10**6, start({"learning": {"listen": 4000}}, "--state", tmp_path / "state.json")
+    asn, rig = 97 * 10**6, start({"learning": {"listen": 4000}}, "--state", tmp_path / "state.json", "--lock-step")
     play_with_beacons(rig, range(asn, asn + 4100))
     rig.await_status(lambda status: status["phase"] == "operate")
     play_with_beacons(rig, range(asn + 97 * 43, asn + 97 * 70))  # a gap that ends at a beacon is no restart
@@ -82,7 +76,6 @@ def test_by_the_networks_own_numbers_a_restart_keeps_the_schedules(start, tmp_pa
     ],
 )
 def test_through_the_daemon(tmp_path, traffic, silence, audit, share):
-    """The lock-step radio does not wait for a fit, so on a busy machine many slots pass unused. test_idle is exact."""
     (file := tmp_path / "scenario.yaml").write_text(
         str(scenario_with(traffic, silence) | {"objective": {"audit": audit}})
     )

@@ -76,7 +76,7 @@ def test_half_and_twice_what_the_grants_carry(probe, tmp_path, waveform, room, s
         20_000 if load > 1 else 100_000,
         "--json",
     )
-    with daemon.running():
+    with daemon.running("--lock-step"):
         result = probe(SCRIPTS[waveform], *daemon.flags, *flags, *["--chain", "0.95,0.05"] * (waveform == "bench"))
     print(result)
     assert result["offered"] == sum(result[key] for key in ("intact", "dropped", "queued", "lost"))
@@ -122,7 +122,7 @@ def test_iperf_works_through_it(link, program):
 def test_beacons_number_the_slots_and_are_spared_beside_a_foreign_network(probe, tmp_path):
     daemon, record = Daemon(tmp_path, {"learning": {"listen": 1000}, "radio": {"lead": 2}}), tmp_path / "heard.csv"
     flags = "--beacons", 97, "--broadcasts", 31, "--motes", 2, "--foreign", 3, "--slots", 3500, "--skip", 1500
-    with daemon.running("--journal", tmp_path / "journal"):
+    with daemon.running("--journal", tmp_path / "journal", "--lock-step"):
         result = probe(SCRIPTS["wpan"], *daemon.flags, *flags, "--record", record, "--json")
         wait_for(lambda: '{"slot":100' in (tmp_path / "journal").read_text()[-200:])
     print(result)

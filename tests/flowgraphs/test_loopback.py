@@ -96,7 +96,7 @@ def test_loopback_by_name_and_over_ipv6(probe, launch, tmp_path, host):
 
 def test_a_tsch_link_on_samples_keeps_its_packets_while_the_idle_slots_are_used(probe, tmp_path):
     daemon = Daemon(tmp_path, {"learning": {"listen": 400}, "radio": {"lead": 2}})
-    with daemon.running():
+    with daemon.running("--lock-step"):
         flags = "--slots", 6000, "--skip", 2000, "--json", "--record", tmp_path / "heard.csv"
         result = probe(ROOT / "flowgraphs" / "tsch_loopback.py", *daemon.flags, *flags)
     print(result)
