@@ -37,6 +37,7 @@ class DatagramGate(TransmitGate):
         self._wpan, self.outbox, self._slots_time = is_wpan(waveform), Outbox(queue_bytes, queue_seconds), 0.0
         self._prepared: tuple[Any, Any] = None, None
         self.room = 0  # bytes in a burst
+        self.sink_is_ready: Callable[[], bool] = lambda: True  # datagrams stay queued while it is not
 
     def _handlers(self) -> dict[str, Callable[[Any], None]]:
         return super()._handlers() | {"datagrams": self._on_datagram}
@@ -66,7 +67,7 @@ class DatagramGate(TransmitGate):
                 self._prepare(self._newest.period)  # while the daemon decides
 
     def _take_burst(self, period: float) -> Any:
-        if (payload := self._prepare(period)) is None:
+        if not self.sink_is_ready() or (payload := self._prepare(period)) is None:
             return super()._take_burst(period)
         self.outbox.advance(payload, self._clock())
         return self._prepared[1]

@@ -87,7 +87,7 @@ class Air(gr.basic_block):
         self._slot, self._first_slot, self._faded = -1, math.inf, [False] * len(frequencies)
         self.fades = [bytearray() for _ in frequencies]  # of a run with an end: "1" for each faded slot, else "0"
         self._missed = [False] * len(frequencies)
-        self._attached, self._start_by, self._waiting_since = False, time.monotonic() + wait, math.inf
+        self._start_by, self._waiting_since = time.monotonic() + wait, math.inf
         for sink in self.answerers:
             sink.until = EPOCH + period / 2
 
@@ -168,12 +168,13 @@ class Air(gr.basic_block):
         """How many can be made before some transmitter has to be heard. A silent controller is not waited for."""
         now = time.monotonic()
         if self._settled_until() > self._position:
-            self._attached, self._waiting_since = True, math.inf
+            self.secondary.awaited, self._waiting_since = True, math.inf
         elif self._position >= self._unwaited_until:
             self._waiting_since = min(self._waiting_since, now)
-            if now - self._waiting_since >= (_PATIENCE if self._attached else _PAUSE):
+            if now - self._waiting_since >= (_PATIENCE if self.secondary.awaited else _PAUSE):
                 following = self._slot + 1 + (self._slot_start(self._slot + 1) <= self._position)
-                self._attached, self._waiting_since, self._unwaited_until = False, math.inf, self._slot_start(following)
+                self.secondary.awaited, self._waiting_since = False, math.inf
+                self._unwaited_until = self._slot_start(following)
         return min(self._decided_until(), self._answered_until()) - self._position
 
     def _settled_until(self) -> int:
@@ -189,7 +190,7 @@ class Air(gr.basic_block):
 
     def _next_slot(self) -> None:
         self._slot += 1
-        is_first = self._first_slot == math.inf and (self._attached or self._has_waited_enough())
+        is_first = self._first_slot == math.inf and (self.secondary.awaited or self._has_waited_enough())
         if is_first:
             self._first_slot = self._slot
             self._on_start(EPOCH + self._slot_start(self._slot) / self._rate)

@@ -50,6 +50,9 @@ class SecondaryLink:
 
     def connect(self, top: Any, secondary: Secondary, air: Any, slot_seconds: float, payload_bytes: int) -> None:
         """What arrives comes out of the `air` on `delivered`. Without a flag, each burst holds `payload_bytes`."""
+        if isinstance(self.gate, DatagramGate):
+            # Until the daemon answers, the air runs ahead of the gate, and a burst would come late and be lost.
+            self.gate.sink_is_ready = lambda: air.secondary.awaited
         if self._udp_out:
             udp.connect_outlet(top, air, "delivered", self._udp_out)
         if self._udp_in and isinstance(self.gate, DatagramGate):

@@ -46,7 +46,7 @@ class SimulatedRadio(gr.hier_block2):
         self._period, self._slots, self._skip = slot_seconds * (1 + given.clock_ppm / 1e6), slots, skip
         phase = self._period * np.random.default_rng(seed).uniform(0.1, 1)
         air = Air(samp_rate, self._period, phase, frequencies, centre, given, seed, slots, wait, self._count_from)
-        self._air, self.finished, self.fades = air, air.finished, air.fades
+        self._air, self.finished, self.fades, self.secondary = air, air.finished, air.fades, air.secondary
 
         offsets = [frequency - centre for frequency in frequencies]
         self._transmitters = [PrimaryTransmitter(samp_rate, self._period, True, phase) for _ in offsets]

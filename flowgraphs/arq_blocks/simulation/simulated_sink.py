@@ -33,6 +33,7 @@ class SimulatedSink(Ports, gr.sync_block):
         self.bursts: list[Burst] = []
         self.until = -math.inf  # every burst that begins before this is in `bursts`
         self.air_time = -math.inf  # set by the air: a burst for an earlier time is late
+        self.awaited = False  # set by the air: it waits for the sender, and so is not ahead of it
         self.open_ports({"settled": self._on_settled}, "async_msgs")
 
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:

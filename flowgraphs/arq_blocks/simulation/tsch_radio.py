@@ -57,7 +57,7 @@ class TschAir(Ports, gr.sync_block):
         self._noise = noise * np.float32(phy.AMPLITUDE * 10 ** (-_SNR_DB / 20) / math.sqrt(2))
         self._mixers = [Mixer(offset / phy.RATE) for offset in _OFFSETS_HZ]
         self._unsent, self._slot, self.played = np.empty(0, np.complex64), 0, 0
-        self._waiting_since, self._attached = math.inf, False
+        self._waiting_since = math.inf
         self._network, self.far_end = Network(period, cells, others, self._random), Reassembler()
         self.on_first_answer: Callable[[], None] = lambda: None
         self.tally: Counter[Any] = Counter()
@@ -72,10 +72,10 @@ class TschAir(Ports, gr.sync_block):
                 return 0
             if not self._slot:
                 self.add_item_tag(0, 0, pmt.intern("rx_time"), pmt.make_tuple(*time_parts(EPOCH)))
-            if self._attached and not self.played:
+            if self.secondary.awaited and not self.played:
                 self.on_first_answer()
             self._unsent = self._play()
-            self._slot, self.played = self._slot + 1, self.played + (self.played > 0 or self._attached)
+            self._slot, self.played = self._slot + 1, self.played + (self.played > 0 or self.secondary.awaited)
         count = min(len(self._unsent), len(output_items[0]))
         output_items[0][:count], self._unsent = self._unsent[:count], self._unsent[count:]
         return count
@@ -86,9 +86,9 @@ class TschAir(Ports, gr.sync_block):
         self._waiting_since = min(self._waiting_since, time.monotonic())
         with self._changed:
             decided = self._changed.wait_for(lambda: self.secondary.until > middle, _PAUSE)
-        if not decided and self._attached and time.monotonic() - self._waiting_since < _PATIENCE:
+        if not decided and self.secondary.awaited and time.monotonic() - self._waiting_since < _PATIENCE:
             return False
-        self._attached, self._waiting_since = decided, math.inf
+        self.secondary.awaited, self._waiting_since = decided, math.inf
         return True
 
     def _play(self) -> np.ndarray:
