@@ -12,7 +12,7 @@ from benchmarks.figure import Figure
 from crmac.model.hearing import NACK, UNHEARD
 from harness.links import LISTEN, Played, erasures, keeping, play, play_plainly
 
-SEEDS = range(100, 120)  # the guard was tuned on lower ones
+SEEDS = range(200, 220)  # the guard was tuned on lower ones
 _TRACES = {
     "lorawan_arq.txt": 0.187,
     "lorawan_mountain.txt.gz": 0.158,

@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from joblib import Parallel, delayed
 
 from benchmarks.figure import Figure
 from harness.rig import ns3_demo as demo
 
-_SEEDS, _SLOTS = range(20, 25), 100_000  # the guard was tuned on lower seeds
+_SEEDS, _SLOTS = range(30, 35), 100_000  # the guard was tuned on lower seeds
 
 
 _CASES = (  # the primary, more flags, and the least secondary rate and share kept
@@ -20,14 +22,19 @@ _CASES = (  # the primary, more flags, and the least secondary rate and share ke
 )
 
 
+def _runs(primary: str, slots: int, *flags: str) -> list[dict[str, Any]]:
+    """In lock-step, so that a busy machine changes no result."""
+    return list(Parallel(-1, prefer="threads")(delayed(demo)(primary, slots, seed, *flags) for seed in _SEEDS))
+
+
 def measure(folder: Path) -> Iterator[Figure]:
     for primary, flags, secondary, least in _CASES:
-        runs, name = [demo(primary, _SLOTS, seed, *flags.split()) for seed in _SEEDS], f"{primary} {flags}".strip()
+        runs, name = _runs(primary, _SLOTS, *flags.split()), f"{primary} {flags}".strip()
         kept, rates = ([run[key] for run in runs] for key in ("kept", "secondary"))
         detail = f"mean {np.mean(kept):.3f}; worst window {min(run['worst_window'] for run in runs):.3f}"
         yield Figure(f"{name}: least share of the bytes kept", min(kept), detail, at_least=least)
         blind = f"least {min(rates):.3f}; at random, {1 - np.mean(kept):.3f} if each slot cost its own bytes"
         yield Figure(f"{name}: secondary rate", float(np.mean(rates)), blind, at_least=secondary)
-    runs = [demo("wpan", 70_000, seed) for seed in _SEEDS]
+    runs = _runs("wpan", 70_000)
     yield Figure("wpan: least share of the packets kept", min(run["kept"] for run in runs), at_least=0.89)
     yield Figure("wpan: least share of the idle slots used", min(run["idle_used"] for run in runs), at_least=0.6)

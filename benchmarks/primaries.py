@@ -1,4 +1,4 @@
-"""`keep: 0.9` on primaries drawn at random, counted at the primary. The guard was developed on seeds below 3,000."""
+"""`keep: 0.9` on primaries drawn at random, counted at the primary. The guard was developed on seeds below 4,000."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,8 +10,8 @@ from joblib import Parallel, delayed
 from benchmarks.figure import Figure
 from harness.primaries import play_drawn
 
-SEEDS, SLOTS = range(3000, 3100), 240_000
-DEMAND_SEEDS = range(3100, 3140)
+SEEDS, SLOTS = range(4000, 4200), 240_000
+DEMAND_SEEDS = range(4200, 4240)
 
 
 def measure(folder: Path) -> Iterator[Figure]:

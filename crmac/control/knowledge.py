@@ -7,8 +7,9 @@ import numpy as np
 
 from crmac.control.block import Block
 from crmac.control.controller import Controller, Parked
-from crmac.control.guard.audit import LONGEST_TAIL, assume_tail
-from crmac.control.state import NEVER, RECORDS, Ledger, Link, Sniffer
+from crmac.control.guard.long_rests import LONGEST
+from crmac.control.guard.short_rests import LONGEST_TAIL, assume_tail
+from crmac.control.state import LONG, NEVER, RECORDS, Audit, Ledger, Link, Sniffer
 from crmac.control.traffic import maps
 from crmac.files.stored import pack_bytes, unpack_bytes
 from crmac.learning.fitted import FIXED_ACKS, Fit, Overlay, Overlays, Pauses, Sightings, Slotframe, Track
@@ -149,6 +150,8 @@ def _restore_accounts(controller: Controller, stored: dict[str, Any]) -> None:
     load_table(state.sniffers, Sniffer, links, "links", ["patience"])
     if version == 2:
         _restore_version_2(controller, links)
+    elif version == 3:
+        _restore_version_3(controller, stored)
     else:
         load_table(state.ledgers, Ledger, links, "links")
         for name in _AUDIT:
@@ -172,6 +175,19 @@ def _restore_version_2(controller: Controller, links: dict[str, Any]) -> None:
                 setattr(ledger, name, getattr(ledger, name) / ledger.unit)
         ledger.packet, ledger.usual, ledger.seen = 1, ledger.delivered / max(ledger.slots, 1), ledger.slots
         assume_tail(state.audits[index], checked(links["tail"][index], "links.tail", 0, LONGEST_TAIL, whole=True))
+
+
+def _restore_version_3(controller: Controller, stored: dict[str, Any]) -> None:
+    """Its findings stand. Its rests had other lengths, so what they only suggested is sought anew."""
+    state, audits = controller.state, stored["audits"]
+    load_table(state.ledgers, Ledger, stored["links"], "links")
+    load_table(state.audits, Audit, audits, "audits", ("price", "can_react", "exposed", "quiet"))
+    for index, audit in enumerate(state.audits):
+        audit.quiet_slots = min(checked(audits["quiet_slots"][index], "audits.quiet_slots", 0), LONGEST)
+        if audit.price:
+            audit.reach, audit.tail = LONG, 1
+        else:
+            assume_tail(audit, checked(audits["tail"][index], "audits.tail", 0, LONGEST_TAIL, whole=True))
 
 
 def _track(stored: dict[str, Any], reward: float) -> Track:

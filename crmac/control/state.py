@@ -13,14 +13,15 @@ from crmac.model.schedule import KINDS, MAX_LAYERS, MAX_PERIOD
 
 UNGUARDED, KEEP, FLOOR = range(3)
 NEVER = LARGEST
-SCALES = 6  # lengths of rest that the audit has
-SHORTEST_BLOCK = 8  # slots in the shortest. Each scale's are four times as long as the last's
+SCALES = 5  # lengths of the audit's short rests. A window's allowance pays for no burst with a longer tail
+LONG = SCALES  # in place of a scale, for its long rests
+SHORTEST_BLOCK = 8  # slots in the shortest. Each scale's are twice as long as the last's
 NO_SCALE = -1
 LAYERS = 2 * MAX_LAYERS
 
 Wait = Annotated[int, Between(0, 2**31 - 1)]
 ChannelOrSilent = Annotated[int, Between(SILENT, MAX_CHANNELS - 1)]
-ScaleOrNone = Annotated[int, Between(NO_SCALE, SCALES - 1)]
+ScaleOrNone = Annotated[int, Between(NO_SCALE, LONG)]
 Square = Annotated[float, Between(0, 1e60)]
 
 
@@ -180,44 +181,60 @@ class Audit:
     reach: ScaleOrNone  # the longest rest in which it was found to recover
     tail: Annotated[int, Between(0, 2**20)]  # slots after a burst that are charged to it
     price: Amount  # harm charged for each transmission, where the reaction outlasts any tail
-    margin: Share  # of its deliveries, set aside for harm that is only suspected
-    suspected: Amount  # the share of its deliveries that it may be losing unseen
-    doubt: Amount  # the standard error of that
-    since: Count  # slots since the last finding
+    open_slots: Count  # since the last finding, outside long rests
     can_react: bool  # whether the feedback has ever had a form in which a reaction shows
     exposed: Count  # slots for which it still counts as within the secondary's reach
-    quiet: Amount  # what it delivers a slot when long left alone: while listening, and late in the longest rests
-    quiet_slots: Count  # that this is the mean of
-    delivered: Balance  # less one packet for each slot that went unheard. With the next two, a running total
-    alone: Balance  # the same, had the secondary been silent, as the ledger has it
-    sent: Amount
+
+    # Running totals for short rests, less one packet for each slot that went unheard
+    delivered: Balance
+    alone: Balance  # had the secondary been silent, as the ledger has it
+
+    corrections: Balance  # by withheld slots, not yet in `alone`
+
+    # The stretch being heard, for long rests
+    stretch: Balance  # what the ledger has it deliver alone
+    reports: Count
+    sent: Count
+    last_size: Amount  # of its packets, when a long rest could last begin
+    silent: Count  # slots for which the secondary has rested
+
+    # Means a slot, which fade, and the slots behind them
+    quiet: Balance  # what it delivers when long left alone
+    quiet_slots: Amount
+    shared: Balance  # what the ledger has it deliver alone outside long rests, since the last finding
+    duty: Amount  # the secondary's transmissions meanwhile
+    shared_slots: Amount
+    stray: Balance  # of the last few stretches from `shared`
+    strays: Count  # stretches so far
+    noise: Square  # the variance of a long mean, times its slots
+
+    risk: Amount  # the share of its deliveries that it may be losing unseen, outside long rests
+    doubt: Amount  # the standard error of that
+    resting: Share  # of the time, that this calls for in long rests
 
 
 class Scale:
-    """One primary, in blocks of one length. A block is shared or, by lot, a rest."""
+    """One primary, in blocks of one length. A block is shared or, by lot, a short rest."""
 
-    delivered_by_half: Balance  # with the next three, the audit's totals at this block's start or middle
+    delivered_by_half: Balance  # with the next two, the audit's totals at this block's start or middle
     alone_by_half: Balance
     alone_by_start: Balance
-    sent_by_start: Amount
     blocks: Count
     expected: Balance  # what the ledger had the primary deliver alone in the last few blocks, a slot
-    duty: Amount  # the share of their slots that the secondary used
     noise: Square  # the variance of a shared block's second half about `expected`
-
     risk: Amount  # as in `guard.suspicion`
+    resting: Share  # of the time, that this calls for
 
     # Sums over the rests, which fade
     rests: Amount
     gain: Balance  # what the primary delivered in their second halves, above `expected`
     squares: Square  # of the gain
     noises: Square  # `noise`
-    exposure: Amount  # `duty`
 
 
 @step
 def block_length(scale: int) -> int:
-    return SHORTEST_BLOCK << (2 * scale)
+    return SHORTEST_BLOCK << scale
 
 
 class State(NamedTuple):
@@ -231,7 +248,7 @@ class State(NamedTuple):
     layers: Table[Layer]  # [channel * LAYERS + layer]
     kinds: Table[Kind]  # [channel * KINDS + kind]
     decided: Table[Trial]  # the slots decided but not yet heard, by slot modulo MAX_LEAD
-    lots: np.ndarray  # [scale]: how far off its next rest is
+    lots: np.ndarray  # [scale, or LONG]: the rests that are owed
     waits: np.ndarray  # [channel, cell], with the next as in Slotframe
     used: np.ndarray
     clear: np.ndarray  # [channel * LAYERS + layer, cell]: whether it is kept clear
@@ -245,7 +262,7 @@ class State(NamedTuple):
         cells = np.zeros((channels, MAX_PERIOD), np.int32), np.zeros((channels, MAX_PERIOD), bool)
         clear = np.zeros((channels * LAYERS, MAX_PERIOD), bool)
         history, belief = np.zeros((memory, channels), np.uint8), np.ones((channels + 1, 1))
-        state = cls._make([*tables, np.full(SCALES, 0.5), *cells, clear, history, belief])
+        state = cls._make([*tables, np.zeros(SCALES + 1), *cells, clear, history, belief])
         state.cores[0].in_use, state.cores[0].span = SILENT, DEFAULT_WINDOW
         for trial in state.decided:
             trial.channel, trial.rest = SILENT, NO_SCALE

@@ -11,7 +11,7 @@ from crmac.daemon.logs import Faults, event
 from crmac.files.stored import reading_document, write_document
 from crmac.model.errors import InputError
 
-VERSION = 3
+VERSION = 4
 _SAVE_SECONDS = 1.0
 
 

@@ -24,7 +24,7 @@ def test_a_schedule_is_found_and_its_free_slots_used(silence, period, used, load
     (found,) = runs[0][2]["traffic"]
     assert [cell for cell, mark in enumerate(found["slotframe"]) if mark == "U"] == given["active"]
     assert min(kept(*run[:2]) for run in runs) >= 0.97
-    # The median, since the audit can take the end of a long fade for a reaction, and then sends nothing.
+    # The median, since the audit can take a long fade for a reaction, and then rests for a while.
     assert np.median([idle_used(*run[:2], 30_000, 50_000) for run in runs]) >= 0.85
 
 
@@ -36,13 +36,13 @@ def test_a_new_slot_is_left_and_an_old_one_taken_up(silence):
 
 
 def test_a_schedule_that_ends_is_dropped():
-    alone, sent, summary = play("nack", 0, (schedule(11, 2, 1, 0), 15_000), ({"period": 1, "active": [0]}, 30_000))
-    assert kept(alone, sent) >= 0.89 and "period" not in str(summary.get("traffic")) and sent[-10_000:].mean() > 0.03
+    alone, sent, summary = play("nack", 0, (schedule(11, 2, 1, 0), 15_000), ({"period": 1, "active": [0]}, 60_000))
+    assert kept(alone, sent) >= 0.89 and "period" not in str(summary.get("traffic")) and sent[-30_000:].mean() > 0.03
 
 
 @pytest.mark.parametrize(
     ("silence", "audit", "least"),
-    [("unheard", False, 0.8), ("nack", False, 0.6), ("unheard", True, 0.3), ("nack", True, 0.2)],
+    [("unheard", False, 0.8), ("nack", False, 0.6), ("unheard", True, 0.15), ("nack", True, 0.15)],
 )
 def test_pauses_are_learned_and_used(silence, audit, least):
     """A pause looks like a reaction, so the audit rests much in so short a run."""

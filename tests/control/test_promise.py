@@ -20,11 +20,60 @@ STEADY = {"transition": [[1]], "ack_silent": [0.98]}
 
 @pytest.mark.long
 @pytest.mark.parametrize("sparse_demand", [False, True])
-def test_most_drawn_primaries_keep_their_share(sparse_demand):
-    """Not all do, in so short a run: benchmarks/primaries.py has the figures."""
+def test_drawn_primaries_keep_their_share(sparse_demand):
     runs = [play_drawn(seed, 150_000, sparse_demand) for seed in (2, 4, 5, 7, 8)]
-    assert sum(run["late"] >= 0.87 for run in runs) >= 4 and min(run["late"] for run in runs) > 0.65
+    assert min(run["late"] for run in runs) >= 0.87
     assert all(run["secondary"] > 0 for run in runs)
+
+
+def kept_late(channel, slots, **keys):
+    played = crmac.simulate({"channels": [channel], "learning": {}} | keys, slots, record=True).per_slot
+    alone = (played["alone"] == ACK) * played.get("size_alone", 1)
+    shared = (played["delivered"] == ACK) * played.get("size", 1)
+    return shared[slots // 3 :].sum() / alone[slots // 3 :].sum()
+
+
+SPELLS, CELLS = {"mean_on": 300, "mean_off": 600}, {"period": 20, "active": [3, 4, 11]}
+HARD_TO_SEE = {
+    "lost in its own spells": {"traffic": SPELLS, "behaviour": {"reaction": "backoff", "slots": 9, "longest": 400}},
+    "like a fade": {"behaviour": {"reaction": "window", "slots": 1200, "pause_heard_as": "nack"}},
+    "never hit": {"traffic": CELLS, "behaviour": {"reaction": "rate_table", "slots": 40, "cause": "carrier"}},
+}
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", HARD_TO_SEE)
+def test_a_reaction_that_is_hard_to_see(name):
+    channel = {"transition": [[1]], "ack_silent": [1.0]} | HARD_TO_SEE[name]
+    assert kept_late(channel, 240_000) >= 0.87 > 0.75 > kept_late(channel, 30_000, objective={"audit": False})
+
+
+@pytest.mark.parametrize("reaction", [{"reaction": "pause", "slots": 6}, {"reaction": "window", "slots": 100}])
+def test_a_radio_that_misses_feedback_hides_no_pause(reaction):
+    channel = FADING | {"behaviour": reaction | {"cause": "collision", "pause_heard_as": "unheard"}}
+    assert kept_late(channel, 90_000, radio={"miss": 0.1}) >= 0.87
+
+
+def halving(controller, slots, is_on=lambda slot: True, reacts=lambda slot: True):
+    """A primary that halves its share of the slots at a collision. Returns that share and our grants, by slot."""
+    level, levels, grants, luck = 1.0, [], [None], np.random.default_rng(0).random(slots)
+    for slot in range(slots):
+        sends, hit = is_on(slot) and luck[slot] < 0.8 * level, grants[-1] is not None
+        levels.append(level * (not hit))
+        level = max(level / 2, 0.05) if sends and hit and reacts(slot) else min(level + 1 / 300, 1)
+        grants.append(controller.step(not hit if sends else None if hit else "idle"))
+    return np.array(levels), np.array([grant is not None for grant in grants[1:]])
+
+
+def test_rests_from_before_a_primary_woke_up_excuse_no_harm():
+    controller = crmac.Controller({"learning": {}})
+    kept, _ = halving(controller, 150_000, is_on=lambda slot: slot > 50_000 or slot % 100 < 10)
+    assert kept[90_000:].mean() >= 0.87
+
+
+def test_a_price_falls_again_when_the_primary_stops_reacting():
+    _, sent = halving(crmac.Controller({"learning": {}}), 300_000, reacts=lambda slot: slot < 60_000)
+    assert sent[40_000:60_000].mean() < 0.015 and sent[-50_000:].mean() > 0.03
 
 
 def test_a_receiver_that_a_burst_deafens_on_every_channel():
@@ -88,10 +137,10 @@ def test_an_untracked_schedule_finds_its_phase_after_a_restart():
     controller = make_controller(crmac.parse_scenario({"learning": {"track": False}}), 0, "optimal")
 
     def hits(first):
-        used = np.isin(np.arange(first, first + 4000) % 23, [2, 3, 11, 17])
+        used = np.isin(np.arange(first, first + 8000) % 23, [2, 3, 11, 17])
         heard = np.stack([np.where(used, ACK, IDLE), np.where(used, NACK, UNHEARD)])[..., None]
         controller.run(block := Block.of(heard))
-        return (block.granted == 0)[used].mean(), (block.granted == 0)[~used][-1000:].mean()
+        return (block.granted == 0)[used][:695].mean(), (block.granted == 0)[~used][-1000:].mean()
 
     hits(0)
     controller.renumber(0, restarted=True)

@@ -57,7 +57,7 @@ def test_version_1_state(tmp_path):
     assert links["debt"][0] < 0 == ledger.credit  # it does not say under what promise the credit was earned
 
 
-def test_a_version_1_debt_stands_and_is_saved_as_version_3(tmp_path):
+def test_a_version_1_debt_stands_and_is_saved_as_version_4(tmp_path):
     stored = json.loads((VERSION_1 / "two_channels.state.json").read_text())
     stored["links"]["debt"] = [7.5, -3]
     (file := tmp_path / "state.json").write_text(json.dumps(stored))
@@ -67,7 +67,7 @@ def test_a_version_1_debt_stands_and_is_saved_as_version_3(tmp_path):
         assert [ledger.credit for ledger in controller.state.ledgers] == [-7.5, 0]
         controller.plans += 1
         keeper.close()
-        assert json.loads(file.read_text())["version"] == 3
+        assert json.loads(file.read_text())["version"] == 4
 
 
 @pytest.mark.parametrize("name", ["backoff", "floor", "keep", "pauses", "schedule", "sizes", "tables", "weight"])
@@ -89,6 +89,16 @@ def test_version_2_states(name, tmp_path):
         1 / (1 + harm / got) for harm, got in zip(*(stored["links"][key] for key in ("harm", "delivered")), strict=True)
     ]
     assert [each.delivered / (each.delivered + each.harm) for each in controller.state.ledgers] == pytest.approx(kept)
+
+
+@pytest.mark.parametrize(("name", "verdict"), [("pause", "recovers within 4 slots"), ("window", "recovers slowly")])
+def test_a_version_3_state_keeps_its_findings(name, verdict, tmp_path):
+    controller, file = Controller(crmac.parse_scenario({"learning": {}})), DATA / "version3" / f"{name}.state.json"
+    StateKeeper(shutil.copy(file, tmp_path / "state.json"), controller, Faults()).close()
+    controller.do_job()
+    stored, (report,) = json.loads(file.read_text()), controller.summary()["guard"]
+    assert report["audit"]["verdict"] == verdict and [controller.state.audits[0].price] == stored["audits"]["price"]
+    assert [controller.state.ledgers[0].harm] == stored["links"]["harm"]
 
 
 @pytest.mark.parametrize("name", ["schedule", "window"])

@@ -1,9 +1,9 @@
 """The guard: it holds `keep` or `floor` from the feedback itself, whatever the model says. docs/guard.md explains it.
 
 It has one way to measure: stay silent by lot, and see what the primary delivers. The `ledger` does that for single
-slots and bursts, and the `audit` for longer rests, whose evidence `suspicion` weighs. The `gate` draws the lots, and
-the `sniffer` notices when nothing is heard any more. The slot loop knows none of them. It tells the guard what it
-heard, and asks whether it may send.
+slots and bursts, and the `audit` for `short_rests` and `long_rests`, whose evidence `suspicion` weighs. The `gate`
+turns credit into grants, and the `sniffer` notices when nothing is heard any more. The slot loop knows none of them.
+It tells the guard what it heard, and asks whether it may send.
 """
 
 from crmac.control.guard import audit, ledger, sniffer

@@ -6,7 +6,7 @@ from crmac.control import traffic
 from crmac.control.chance import uniform
 from crmac.control.guard import audit, ledger, sniffer
 from crmac.control.listening import decided
-from crmac.control.state import KEEP, NO_SCALE, UNGUARDED, Core, Ledger, State, Trial, block_length
+from crmac.control.state import KEEP, NO_SCALE, UNGUARDED, Core, Ledger, State, Trial
 from crmac.model.compiled import step
 from crmac.model.hearing import SILENT
 
@@ -42,8 +42,7 @@ def may_send(state: State, wish: int, has_data: bool) -> int:
     slot = core.slot + core.lead - 1
     core.wanting = core.span if has_data else max(core.wanting - 1, 0)  # a rest from nothing would show nothing
     if core.audit and slot % TURN == 0 and core.guard != UNGUARDED and core.wanting and trial.rest == NO_SCALE:
-        trial.rest = audit.draw_rest(state, slot)
-        trial.rest_left = block_length(trial.rest) - 1 if trial.rest != NO_SCALE else 0
+        audit.draw_rest(state, trial, slot)
     if trial.rest != NO_SCALE:
         wish = SILENT
     if last.left:

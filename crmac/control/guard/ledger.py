@@ -106,6 +106,16 @@ def _follow_rate(core: Core, ledger: Ledger, heard: Heard, delivered: float, gue
 
 
 @step
+def charge(ledger: Ledger, gain: float, error: float, slots: float) -> None:
+    """Enter harm that was overlooked for that many slots. A first sight overstates it, by about its `error`."""
+    slots = min(slots, ledger.slots, MEMORY)
+    overlooked = min(max(gain - error, 0.0), ledger.usual) * slots
+    most_owed = ledger.share * ledger.usual * MEMORY / 4  # what a silence of that length pays off
+    ledger.harm, ledger.credit = ledger.harm + overlooked, ledger.credit - min(overlooked, most_owed)
+    ledger.variance += (error * slots) ** 2
+
+
+@step
 def slack(ledger: Ledger) -> float:
     return _SLACK * ledger.share * LEAST_PACKETS * ledger.packet
 

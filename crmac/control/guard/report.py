@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 from crmac.control.guard.gate import longest_burst
 from crmac.control.guard.sniffer import seems_dead
-from crmac.control.state import NO_SCALE, SCALES, UNGUARDED, Audit, Ledger, State, block_length
+from crmac.control.state import LONG, NO_SCALE, SCALES, UNGUARDED, Audit, State, block_length
 from crmac.model.compiled import in_python
 
 
 @dataclass(frozen=True)
 class AuditReport:
-    """`cap` is the most of the slots, and `longest_burst` the most in a row, that the findings leave the secondary."""
+    """`cap` is the most of the slots, and `longest_burst` the most in a row, that the audit leaves the secondary."""
 
     resting: bool
     cap: float
@@ -22,14 +22,13 @@ class AuditReport:
     def of(cls, state: State, channel: int) -> "AuditReport":
         core, ledger, audit = state.cores[0], state.ledgers[channel], state.audits[channel]
         resting = bool(state.decided[(core.slot + core.lead - 1) % len(state.decided)].rest != NO_SCALE)
-        if audit.reach == NO_SCALE:
-            rested = any(state.scales[channel * SCALES + scale].rests for scale in range(SCALES))
-            return cls(resting, 1.0, None, "no reaction seen" if rested else "no rest yet")
-        burst = in_python(longest_burst)(core, ledger, audit.tail)
-        cap, recovery = burst / (burst + audit.tail), in_python(block_length)(audit.reach) // 2
+        cap, burst = 1.0, None
+        if audit.reach != NO_SCALE:
+            burst = int(in_python(longest_burst)(core, ledger, audit.tail))
+            cap = burst / (burst + audit.tail)
         if audit.price:
             cap = min(cap, ledger.share * ledger.usual / audit.price)
-        return cls(resting, max(float(cap), 0.0), int(burst), f"recovers within {recovery:,} slots")
+        return cls(resting, max(float(cap * (1 - audit.resting)), 0.0), burst, _verdict(state, channel))
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ class GuardReport:
     def of(cls, state: State, channel: int) -> "GuardReport":
         core, ledger, audit = state.cores[0], state.ledgers[channel], state.audits[channel]
         audited = core.audit and core.guard != UNGUARDED
-        unseen, variance = _still_open(ledger, audit) if audited else (0.0, 0.0)
+        unseen, variance = _still_open(audit) if audited else (0.0, 0.0)
         kept, alone = _share(ledger.delivered, ledger.harm + unseen), ledger.delivered + max(ledger.harm + unseen, 0)
         return cls(
             kept=kept,
@@ -73,12 +72,19 @@ def unheard_channels(state: State) -> list[int]:
     return [channel for channel, sniffer in enumerate(state.sniffers) if in_python(seems_dead)(sniffer)]
 
 
-def _still_open(ledger: Ledger, audit: Audit) -> tuple[float, float]:
+def _verdict(state: State, channel: int) -> str:
+    audit = state.audits[channel]
+    if audit.reach != NO_SCALE:
+        return "recovers slowly" if audit.reach == LONG else f"recovers within {audit.tail} slots"
+    if not any(state.scales[channel * SCALES + scale].rests for scale in range(SCALES)):
+        return "no rest yet"
+    return "a reaction is not ruled out" if audit.resting > 1 / 2 else "no reaction seen"
+
+
+def _still_open(audit: Audit) -> tuple[float, float]:
     """The harm that the rests suggest but have not shown, and the variance of that."""
-    if audit.price or not (audit.can_react or audit.reach != NO_SCALE):
-        return 0.0, 0.0
-    since = ledger.delivered * min(audit.since / max(ledger.slots, 1), 1)
-    return float(audit.suspected * since), float(audit.doubt * since) ** 2
+    alone = max(audit.quiet, audit.shared, 0) * audit.open_slots
+    return float(audit.risk * alone), float(audit.doubt * alone) ** 2
 
 
 def _share(delivered: float, harm: float) -> float:
