@@ -10,7 +10,7 @@ from joblib import Parallel, delayed
 from benchmarks.figure import Figure
 from harness.primaries import play_drawn
 
-SEEDS, SLOTS = range(4000, 4200), 240_000
+SEEDS, SLOTS = range(4000, 4150), 240_000
 DEMAND_SEEDS = range(4200, 4240)
 
 

@@ -182,6 +182,8 @@ class Audit:
     tail: Annotated[int, Between(0, 2**20)]  # slots after a burst that are charged to it
     price: Amount  # harm charged for each transmission, where the reaction outlasts any tail
     open_slots: Count  # since the last finding, outside long rests
+    starved: Count  # slots for which its tail has left the secondary nothing
+    lapses: Count  # tails that were dropped for that
     can_react: bool  # whether the feedback has ever had a form in which a reaction shows
     exposed: Count  # slots for which it still counts as within the secondary's reach
 

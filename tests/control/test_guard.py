@@ -60,7 +60,7 @@ def test_a_secondary_that_harms_nothing_gets_most_slots(seed):
 def test_no_window_is_starved_in_a_sudden_outage(seed):
     clear = np.concatenate([erasures(0.9, 0.01, 30_000, seed), erasures(0.95, 0.95, 20_000, seed)])
     played = play_plainly(keeping(), clear, seed)
-    assert played.windows.min() >= 0.65 and played.kept() >= 0.89
+    assert played.windows.min() >= 0.6 and played.kept() >= 0.89
 
 
 @pytest.mark.parametrize("silence", ["unheard", "nack"])

@@ -46,6 +46,8 @@ def _end_half(state: State, channel: int, rest: int) -> None:
     audit.alone, audit.corrections = audit.alone + due, audit.corrections - due
     short_rests.end_halves(state, channel, rest)
     if (state.cores[0].slot + 1) % _STRETCH == 0:
+        if rest != LONG:
+            short_rests.reconsider_tail(state, channel, _STRETCH)
         long_rests.end_stretch(state, channel, _STRETCH, rest == LONG)
 
 

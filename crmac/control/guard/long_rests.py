@@ -101,11 +101,12 @@ def _judge(audit: Audit, ledger: Ledger, may_reprice: bool) -> None:
 def _prior_odds(audit: Audit, fall: float) -> float:
     """Long pauses that are heard as NACKs look like fades, and to seek them on every link would cost too much.
 
-    But a fade ends. While deliveries stay far below those in silence, no reaction is far-fetched any more.
+    But a fade ends. The longer deliveries stay far below those in silence, the likelier a reaction is after all.
     """
-    audit.exposed = max(audit.exposed, block_length(LONG) * (fall > 0))
+    lasting_fall = fall * audit.shared_slots / MEMORY
+    audit.exposed = max(audit.exposed, block_length(LONG) * (lasting_fall > UNLIKELY**2))
     odds = 1.0 if audit.can_react or audit.reach != NO_SCALE else UNLIKELY**3
-    return max(odds * suspicion.reach_odds(audit), fall * audit.shared_slots / MEMORY)
+    return max(odds * suspicion.reach_odds(audit), lasting_fall)
 
 
 @step

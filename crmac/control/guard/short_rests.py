@@ -11,6 +11,7 @@ from crmac.control.guard import long_rests, suspicion
 from crmac.control.guard.ledger import MEMORY, charge
 from crmac.control.guard.suspicion import BLOCKS, TOLERATED, UNLIKELY, USUAL_HARM
 from crmac.control.state import NO_SCALE, SCALES, Audit, Scale, State, block_length
+from crmac.control.traffic import has_schedule
 from crmac.model.compiled import in_python, kernel, step
 
 LONGEST_TAIL = in_python(block_length)(SCALES - 1) // 2
@@ -100,6 +101,20 @@ def _find_tail(state: State, channel: int, scale: int) -> None:
     for each in range(SCALES):
         other = state.scales[channel * SCALES + each]
         other.rests = other.gain = other.squares = other.noises = other.resting = 0.0
+
+
+@step
+def reconsider_tail(state: State, channel: int, slots: int) -> None:
+    """A tail that fits in no gap of a schedule would silence the secondary for good, even if it was found by chance.
+
+    So it is sought anew, after twice as long each time.
+    """
+    audit = state.audits[channel]
+    may_send = state.cores[0].wanting > 0 and state.ledgers[channel].credit > 0 and has_schedule(state, channel)
+    audit.starved = 0 if audit.sent or audit.tail <= 1 else audit.starved + slots * may_send
+    if audit.starved >= long_rests.LONGEST * 2.0**audit.lapses:
+        audit.reach, audit.tail, audit.starved, audit.lapses = NO_SCALE, 0, 0, audit.lapses + 1
+        long_rests.start_afresh(audit)
 
 
 @step
