@@ -54,6 +54,13 @@ def test_a_radio_that_misses_feedback_hides_no_pause(reaction):
     assert kept_late(channel, 90_000, radio={"miss": 0.1}) >= 0.87
 
 
+def test_the_estimate_counts_what_a_slow_primary_lost_before_it_was_found():
+    channel = STEADY | {"behaviour": {"reaction": "outer_loop", "slots": 2000, "steps": 40, "cause": "collision"}}
+    run = crmac.simulate({"channels": [channel], "learning": {}}, 150_000)
+    (report,) = run.details["guard"]
+    assert report["audit"]["verdict"] == "recovers slowly" and abs(report["kept"] - run.kept) < 0.03
+
+
 def halving(controller, slots, is_on=lambda slot: True, reacts=lambda slot: True):
     """A primary that halves its share of the slots at a collision. Returns that share and our grants, by slot."""
     level, levels, grants, luck = 1.0, [], [None], np.random.default_rng(0).random(slots)

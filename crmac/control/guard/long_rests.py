@@ -63,7 +63,7 @@ def _enter_shared(audit: Audit) -> None:
         audit.noise += (audit.reports * audit.stray**2 / smoothing - audit.noise) / min(audit.strays, BLOCKS**2)
     audit.shared_slots += audit.reports
     audit.shared += stray * audit.reports / audit.shared_slots
-    audit.duty += (audit.sent - audit.duty * audit.reports) / audit.shared_slots
+    audit.duty = max(audit.duty + (audit.sent - audit.duty * audit.reports) / audit.shared_slots, 0.0)
     audit.open_slots += audit.reports * (audit.duty > 0)
 
 
@@ -77,7 +77,7 @@ def _set_aside(audit: Audit, ledger: Ledger) -> None:
 @step
 def _judge(audit: Audit, ledger: Ledger, may_reprice: bool) -> None:
     alone, gap, error = max(audit.quiet, audit.shared, 1e-9), 0.0, math.inf
-    if audit.quiet_slots and audit.shared_slots and audit.strays:
+    if min(audit.quiet_slots, audit.shared_slots) >= 1 and audit.strays:
         gap = audit.quiet - audit.shared
         error = math.sqrt((audit.noise + _SPELL * gap**2) * (1 / audit.quiet_slots + 1 / audit.shared_slots))
     if gap < -2 * error and not audit.price:  # sharing cannot help a primary, so it has changed since the rests

@@ -4,8 +4,9 @@ import math
 from dataclasses import dataclass
 
 from crmac.control.guard.gate import longest_burst
+from crmac.control.guard.long_rests import LONGEST
 from crmac.control.guard.sniffer import seems_dead
-from crmac.control.state import LONG, NO_SCALE, SCALES, UNGUARDED, Audit, State, block_length
+from crmac.control.state import LONG, NO_SCALE, SCALES, UNGUARDED, Audit, Ledger, State, block_length
 from crmac.model.compiled import in_python
 
 
@@ -51,7 +52,7 @@ class GuardReport:
     def of(cls, state: State, channel: int) -> "GuardReport":
         core, ledger, audit = state.cores[0], state.ledgers[channel], state.audits[channel]
         audited = core.audit and core.guard != UNGUARDED
-        unseen, variance = _still_open(audit) if audited else (0.0, 0.0)
+        unseen, variance = _still_open(ledger, audit) if audited else (0.0, 0.0)
         kept, alone = _share(ledger.delivered, ledger.harm + unseen), ledger.delivered + max(ledger.harm + unseen, 0)
         return cls(
             kept=kept,
@@ -81,10 +82,19 @@ def _verdict(state: State, channel: int) -> str:
     return "a reaction is not ruled out" if audit.resting > 1 / 2 else "no reaction seen"
 
 
-def _still_open(audit: Audit) -> tuple[float, float]:
-    """The harm that the rests suggest but have not shown, and the variance of that."""
-    alone = max(audit.quiet, audit.shared, 0) * audit.open_slots
-    return float(audit.risk * alone), float(audit.doubt * alone) ** 2
+def _still_open(ledger: Ledger, audit: Audit) -> tuple[float, float]:
+    """The harm that the rests suggest but the ledger lacks, and the variance of that.
+
+    A primary that recovers slowly went on losing in the rests, and lost more before that was found than was charged.
+    Only what it delivers when long left alone shows that. For another that may react, the same comparison adds doubt.
+    """
+    shared = max(audit.quiet, audit.shared, 0) * audit.open_slots
+    harm, variance = float(audit.risk * shared), float(audit.doubt * shared) ** 2
+    if audit.can_react or audit.reach != NO_SCALE:
+        unexplained = max(audit.quiet * ledger.slots - ledger.delivered - ledger.harm - harm, 0)
+        unexplained *= min(audit.quiet_slots / LONGEST, 1)
+        harm, variance = harm + unexplained * (audit.reach == LONG), variance + (unexplained / 2) ** 2
+    return float(harm), float(variance)
 
 
 def _share(delivered: float, harm: float) -> float:
