@@ -82,7 +82,8 @@ def _judge(audit: Audit, ledger: Ledger, may_reprice: bool) -> None:
         error = math.sqrt((audit.noise + _SPELL * gap**2) * (1 / audit.quiet_slots + 1 / audit.shared_slots))
     if gap < -2 * error and not audit.price:  # sharing cannot help a primary, so it has changed since the rests
         audit.quiet_slots /= 2
-    prior_odds = _prior_odds(audit, gap / alone - 2 * ledger.share)
+    by_chance = 1 / math.sqrt(1 + alone * audit.quiet_slots / max(ledger.packet, 1e-9))  # in a count of so few packets
+    prior_odds = _prior_odds(audit, gap / alone - 2 * max(ledger.share, by_chance))
     seen, within = gap / alone - TOLERATED * ledger.share, min(max(error / alone, 1e-4), BLOCKS * USUAL_HARM)
     evidence, harm, square = suspicion.posterior(seen, within)
     odds = prior_odds * evidence

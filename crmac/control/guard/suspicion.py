@@ -20,7 +20,7 @@ _FAR = 25.0  # standard errors, beyond which the arithmetic would overflow and n
 @step
 def reach_odds(audit: Audit) -> float:
     """Few primaries mind a secondary that hits none of their packets."""
-    return 1.0 if audit.exposed else UNLIKELY**2
+    return 1.0 if audit.exposed else UNLIKELY**3
 
 
 @step
