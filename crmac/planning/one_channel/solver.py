@@ -48,7 +48,8 @@ def solve_channel(task: Task, effort: Effort, ranked: bool = False, like: Soluti
         add_reachable(graph, 24, len(graph) + 32)
 
     if like and like.visited and effort.left > _ROOMY * least_seconds(task):
-        graph.add(*(each[: int(_POINTS_A_SECOND * min(effort.left, 1))] for each in like.visited))
+        affordable_points = int(_POINTS_A_SECOND * min(effort.left, 1))
+        graph.add(*(each[:affordable_points] for each in like.visited))
 
     depth, took, size = 16, 0.0, len(graph)
     while True:
