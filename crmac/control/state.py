@@ -131,6 +131,7 @@ class Trial:
     age: Count  # its slots before this one
     left: Count  # and after this one
     granted: bool  # whether this one went to the secondary
+    since_wanted: Count  # slots since one that did, or would have but for the coin
     rest: ScaleOrNone  # the audit's, if this slot lies in one
     rest_left: Count  # slots of it after this one
 
@@ -182,7 +183,8 @@ class Audit:
     tail: Annotated[int, Between(0, 2**20)]  # slots after a burst that are charged to it
     price: Amount  # harm charged for each transmission, where the reaction outlasts any tail
     open_slots: Count  # since the last finding, outside long rests
-    starved: Count  # slots for which its tail has left the secondary nothing
+    tail_harm: Balance  # what it has lately lost in tails, beyond what is passed over
+    needless: Count  # slots for which its tail has spared it nothing, or left the secondary nothing
     lapses: Count  # tails that were dropped for that
     can_react: bool  # whether the feedback has ever had a form in which a reaction shows
     exposed: Count  # slots for which it still counts as within the secondary's reach

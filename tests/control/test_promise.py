@@ -6,10 +6,13 @@ import numpy as np
 import pytest
 
 import crmac
+from crmac.analysis.simulation import drive_reacting
 from crmac.control.block import Block
+from crmac.control.guard.short_rests import assume_tail
 from crmac.control.setup import make_controller
 from crmac.model.hearing import ABSENT, ACK, IDLE, NACK, UNHEARD
 from crmac.model.objective import Objective
+from crmac.model.world.reacting import ReactingWorld
 from harness.links import erasures, keeping, play_plainly
 from harness.primaries import play_drawn
 from tests.support import scenario
@@ -81,6 +84,16 @@ def test_rests_from_before_a_primary_woke_up_excuse_no_harm():
 def test_a_price_falls_again_when_the_primary_stops_reacting():
     _, sent = halving(crmac.Controller({"learning": {}}), 300_000, reacts=lambda slot: slot < 60_000)
     assert sent[40_000:60_000].mean() < 0.015 and sent[-50_000:].mean() > 0.03
+
+
+@pytest.mark.parametrize(("behaviour", "tail"), [({}, 0), ({"reaction": "pause", "slots": 12}, 16)])
+def test_a_tail_stands_only_if_the_primary_loses_in_it(behaviour, tail):
+    channel = STEADY | ({"behaviour": behaviour} if behaviour else {"ack_transmit": [0.98]})
+    given = crmac.parse_scenario({"channels": [channel], "learning": {}})
+    controller = make_controller(given, 0, "optimal")
+    assume_tail(controller.state.audits[0], 16)
+    drive_reacting(controller, ReactingWorld(given, 0), 40_000, 1000, False)
+    assert controller.summary()["guard"][0]["tail"] == tail and controller.state.audits[0].lapses == (tail == 0)
 
 
 def test_a_receiver_that_a_burst_deafens_on_every_channel():

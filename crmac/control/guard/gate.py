@@ -51,7 +51,8 @@ def may_send(state: State, wish: int, has_data: bool) -> int:
     else:
         _begin_trial(state, trial, wish)
     in_burst = not trial.long or trial.left >= state.audits[trial.channel].tail
-    trial.granted = wish != SILENT and wish == trial.channel and in_burst and not trial.withheld
+    wanted = wish != SILENT and wish == trial.channel and in_burst
+    trial.granted, trial.since_wanted = wanted and not trial.withheld, 0 if wanted else last.since_wanted + 1
     return wish if trial.granted else SILENT
 
 

@@ -8,7 +8,7 @@ every burst, which the ledger counts.
 import math
 
 from crmac.control.guard import long_rests, suspicion
-from crmac.control.guard.ledger import MEMORY, charge
+from crmac.control.guard.ledger import MEMORY, MOST_ODDS, charge
 from crmac.control.guard.suspicion import BLOCKS, TOLERATED, UNLIKELY, USUAL_HARM
 from crmac.control.state import NO_SCALE, SCALES, Audit, Scale, State, block_length
 from crmac.control.traffic import has_schedule
@@ -95,7 +95,7 @@ def _prior_odds(audit: Audit, scale: int) -> float:
 def _find_tail(state: State, channel: int, scale: int) -> None:
     audit, row = state.audits[channel], state.scales[channel * SCALES + scale]
     charge(state.ledgers[channel], row.gain / row.rests, math.sqrt(_variance(row)) / row.rests, audit.open_slots)
-    audit.reach, audit.tail = scale, block_length(scale) // 2
+    audit.reach, audit.tail, audit.tail_harm = scale, block_length(scale) // 2, 0.0
     audit.can_react = False  # the tail may explain all that went unheard
     long_rests.start_afresh(audit)
     for each in range(SCALES):
@@ -105,15 +105,17 @@ def _find_tail(state: State, channel: int, scale: int) -> None:
 
 @step
 def reconsider_tail(state: State, channel: int, slots: int) -> None:
-    """A tail that fits in no gap of a schedule would silence the secondary for good, even if it was found by chance.
-
-    So it is sought anew, after twice as long each time.
+    """A tail may have been found by chance. It is sought anew, after twice as long each time, if the primary loses
+    next to nothing in it, or if it fits in no gap of a schedule, which would silence the secondary for good.
     """
-    audit = state.audits[channel]
-    may_send = state.cores[0].wanting > 0 and state.ledgers[channel].credit > 0 and has_schedule(state, channel)
-    audit.starved = 0 if audit.sent or audit.tail <= 1 else audit.starved + slots * may_send
-    if audit.starved >= long_rests.LONGEST * 2.0**audit.lapses:
-        audit.reach, audit.tail, audit.starved, audit.lapses = NO_SCALE, 0, 0, audit.lapses + 1
+    audit, ledger = state.audits[channel], state.ledgers[channel]
+    audit.tail_harm *= 1 - slots / MEMORY
+    may_send = state.cores[0].wanting > 0 and ledger.credit > 0
+    harmless = audit.tail_harm < -MOST_ODDS * ledger.packet  # by more than one withheld packet could undo
+    needless = audit.tail > 1 and (harmless or (has_schedule(state, channel) and not audit.sent))
+    audit.needless = audit.needless + slots * may_send if needless else 0
+    if audit.needless >= long_rests.LONGEST * 2.0**audit.lapses:
+        audit.reach, audit.tail, audit.needless, audit.lapses = NO_SCALE, 0, 0, audit.lapses + 1
         long_rests.start_afresh(audit)
 
 
