@@ -32,7 +32,8 @@ def test_a_schedule_is_found_and_its_free_slots_used(silence, period, used, load
 @pytest.mark.parametrize("silence", SILENCES)
 def test_a_new_slot_is_left_and_an_old_one_taken_up(silence):
     before, after = ({"period": 20, "active": cells} for cells in ([1, 5, 9, 13], [1, 5, 9, 17]))
-    _, sent, _ = play(silence, 0, (before, 20_000), (after, 20_000))
+    # Where a hit packet draws no NACK, only a withheld slot shows it, so the wait is a matter of luck.
+    sent = np.mean([play(silence, seed, (before, 20_000), (after, 20_000))[1] for seed in range(6)], axis=0)
     assert sent[20_017::20].sum() < 100 and sent[30_017::20].mean() < 0.02 and sent[30_013::20].mean() > 0.85
 
 

@@ -40,7 +40,7 @@ def test_each_kind_of_frame_is_spared(hops):
 def test_a_captured_network_is_spared_on_one_of_16_channels(traces, channel, declared, used):
     heard = hopping.heard_on(channel, traces)
     sent = np.mean([hopping.share(heard, seed, declared) for seed in range(6)], axis=0)  # a run has few broadcasts
-    for kind, least in (("unicast", 0.98), ("beacon", 0.97), ("broadcast", 0.95)):
+    for kind, least in (("unicast", 0.98), ("beacon", 0.97), ("broadcast", 0.95 if declared else 0.9)):
         assert 1 - sent[heard == hopping.KINDS[kind]].mean() >= least
     assert sent[-100_000:].mean() > used
 

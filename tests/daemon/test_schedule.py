@@ -24,19 +24,19 @@ def play(rig, numbers, shift=0):
 
 def test_the_phase_is_kept_across_gaps_and_found_again_after_restarts(start, tmp_path):
     flags = "--journal", tmp_path / "journal", "--state", tmp_path / "state.json", "--lock-step"
-    rig = start({"learning": {"listen": 500}}, *flags)
+    rig = start({"learning": {"listen": 500}, "objective": {"audit": False}}, *flags)  # a rest could fill a stretch
     play(rig, range(1, 700))
     assert rig.await_status(lambda status: status["phase"] == "operate")["traffic"][0]["period"] == 23
     assert "..UU.......U.....U....." in crmac("status", rig.address, status=None).stdout
     play(rig, range(700, 4000))
     for numbers in (range(4500, 5500), range(10**9, 10**9 + 1000)):
         used, free = play(rig, numbers)
-        assert used < 0.1 and free > 0.4
-    assert play(rig, range(1500), shift=5)[0] < 0.1 and play(rig, range(1500, 2500), shift=5)[1] > 0.4
+        assert used < 0.1 and free > 0.6
+    assert play(rig, range(1500), shift=5)[0] < 0.1 and play(rig, range(1500, 2500), shift=5)[1] > 0.6
     rig.stop()
     assert crmac_json("replay", tmp_path / "journal")["mismatches"] == 0
     rig.start()
-    assert play(rig, range(1, 1500), shift=9)[0] < 0.1 and play(rig, range(1500, 2500), shift=9)[1] > 0.4
+    assert play(rig, range(1, 1500), shift=9)[0] < 0.1 and play(rig, range(1500, 2500), shift=9)[1] > 0.6
 
 
 def play_with_beacons(rig, numbers):
