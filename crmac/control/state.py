@@ -131,7 +131,6 @@ class Trial:
     age: Count  # its slots before this one
     left: Count  # and after this one
     granted: bool  # whether this one went to the secondary
-    since_wanted: Count  # slots since one that did, or would have but for the coin
     rest: ScaleOrNone  # the audit's, if this slot lies in one
     rest_left: Count  # slots of it after this one
 
@@ -183,7 +182,7 @@ class Audit:
     tail: Annotated[int, Between(0, 2**20)]  # slots after a burst that are charged to it
     price: Amount  # harm charged for each transmission, where the reaction outlasts any tail
     open_slots: Count  # since the last finding, outside long rests
-    tail_harm: Balance  # what it has lately lost in tails, beyond what is passed over
+    burst_harm: Balance  # what it has lately lost in bursts and their tails, beyond what is passed over
     needless: Count  # slots for which its tail has spared it nothing, or left the secondary nothing
     lapses: Count  # tails that were dropped for that
     can_react: bool  # whether the feedback has ever had a form in which a reaction shows

@@ -86,8 +86,8 @@ def test_a_price_falls_again_when_the_primary_stops_reacting():
     assert sent[40_000:60_000].mean() < 0.015 and sent[-50_000:].mean() > 0.03
 
 
-@pytest.mark.parametrize(("behaviour", "tail"), [({}, 0), ({"reaction": "pause", "slots": 12}, 16)])
-def test_a_tail_stands_only_if_the_primary_loses_in_it(behaviour, tail):
+@pytest.mark.parametrize(("behaviour", "tail"), [({}, 0), ({"reaction": "pause", "slots": 1}, 16)])
+def test_a_tail_is_dropped_only_if_bursts_are_harmless(behaviour, tail):
     channel = STEADY | ({"behaviour": behaviour} if behaviour else {"ack_transmit": [0.98]})
     given = crmac.parse_scenario({"channels": [channel], "learning": {}})
     controller = make_controller(given, 0, "optimal")

@@ -8,7 +8,7 @@ from crmac.control.chance import uniform
 from crmac.control.guard import long_rests, short_rests
 from crmac.control.guard.ledger import estimate
 from crmac.control.guard.suspicion import TOLERATED
-from crmac.control.listening import Heard, decided
+from crmac.control.listening import Heard
 from crmac.control.state import LONG, NO_SCALE, SCALES, SHORTEST_BLOCK, State, Trial, block_length
 from crmac.model.compiled import kernel, step
 from crmac.model.hearing import UNHEARD
@@ -29,8 +29,7 @@ def watch(state: State, heard: Heard, delivered: float, harm: float) -> None:
     audit.alone, audit.corrections = audit.alone + alone - correction, audit.corrections + correction
     audit.stretch, audit.sent = audit.stretch + delivered + harm, audit.sent + heard.sent
     audit.reports += heard.sent or not heard.absent
-    if heard.long and 0 < decided(state, 0).since_wanted <= audit.tail:
-        audit.tail_harm += harm - TOLERATED * (delivered + harm)
+    audit.burst_harm += (harm - TOLERATED * (delivered + harm)) * heard.long
     # A reaction shows in `size`, or as a slot without feedback that the radio's `miss` does not explain.
     missed = heard.outcome == UNHEARD and core.audible < 1 and not state.links[heard.channel].doubtful
     audit.can_react |= heard.size >= 0 or not (heard.answered or heard.in_trial or heard.absent or missed)

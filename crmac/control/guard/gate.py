@@ -51,8 +51,7 @@ def may_send(state: State, wish: int, has_data: bool) -> int:
     else:
         _begin_trial(state, trial, wish)
     in_burst = not trial.long or trial.left >= state.audits[trial.channel].tail
-    wanted = wish != SILENT and wish == trial.channel and in_burst
-    trial.granted, trial.since_wanted = wanted and not trial.withheld, 0 if wanted else last.since_wanted + 1
+    trial.granted = wish != SILENT and wish == trial.channel and in_burst and not trial.withheld
     return wish if trial.granted else SILENT
 
 

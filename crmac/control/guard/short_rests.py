@@ -95,7 +95,7 @@ def _prior_odds(audit: Audit, scale: int) -> float:
 def _find_tail(state: State, channel: int, scale: int) -> None:
     audit, row = state.audits[channel], state.scales[channel * SCALES + scale]
     charge(state.ledgers[channel], row.gain / row.rests, math.sqrt(_variance(row)) / row.rests, audit.open_slots)
-    audit.reach, audit.tail, audit.tail_harm = scale, block_length(scale) // 2, 0.0
+    audit.reach, audit.tail, audit.burst_harm = scale, block_length(scale) // 2, 0.0
     audit.can_react = False  # the tail may explain all that went unheard
     long_rests.start_afresh(audit)
     for each in range(SCALES):
@@ -105,13 +105,15 @@ def _find_tail(state: State, channel: int, scale: int) -> None:
 
 @step
 def reconsider_tail(state: State, channel: int, slots: int) -> None:
-    """A tail may have been found by chance. It is sought anew, after twice as long each time, if the primary loses
-    next to nothing in it, or if it fits in no gap of a schedule, which would silence the secondary for good.
+    """A tail may have been found by chance. It is sought anew, after twice as long each time, if whole bursts cost the
+    primary next to nothing, or if it fits in no gap of a schedule, which would silence the secondary for good.
+
+    That the tails alone cost nothing shows less: a pause may end just as each burst does.
     """
     audit, ledger = state.audits[channel], state.ledgers[channel]
-    audit.tail_harm *= 1 - slots / MEMORY
+    audit.burst_harm *= 1 - slots / MEMORY
     may_send = state.cores[0].wanting > 0 and ledger.credit > 0
-    harmless = audit.tail_harm < -MOST_ODDS * ledger.packet  # by more than one withheld packet could undo
+    harmless = audit.burst_harm < -MOST_ODDS * ledger.packet  # by more than one withheld packet could undo
     needless = audit.tail > 1 and (harmless or (has_schedule(state, channel) and not audit.sent))
     audit.needless = audit.needless + slots * may_send if needless else 0
     if audit.needless >= long_rests.LONGEST * 2.0**audit.lapses:
