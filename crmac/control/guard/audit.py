@@ -9,7 +9,7 @@ from crmac.control.guard import long_rests, short_rests
 from crmac.control.guard.ledger import estimate
 from crmac.control.guard.suspicion import TOLERATED
 from crmac.control.listening import Heard
-from crmac.control.state import LONG, NO_SCALE, SCALES, SHORTEST_BLOCK, State, Trial, block_length
+from crmac.control.state import LONG, NO_SCALE, SCALES, SHORTEST_BLOCK, State, block_length
 from crmac.model.compiled import kernel, step
 from crmac.model.hearing import UNHEARD
 
@@ -54,14 +54,14 @@ def _end_half(state: State, channel: int, rest: int) -> None:
 
 
 @kernel
-def draw_rest(state: State, trial: Trial, slot: int) -> None:
-    """Begin a rest with that slot, if one is due. The longer goes first."""
+def draw_rest(state: State, slot: int) -> tuple[int, int]:
+    """The scale of a rest that begins with that slot, and its slots after that. The longer goes first."""
     for scale in range(LONG, NO_SCALE, -1):
         if slot & (block_length(scale) - 1) == 0:
             length = long_rests.length(state) if scale == LONG else block_length(scale)
             if slot & (length - 1) == 0 and _wins(state, scale):
-                trial.rest, trial.rest_left = scale, length - 1
-                return
+                return scale, length - 1
+    return NO_SCALE, 0
 
 
 @step

@@ -42,7 +42,7 @@ def may_send(state: State, wish: int, has_data: bool) -> int:
     slot = core.slot + core.lead - 1
     core.wanting = core.span if has_data else max(core.wanting - 1, 0)  # a rest from nothing would show nothing
     if core.audit and slot % TURN == 0 and core.guard != UNGUARDED and core.wanting and trial.rest == NO_SCALE:
-        audit.draw_rest(state, trial, slot)
+        trial.rest, trial.rest_left = audit.draw_rest(state, slot)
     if trial.rest != NO_SCALE:
         wish = SILENT
     if last.left:
