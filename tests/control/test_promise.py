@@ -14,7 +14,7 @@ from crmac.model.hearing import ABSENT, ACK, IDLE, NACK, UNHEARD
 from crmac.model.objective import Objective
 from crmac.model.world.reacting import ReactingWorld
 from harness.links import erasures, keeping, play_plainly
-from harness.primaries import play_drawn
+from harness.primaries import kept_from, play_drawn
 from tests.support import scenario
 
 FADING = {"erasure": {"p_ee": 0.7, "p_ne": 0.04}}
@@ -30,10 +30,8 @@ def test_drawn_primaries_keep_their_share(sparse_demand):
 
 
 def kept_late(channel, slots, **keys):
-    played = crmac.simulate({"channels": [channel], "learning": {}} | keys, slots, record=True).per_slot
-    alone = (played["alone"] == ACK) * played.get("size_alone", 1)
-    shared = (played["delivered"] == ACK) * played.get("size", 1)
-    return shared[slots // 3 :].sum() / alone[slots // 3 :].sum()
+    run = crmac.simulate({"channels": [channel], "learning": {}} | keys, slots, record=True)
+    return kept_from(run, slots // 3).item()
 
 
 SPELLS, CELLS = {"mean_on": 300, "mean_off": 600}, {"period": 20, "active": [3, 4, 11]}

@@ -10,11 +10,11 @@ from crmac.control.guard.ledger import estimate
 from crmac.control.guard.suspicion import TOLERATED
 from crmac.control.listening import Heard
 from crmac.control.state import LONG, NO_SCALE, SCALES, SHORTEST_BLOCK, State, block_length
-from crmac.model.compiled import kernel, step
+from crmac.model.compiled import in_python, kernel, step
 from crmac.model.hearing import UNHEARD
 
 _HALF = SHORTEST_BLOCK // 2
-_STRETCH = SHORTEST_BLOCK << (SCALES - 1)  # the longest short rest: long ones are heard in such pieces
+_STRETCH = in_python(block_length)(SCALES - 1)  # the longest short rest: long ones are heard in such pieces
 _EXPOSED = long_rests.LONGEST // 2  # shared slots after a hit, for which a primary counts as within reach
 
 
