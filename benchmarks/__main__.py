@@ -24,6 +24,7 @@ NAMES = (
     "ns3",
     "wpan",
     "research",
+    "released",
 )
 
 

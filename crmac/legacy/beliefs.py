@@ -29,7 +29,8 @@ def observe(posterior: np.ndarray, updates: np.ndarray, symbol: int) -> bool:
         if total > 1e-200 or not possible:
             break
         possible, symbol = False, UNHEARD
-    posterior[:] = masses * (1 / total)
+    for state in range(len(posterior)):
+        posterior[state] = masses[state] / total  # their source multiplied by 1 / total, but compiled to this
     return possible
 
 

@@ -76,6 +76,12 @@ def test_version_2_journals(name):
     assert details["decisions"] > 5900 and details["mismatches"] == 0
 
 
+@pytest.mark.parametrize("name", ["version1/drawn_18", "version2/tie", "version2/drawn_23", "version2/drawn_59"])
+def test_old_journals_in_which_the_last_bit_decides_between_channels(name):
+    details = reproduce(crmac.read_trace(DATA / f"{name}.journal.jsonl.gz")).details
+    assert details["decisions"] >= 7000 and details["mismatches"] == 0
+
+
 @pytest.mark.parametrize("name", ["backoff", "keep", "pauses", "schedule", "sizes"])
 def test_version_2_states(name, tmp_path):
     header = json.loads(gzip.decompress((VERSION_2 / f"{name}.journal.jsonl.gz").read_bytes()).splitlines()[0])
