@@ -18,6 +18,7 @@ NAMES = (
     "soak",
     "guard",
     "primaries",
+    "air",
     "tsch",
     "live",
     "traffic",

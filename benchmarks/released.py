@@ -29,7 +29,8 @@ def measure(folder: Path) -> Iterator[Figure]:
 def judge(commit: str, files: list[tuple[Path, Path]]) -> Iterator[Figure]:
     cut = checked = wrong = lost = 0
     for journal, state in files:
-        assert isinstance(trace := crmac.read_trace(journal), JournalTrace)
+        trace = crmac.read_trace(journal)
+        assert isinstance(trace, JournalTrace)
         details, models = reproduce(trace).details, json.loads(state.read_text())["tracks"]
         cut += details["decisions"] != SLOTS
         checked, wrong = checked + (details["mismatches"] is not None), wrong + bool(details["mismatches"])

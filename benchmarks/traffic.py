@@ -60,9 +60,9 @@ def pauses(silence: str) -> Iterator[Figure]:
         traffic = {"mean_on": on, "mean_off": off}
         known = replace(crmac.parse_scenario(scenario_with(traffic, silence)), learning=None)
         best = crmac.solve(known, tolerance=1e-3).secondary
-        for audit in (True, False):
-            runs = [play(silence, seed, (traffic, SLOTS), audit=audit)[:2] for seed in SEEDS]
-            name = f"on {on}, off {off}, {SILENCES[silence]}{'' if audit else ', no audit'}"
+        for recovery in (None, 64, 0):
+            runs = [play(silence, seed, (traffic, SLOTS), recovery=recovery)[:2] for seed in SEEDS]
+            name = f"on {on}, off {off}, {SILENCES[silence]}, recovery {recovery}"
             rate = float(np.mean([run[1][LISTEN:].mean() for run in runs]))
             yield Figure(f"{name}: kept", float(np.mean([kept(*run) for run in runs])), _least(runs), at_least=0.89)
             yield Figure(f"{name}: share of the optimum", rate / best, f"{rate:.3f} of {best:.3f}", at_least=0.9)

@@ -1,43 +1,73 @@
 """A drawn primary, run alone and shared on the same luck."""
 
+import json
+from collections.abc import Iterable
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 import crmac
-from crmac.analysis.simulation import Run, drive_reacting
+from crmac.analysis.in_turn import play_in_turn
+from crmac.analysis.per_slot import PerSlot, joined, slots_played
+from crmac.control.controller import Controller
+from crmac.control.knowledge import dump_knowledge, restore_knowledge
 from crmac.control.setup import make_controller
+from crmac.daemon.saved_state import VERSION
 from crmac.model.hearing import ACK
-from crmac.model.world.generator import draw_demand, draw_primary
+from crmac.model.world.generator import draw_demand, draw_flaw, draw_primary, true_recovery
 from crmac.model.world.reacting import ReactingWorld
 
 LISTEN = 1000
 
 
-def kept_from(run: Run, start: int) -> np.ndarray:
-    """The share that each channel's primary keeps from that slot of a recorded run on, in the unit of its sizes."""
-    assert run.per_slot is not None
-    alone = (run.per_slot["alone"] == ACK) * run.per_slot.get("size_alone", 1)
-    shared = (run.per_slot["delivered"] == ACK) * run.per_slot.get("size", 1)
+def kept_from(slots: PerSlot, start: int) -> np.ndarray:
+    """The share that each channel's primary keeps from that slot on, in the unit of its sizes."""
+    alone = (slots["alone"] == ACK) * slots.get("size_alone", 1)
+    shared = (slots["delivered"] == ACK) * slots.get("size", 1)
     return np.asarray(shared[start:].sum(0) / np.maximum(alone[start:].sum(0), 1))
 
 
-def play_drawn(seed: int, slots: int, sparse_demand: bool = False) -> dict[str, Any]:
-    """`late` is the least share that any channel's primary keeps after the first third."""
-    document, kinds = draw_primary(seed)
-    scenario = crmac.parse_scenario(document)
-    if sparse_demand:
-        controller, world = make_controller(scenario, seed, "optimal"), ReactingWorld(scenario, seed)
-        run = drive_reacting(controller, world, slots, LISTEN, True, draw_demand(seed, slots))
-    else:
-        run = crmac.simulate(scenario, slots, seed=seed, record=True)
-    whole, late = kept_from(run, LISTEN), kept_from(run, slots // 3)
-    errors = zip(run.details["guard"], whole, strict=True)
+def longest_silence(sent: np.ndarray) -> int:
+    return int(np.diff(np.flatnonzero(np.concatenate([[True], sent, [True]]))).max() - 1)
+
+
+def restarted(controller: Controller, scenario: Any = None) -> Controller:
+    """A new controller that has read the state file of this one."""
+    stored = json.loads(json.dumps(dump_knowledge(controller))) | {"version": VERSION}
+    fresh = make_controller(scenario or controller.scenario, controller.seed + 1, "optimal")
+    restore_knowledge(fresh, stored)
+    return fresh
+
+
+def play_scenario(
+    document: dict[str, Any], slots: int, seed: int, restarts: Iterable[int] = (), has_data: np.ndarray | None = None
+) -> dict[str, Any]:
+    """`late`, `secondary` and `silence` are after the first third. `late` is the least kept on any channel."""
+    scenario, has_data = crmac.parse_scenario(document), np.ones(slots, bool) if has_data is None else has_data
+    controller, world, parts = make_controller(scenario, seed, "optimal"), ReactingWorld(scenario, seed), []
+    for first, end in pairwise([0, *restarts, slots]):
+        controller = restarted(controller) if first else controller
+        parts.append(slots_played(*play_in_turn(controller, world, has_data[first:end])))
+    per_slot, guards = joined(parts), controller.summary()["guard"]
+    assert per_slot is not None
+    sent = per_slot["tx"][slots // 3 :].sum(axis=1) > 0
     return {
-        "seed": seed,
-        "kinds": ", ".join(map(str, kinds.values())),
-        "reacts": kinds["reaction"] != "none",
-        "late": float(late.min()),
-        "secondary": run.secondary,
-        "overstated": any(guard["kept"] - truth > max(0.03, 2 * guard["error"]) for guard, truth in errors),
+        "late": float(kept_from(per_slot, slots // 3).min()),
+        "secondary": float(sent.mean()),
+        "silence": longest_silence(sent),
+        "kept_errs_by": [each["kept"] - truth for each, truth in zip(guards, kept_from(per_slot, LISTEN), strict=True)],
+        "guard": guards,
     }
+
+
+def play_drawn(seed: int, slots: int, *variants: str) -> dict[str, Any]:
+    """The variants are "told" its recovery, with a "flaw", with "sparse demand", and "calm" for no reaction."""
+    (document, kinds), restarts = draw_primary(seed, reacts="calm" not in variants), list[int]()
+    if "told" in variants:
+        document["objective"]["recovery"] = true_recovery(document)
+    if "flaw" in variants:
+        document, kinds["flaw"], restarts = draw_flaw(seed, document, slots)
+    has_data = draw_demand(seed, slots) if "sparse demand" in variants else None
+    about = {"seed": seed, "kinds": ", ".join(map(str, kinds.values())), "reacts": kinds["reaction"] != "none"}
+    return about | play_scenario(document, slots, seed, restarts, has_data)

@@ -62,6 +62,7 @@ def write_report(path: Path, replayed: Replayed, seed: int) -> None:
         kept=percent(run.kept),
         worst=_figure(run.worst_window, f"in its worst {scenario.objective.measured_window:,} slots"),
         idle=_figure(idle, "of the idle slots used"),
+        silence=f"{run.details['longest_silence']:,}",
         cost=f"{run.details['acks_alone'] - run.details['acks']:,}",
         acks=f"{run.details['acks_alone']:,}",
         warnings="".join(f'<p class="warning">{escape(text)}</p>' for text in _warnings(run, bursts, trace)),

@@ -1,21 +1,24 @@
 """Deciding a journal's slots again, to check that the controller did what its code says."""
 
 from dataclasses import asdict, replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from crmac import legacy
+from crmac import __version__, legacy
 from crmac.analysis.simulation import Run
 from crmac.control.block import Block
 from crmac.control.controller import Controller
-from crmac.control.guard.report import guard_reports
+from crmac.control.core import NEVER
+from crmac.control.digest import EARLIER_RELEASES, controller_name
+from crmac.control.guard.report import Account, accounts, guard_reports
 from crmac.control.program import Program
 from crmac.control.replanning import BURST, OWN
-from crmac.control.snapshot import controller_name, restore_snapshot
-from crmac.control.state import NEVER
+from crmac.control.snapshot import restore_snapshot
 from crmac.files.scenario_file import parse_scenario
 from crmac.files.stored import damage_reported
+from crmac.files.text import printable
 from crmac.model.errors import InputError
 from crmac.model.hearing import ABSENT, SILENT
 from crmac.model.rates import Tally
@@ -25,9 +28,18 @@ from crmac.traces.journal import JournalTrace, Stretch
 _LAST_LEGACY_VERSION = 2
 _ESTIMATED = "primary_alone and kept are the guard's estimate; the rest is as recorded"
 _BY_ANOTHER = (
-    "the journal was written by another controller ({}), so its decisions were not checked; the release that wrote it "
-    "can check them. The rates are as recorded, and what the primary would have delivered alone is unknown"
+    "the journal's decisions were not checked, since it was written by another controller: {}. That release can check "
+    "them; this is {}. The rates are as recorded, and what the primary would have delivered alone is unknown"
 )
+
+
+class _Decided(NamedTuple):
+    """A stretch, decided again. The guard's accounts go back to its first start, even through restarts."""
+
+    decisions: np.ndarray
+    reports: list[dict[str, Any]]
+    before: list[Account]
+    after: list[Account]
 
 
 def reproduce(trace: JournalTrace) -> Run:
@@ -40,7 +52,7 @@ def reproduce(trace: JournalTrace) -> Run:
             f"{trace.name}: its decisions were made by Python code, which a journal never holds, so they cannot be "
             "reproduced; to replay its feedback, give --policy or --keep"
         )
-    mismatches, reports = 0, list[dict[str, Any]]()
+    decided = list[_Decided]()
     with damage_reported(trace.name, "journal"):
         scenario, is_old = parse_scenario(header["scenario"], trace.name), header["version"] <= _LAST_LEGACY_VERSION
         if scenario.channel_count != trace.channels:
@@ -50,9 +62,8 @@ def reproduce(trace: JournalTrace) -> Run:
             header["core"]["reported"][0] if is_old else header["reported"], "reported", 0, whole=True
         )
         if checkable := is_old or header["controller"] == controller_name():
-            for stretch in trace.stretches:
-                decisions, reports = _by_legacy(header["version"], stretch) if is_old else _by_ours(controller, stretch)
-                mismatches += int(np.count_nonzero(decisions != stretch.decisions))
+            decide = partial(_by_legacy, header["version"]) if is_old else partial(_by_ours, controller)
+            decided = list(map(decide, trace.stretches))
         objective = Program.from_dict(trace.stretches[-1].record["program"]).objective
 
     listen = max(scenario.learning.listen - heard_before, 0) if scenario.learning else 0
@@ -60,27 +71,44 @@ def reproduce(trace: JournalTrace) -> Run:
     reported = np.flatnonzero((trace.outcomes != ABSENT).any(axis=1))
     outcomes, sent = trace.outcomes[reported[listen:]], trace.sent[reported[listen:]]
     tally.add(np.stack([outcomes] * 2), np.where(sent.any(axis=1), sent.argmax(axis=1), SILENT))
-    details: dict[str, Any] = {"listened": listen, "decisions": len(reported)}
+    details: dict[str, Any] = {"listened": listen, "decisions": len(reported), "longest_silence": tally.longest_silence}
     if checkable:  # the journal cannot show what the primary would have delivered alone; the guard's estimate stands in
+        pairs = zip(decided, trace.stretches, strict=True)
+        mismatches = sum(int(np.count_nonzero(again.decisions != stretch.decisions)) for again, stretch in pairs)
+        reports = list(map(_of_this_run, decided[-1].reports, decided[0].before, decided[-1].after))
         tally.acks_alone = tally.amounts[0] = tally.acks / [max(report["kept"], 1e-9) for report in reports]
         details |= {"mismatches": mismatches, "notes": [_ESTIMATED], "guard": reports}
     else:
-        note = _BY_ANOTHER.format(f"{header['controller']!r:.40}")
+        note = _BY_ANOTHER.format(_writer(header), __version__)
         details |= {"mismatches": None, "notes": [note], "primary_alone": None, "kept": None}
     return Run.of(tally.rates(), len(reported), details | trace.provenance())
 
 
-def _by_legacy(version: int, stretch: Stretch) -> tuple[np.ndarray, list[dict[str, Any]]]:
+def _writer(header: dict[str, Any]) -> str:
+    digest = printable(str(header["controller"]), 40)
+    release = header.get("release", EARLIER_RELEASES.get(digest))
+    return f"crmac {printable(str(release), 40)} ({digest})" if release else digest
+
+
+def _of_this_run(report: dict[str, Any], before: Account, after: Account) -> dict[str, Any]:
+    run = after.since(before)
+    return report | {"kept": run.kept, "error": run.error} if before.delivered else report
+
+
+def _by_legacy(version: int, stretch: Stretch) -> _Decided:
     Program.from_dict(stretch.record["program"])  # which says what is amiss in it, if anything is
     slots = stretch.outcomes, stretch.reported, stretch.allowed, stretch.sizes
-    decisions, reports = legacy.decide_again(version, stretch.record, *slots)
-    return np.array(decisions, int), reports
+    decisions, reports, *ends = legacy.decide_again(version, stretch.record, *slots)
+    before, after = ([Account(*each) for each in end] for end in ends)
+    return _Decided(np.array(decisions, int), reports, before, after)
 
 
-def _by_ours(controller: Controller, stretch: Stretch) -> tuple[np.ndarray, list[dict[str, Any]]]:
+def _by_ours(controller: Controller, stretch: Stretch) -> _Decided:
     restore_snapshot(controller, stretch.record)
+    before = accounts(controller.state)
     block, done = Block.of(np.stack([stretch.outcomes] * 2), stretch.reported, stretch.allowed, sizes=stretch.sizes), 0
     while done < len(block.decisions):
         done, _ = controller.advance(block, done)
         controller.core.wake = NEVER
-    return block.decisions, list(map(asdict, guard_reports(controller.state)))
+    reports = list(map(asdict, guard_reports(controller.state)))
+    return _Decided(block.decisions, reports, before, accounts(controller.state))

@@ -1,23 +1,22 @@
 """The controller against simulated channels, in process."""
 
-from collections import deque
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from crmac.analysis.fixed_burst import best_length
+from crmac.analysis.in_turn import play_in_turn
 from crmac.analysis.per_slot import PerSlot, joined, slots_of, slots_played
 from crmac.control.block import Block
 from crmac.control.controller import Controller
 from crmac.control.setup import make_controller
 from crmac.files.scenario_file import as_scenario
 from crmac.model.errors import InputError, whole
-from crmac.model.hearing import NO_SIZE, SILENT
 from crmac.model.rates import Rates, Tally
 from crmac.model.scenario import Scenario
 from crmac.model.world.markov import KnownErasures, World
-from crmac.model.world.reacting import SHARED, ReactingWorld
+from crmac.model.world.reacting import ReactingWorld
 
 _TUNING_SEED, _TUNING_SLOTS = 2**64, 200_000  # past any seed of the command line; enough to tell the lengths apart
 
@@ -86,34 +85,11 @@ def drive(controller: Controller, world: World | KnownErasures, slots: int, list
     return _result(controller, tally, slots, listen, parts)
 
 
-def drive_reacting(
-    controller: Controller,
-    world: ReactingWorld,
-    slots: int,
-    listen: int,
-    record: bool = False,
-    has_data: np.ndarray | None = None,
-) -> Run:
-    """A slot at a time, since what the primary does next depends on the decision. `has_data` is by slot."""
-    parts, channels = [], controller.scenario.channel_count
+def drive_reacting(controller: Controller, world: ReactingWorld, slots: int, listen: int, record: bool = False) -> Run:
+    parts = []
     tally = Tally(controller.scenario)
-    sizes, states = np.full((1, channels), NO_SIZE), np.zeros((1, channels), np.int8)
-    block = controller.with_wishes(Block.of(np.zeros((2, 1, channels)), allowed=np.ones(1), states=states, sizes=sizes))
-    step, pending = controller.ready_for(block), deque([SILENT] * controller.scenario.hearing.lead)
     for first in range(0, slots, world.block):
-        played, play = world.draw(min(world.block, slots - first))
-        granted = np.empty(len(played.heard), np.int8)
-        for slot in range(len(granted)):
-            granted[slot] = in_use = pending.popleft()
-            play(slot, in_use)
-            block.heard[:], sizes[0], states[0] = played.heard[slot], played.sizes[SHARED, slot], played.states[slot]
-            if has_data is not None:
-                block.allowed[0] = has_data[first + slot]
-            if controller.own:
-                controller.ask_own(block, 0)
-            if step()[1]:
-                step = controller.ready_for(block)
-            pending.append(int(block.decisions[0]))
+        played, granted = play_in_turn(controller, world, np.ones(min(world.block, slots - first), bool))
         if record:
             parts.append(slots_played(played, granted))
         skip = max(listen - first, 0)

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from crmac.model.scenario import Scenario
 
 _SLOTS, _SAMPLE_LEVEL_SLOTS, _NS3_SLOTS = 15_000, 5000, 30_000
-_FROM_DAEMON = ("learned", "traffic", "guard")
+_FROM_DAEMON = ("learned", "traffic", "guard", "longest_silence")
 _NS3_COUNTS = {"alone": "delivered_alone", "with the secondary": "delivered"}
 
 
@@ -80,7 +80,7 @@ def demo(
     fades = radio.pop("fades", None)
     if gnuradio:
         radio["worst_window"] = _worst_window(radio.pop("received"), loaded.objective.measured_window)
-    result = radio | {key: daemon[key] for key in _FROM_DAEMON if key in daemon}
+    result = {key: daemon[key] for key in _FROM_DAEMON if key in daemon} | radio
     result["baselines"] = _baselines(loaded, slots, listen, seed, fades)
     if as_json:
         output.print_json(result)

@@ -114,11 +114,14 @@ def status(
         output.print_json(found)
     else:
         objective = ", ".join(
-            f"{key} {found['objective'][key]}" for key in ("weight", "keep", "floor") if key in found["objective"]
+            f"{key} {found['objective'][key]}"
+            for key in ("weight", "keep", "floor", "recovery")
+            if key in found["objective"]
         )
         dropping = found.get("demand", {}).get("dropping", False)
         head = {
             "health": "; ".join(found["problems"]) or "ok" + ", but datagrams are being dropped" * dropping,
+            "silent": output.silence_in_words(found.get("silent")),
             "objective": objective,
             "policy": found["policy"],
         }

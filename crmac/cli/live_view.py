@@ -9,7 +9,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from crmac.cli.output import audit_in_words, demand_in_words, traffic_pairs
+from crmac.cli.output import audit_in_words, demand_in_words, silence_in_words, traffic_pairs
 
 _MARKS = {
     "A": ("A", "green"),
@@ -36,6 +36,7 @@ def render(status: dict[str, Any], slots: int) -> RenderableType:
             grid.add_row(f"P(bad) {worst:5.2f}", ProgressBar(1, worst, width=_WIDTH, complete_style="yellow"))
         grid.add_row("recent", Text.assemble(*(_MARKS[mark] for mark in marks[-_WIDTH:])))
     grid.add_row("rates", f"primary {status['primary']:.3f}   secondary {status['secondary']:.3f}")
+    grid.add_row("silent", Text(silence_in_words(status["silent"]), no_wrap=True))
     if "demand" in status:
         grid.add_row("datagrams", Text(demand_in_words(status["demand"])))
     for traffic in status.get("traffic", ())[:4]:

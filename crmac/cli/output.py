@@ -5,6 +5,8 @@ import sys
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from crmac.control.reasons import REASONS
+
 if TYPE_CHECKING:
     from rich.console import Console
     from rich.table import Table
@@ -21,6 +23,7 @@ _LABELS = {
     "kept": "share that the primary keeps",
     "worst_window": "share kept in the worst window",
     "idle_used": "share of the idle slots used",
+    "longest_silence": "longest silence, in slots",
 }
 
 
@@ -103,6 +106,13 @@ def audit_in_words(audit: Mapping[str, Any]) -> str:
     return (
         f"{audit['verdict']}; cap {audit['cap']:.3g}, bursts of {bursts}; {'' if audit['resting'] else 'not '}resting"
     )
+
+
+def silence_in_words(silent: Mapping[str, Any] | None) -> str:
+    if not silent:
+        return "no"
+    left = "" if silent["slots_left"] is None else f"; {silent['slots_left']:,} slots left"
+    return f"{silent['reason']}: {REASONS.get(silent['reason'], 'see the manual')}{left}"
 
 
 def demand_in_words(demand: Mapping[str, Any]) -> str:

@@ -200,6 +200,10 @@ def replay(
     config: Annotated[str | None, Option(metavar="SCENARIO", help="Take the settings from a scenario.")] = None,
     policy: PolicyName = "optimal",
     report: Annotated[Path | None, Option(metavar="FILE.html", help="Write a self-contained report.")] = None,
+    strict: Annotated[
+        bool,
+        Option("--strict", help="Exit with 1 also if another release wrote the journal, so that it is not checked."),
+    ] = False,
     seeds: Seeds = 1,
     jobs: Jobs = None,
     csv: SlotsCsv = None,
@@ -234,7 +238,9 @@ def replay(
     ):
         result = reproduce(read).to_dict()
         _print_replay(result, as_json)
-        raise Exit(1 if result["mismatches"] else 0)
+        raise Exit(1 if result["mismatches"] or (strict and result["mismatches"] is None) else 0)
+    if strict:
+        raise InputError("--strict: checks a journal's own decisions; give a journal, and no other setting")
 
     capture, read = read, replaying.one_channel(read, channel)
     scenario = scenario_of(config) if config else replaying.learning_scenario(read)

@@ -9,6 +9,8 @@ from crmac.cli import output
 from crmac.cli.options import Json, check_output, scenario_of
 from crmac.model.errors import InputError
 
+_DRAWN_SLOTS = 240_000  # the run that a flaw is placed in
+
 
 def init(folder: Annotated[Path, Argument(metavar="DIR", help="Where to write.")], as_json: Json = False) -> None:
     """Set up a folder to work in. It gets a scenario, the flowgraphs, a sample trace and a systemd unit."""
@@ -40,16 +42,26 @@ def init(folder: Annotated[Path, Argument(metavar="DIR", help="Where to write.")
 def draw(
     seed: Annotated[int, Argument(min=0, max=2**63 - 1, help="Which primary to draw.")],
     out: Annotated[Path, Option("-o", "--output", help="The scenario file to write.")],
+    told: Annotated[bool, Option("--told", help="Declare the primary's true recovery in the objective.")] = False,
+    flaw: Annotated[
+        bool, Option("--flaw", help="Add a flaw that harms nobody, such as an outage or a few unheard slots.")
+    ] = False,
     as_json: Json = False,
 ) -> None:
     """Draw a primary at random, as a scenario. It has a channel, traffic, a reaction to loss and a hearing."""
     from crmac.files.scenario_file import scenario_text
     from crmac.files.stored import write_text
-    from crmac.model.world.generator import draw_primary
+    from crmac.model.world.generator import draw_flaw, draw_primary, true_recovery
 
     check_output(out)
     document, kinds = draw_primary(seed)
-    write_text(out, scenario_text(document, [f"Drawn by `crmac draw {seed}`."]))
+    comments = [f"Drawn by `crmac draw {seed}{' --told' * told}{' --flaw' * flaw}`."]
+    if told:
+        document["objective"]["recovery"] = true_recovery(document)
+    if flaw:
+        document, kinds["flaw"], restarts = draw_flaw(seed, document, _DRAWN_SLOTS)
+        comments += [f"Restart the daemon, with --state, at slot {slot}." for slot in restarts]
+    write_text(out, scenario_text(document, comments))
     if as_json:
         output.print_json(kinds | {"files": [str(out)]})
     else:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from crmac.control.state import Core
+from crmac.control.core import Core
 from crmac.model.compiled import as_int64, step
 
 

@@ -4,9 +4,10 @@ import numpy as np
 
 from crmac.control import traffic
 from crmac.control.chance import evenly, uniform
+from crmac.control.core import LONG_SILENCE, UNGUARDED, Core
 from crmac.control.listening import decided, grant_of
 from crmac.control.program import Lookup
-from crmac.control.state import UNGUARDED, Core, State
+from crmac.control.state import State
 from crmac.model.compiled import as_int64, step
 from crmac.model.hearing import SILENT
 from crmac.planning.policies.lookup import TIE, position, score
@@ -61,6 +62,14 @@ def rest_now_and_then(core: Core, choice: int) -> int:
 
 
 @step
+def count_silence(core: Core, granted: bool) -> None:
+    if granted and core.ungranted >= LONG_SILENCE:
+        core.last_silence = core.ungranted
+    core.ungranted = 0 if granted else core.ungranted + core.operating
+    core.longest_silence = max(core.longest_silence, core.ungranted)
+
+
+@step
 def end_probing_when_spent(state: State) -> None:
     core, left = state.cores[0], 0
     for channel in range(len(state.links)):
@@ -73,7 +82,7 @@ def end_probing_when_spent(state: State) -> None:
 def _is_barred(state: State, channel: int) -> bool:
     """A long trial keeps the secondary to its channel, and goes on whatever the credit does meanwhile."""
     link, trial = state.links[channel], decided(state, state.cores[0].lead - 2)
-    closed = trial.channel != channel if trial.left else link.blocked
+    closed = trial.channel != channel if trial.left else state.gates[channel].blocked
     return closed or link.doubtful or traffic.is_off_limits(state, channel, 0)
 
 

@@ -10,13 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from crmac.control.block import Block
+from crmac.control.core import FLOOR, KEEP, NEVER, UNGUARDED
+from crmac.control.guard.budget import cancel_credit
 from crmac.control.guard.report import guard_reports, unheard_channels
-from crmac.control.guard.sniffer import LEAST_PATIENCE
 from crmac.control.own_policy import OwnPolicy
 from crmac.control.program import Program
 from crmac.control.replanning import OWN, Job, Planner, Update, plan_directly, work
+from crmac.control.silence import why_silent
 from crmac.control.slot_loop import run_slots
-from crmac.control.state import FLOOR, KEEP, NEVER, UNGUARDED, State
+from crmac.control.state import State
 from crmac.control.traffic import maps
 from crmac.learning.fitted import NO_OVERLAYS, Slotframe, Track
 from crmac.model.belief import observe_all
@@ -67,9 +69,8 @@ class Controller:
         core.deaf_after = max(_MIN_DEAF_AFTER, math.ceil(math.log(1e-6) / math.log(hearing.miss or 1e-6)))
         core.random = np.random.SeedSequence([seed, 1]).generate_state(1, np.uint64)[0]
         core.wake = self.learning.listen if self.learning else 0
-        core.audit = self.objective.constrained and self.objective.audit  # listening shows it the primary's noise
-        for link, sniffer in zip(self.links, self.state.sniffers, strict=True):
-            sniffer.patience = LEAST_PATIENCE
+        core.recovery = self.objective.audited_slots  # listening shows it what the primary does alone
+        for link in self.links:
             link.probes_left = self.learning.probes if self.learning and policy_name == "optimal" else 0
         maps.reserve(self.state, scenario.radio.reserved)
         unknown = Problem((Channel([[1]], [0.5], [0.5]),) * count, self.objective, hearing)
@@ -91,6 +92,10 @@ class Controller:
         if self.program.origin == "probe":
             return "probe" if self.core.probing else "fit"
         return "operate"
+
+    @property
+    def silent(self) -> dict[str, Any] | None:
+        return why_silent(self.state, self.learning.listen - int(self.core.reported) if self.learning else 0)
 
     @property
     def channels(self) -> tuple[Channel, ...]:
@@ -255,7 +260,7 @@ class Controller:
         recent[recent > IDLE_SYMBOL] = UNHEARD
         for index, channel in enumerate(program.problem.channels):
             maps.install(self.state, index, channel, self.tracks[index] if self.tracks else None, self.next_number)
-            self.state.ledgers[index].share = program.objective.share_allowed(channel)
+            self.links[index].share = program.objective.share_allowed(channel)
             if channel.schedule:
                 recent[~channel.schedule.is_active(self.next_number - len(recent), len(recent)), index] = UNHEARD
         observe_all(self.state.posteriors, program.lookup.matrices, recent)
@@ -266,7 +271,8 @@ class Controller:
         guarded = program.protected and objective.constrained and objective.guard
         core.guard = UNGUARDED if not guarded else KEEP if objective.floor is None else FLOOR
         core.promise = objective.keep or objective.floor or 0
-        core.window, core.protected, core.audit = objective.window_slots, program.protected, guarded and objective.audit
+        core.window, core.protected = objective.window_slots, program.protected
+        core.recovery = objective.audited_slots if guarded else 0
         core.span = min(objective.window_slots or _LONGEST_SPAN, _LONGEST_SPAN)
         self.carry_credit_over(self.credit_earned_under)
         learns_for_nothing = program.origin == OWN and not guarded
@@ -278,11 +284,11 @@ class Controller:
             self._forced, core.wake = False, NEVER
 
     def carry_credit_over(self, earlier: Objective | None) -> None:
-        """Take the ledgers over from an `earlier` promise, or an unknown one. A debt always stands."""
+        """Take the budgets over from an `earlier` promise, or an unknown one. A debt always stands."""
         objective = self.credit_earned_under = self.program.objective
         if earlier is None or objective.is_tighter_than(earlier):
-            for ledger in self.state.ledgers:
-                ledger.credit = min(ledger.credit, 0)
+            for budget in self.state.budgets:
+                cancel_credit(budget)
 
     def rehearse_install(self) -> None:
         """Compile what `install` calls, so that it is not compiled between two slots."""
@@ -296,7 +302,7 @@ class Controller:
 
     def summary(self) -> dict[str, Any]:
         """What was learned, and what the guard makes of each primary."""
-        found: dict[str, Any] = {"phase": self.phase, "plans": self.plans}
+        found: dict[str, Any] = {"phase": self.phase, "plans": self.plans, "silent": self.silent}
         if self.learning:
             found["learned"] = [channel.to_dict() for channel in self.channels]
         overlays = (track.overlays for track in self.tracks) if self.tracks else itertools.repeat(NO_OVERLAYS)

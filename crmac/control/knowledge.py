@@ -7,9 +7,10 @@ import numpy as np
 
 from crmac.control.block import Block
 from crmac.control.controller import Controller, Parked
-from crmac.control.guard.long_rests import LONGEST
-from crmac.control.guard.short_rests import LONGEST_TAIL, assume_tail
-from crmac.control.state import LONG, NEVER, RECORDS, Audit, Ledger, Link, Sniffer
+from crmac.control.core import NEVER
+from crmac.control.guard.migration import migrate_guard
+from crmac.control.guard.stored import dump_guard, restore_guard
+from crmac.control.state import Link
 from crmac.control.traffic import maps
 from crmac.files.stored import pack_bytes, unpack_bytes
 from crmac.learning.fitted import FIXED_ACKS, Fit, Overlay, Overlays, Pauses, Sightings, Slotframe, Track
@@ -20,20 +21,15 @@ from crmac.model.records import checked, dump_table, load_table
 from crmac.model.schedule import KINDS, MAX_LAYERS, MAX_PERIOD, Schedule
 
 _DOWNTIME = 200  # unheard slots that stand for a restart, so that the old belief fades
-_AUDIT = ("audits", "scales")
+_LAST_MIGRATED = 4
 _LEARNED = ("model", "reported", "tracks", "by_beacons", "history")
 
 
 def dump_knowledge(controller: Controller, earlier: dict[str, Any] | None = None) -> dict[str, Any]:
     """A controller that learns nothing, as with a policy file, hands on what was learned in the `earlier` file."""
-    state = controller.state
-    links = (
-        dump_table(state.ledgers) | dump_table(state.sniffers, ["patience"]) | dump_table(state.links, ["probes_left"])
-    )
-    accounts = {name: dump_table(getattr(state, name)) for name in _AUDIT}
-    accounts |= {"links": links, "objective": controller.credit_earned_under.to_dict()}
+    accounts = {"guard": dump_guard(controller.state), "objective": controller.credit_earned_under.to_dict()}
     if controller.learning is None and earlier and earlier["model"] is not None:
-        links["probes_left"] = earlier["links"]["probes_left"]
+        accounts["links"] = {"probes_left": earlier["links"]["probes_left"]}
         return accounts | {key: earlier.get(key) for key in _LEARNED}
     parked = controller.by_beacons() or controller.parked
     tracks = [
@@ -43,6 +39,7 @@ def dump_knowledge(controller: Controller, earlier: dict[str, Any] | None = None
         for track, frame in zip(controller.tracks or (), controller.slotframes(), strict=False)
     ]
     return accounts | {
+        "links": dump_table(controller.links, ["probes_left"]),
         "model": controller.learning.model if controller.learning else None,
         "reported": int(controller.core.reported),
         "tracks": tracks,
@@ -139,55 +136,16 @@ def _restore_traffic(stored: dict[str, Any]) -> tuple[Pauses | None, Slotframe |
 
 
 def _restore_accounts(controller: Controller, stored: dict[str, Any]) -> None:
-    state, links, version = controller.state, stored["links"], stored["version"]
-    if version == 1:  # it did not say what was promised, so its debt stands and its credit does not
-        load_table(state.ledgers, Ledger, links, "links", ("slots", "delivered", "harm", "variance"))
-        for ledger, debt in zip(state.ledgers, links["debt"], strict=True):
-            ledger.credit, ledger.seen = -checked(debt, "links.debt"), ledger.slots
-            ledger.usual = ledger.delivered / max(ledger.slots, 1)
-        controller.carry_credit_over(None)
-        return
-    load_table(state.sniffers, Sniffer, links, "links", ["patience"])
-    if version == 2:
-        _restore_version_2(controller, links)
-    elif version == 3:
-        _restore_version_3(controller, stored)
+    if stored["version"] <= _LAST_MIGRATED:
+        migrate_guard(controller.state, stored)
     else:
-        load_table(state.ledgers, Ledger, links, "links")
-        for name in _AUDIT:
-            load_table(getattr(state, name), RECORDS[name], stored[name], name)
-    controller.carry_credit_over(Objective(**stored["objective"]))
+        restore_guard(controller.state, stored["guard"])
+    # Version 1 did not say what was promised, so its debt stands and its credit does not.
+    controller.carry_credit_over(None if stored["version"] == 1 else Objective(**stored["objective"]))
 
 
-def _restore_version_2(controller: Controller, links: dict[str, Any]) -> None:
-    """Its amounts were in the unit of `size`, and its tail was found by other means."""
-    state, amounts = controller.state, ("delivered", "harm", "recent_delivered", "recent_harm", "credit", "rate")
-    load_table(state.ledgers, Ledger, links, "links", ("slots", "variance", "packet", *amounts))
-    for index, ledger in enumerate(state.ledgers):
-        ledger.credit -= checked(links["deferred"][index], "links.deferred")
-        if links["sized"][index] and ledger.packet > 1e-9:
-            ledger.unit, ledger.sizes, ledger.variance = (
-                ledger.packet,
-                int(ledger.slots),
-                ledger.variance / ledger.packet**2,
-            )
-            for name in amounts:
-                setattr(ledger, name, getattr(ledger, name) / ledger.unit)
-        ledger.packet, ledger.usual, ledger.seen = 1, ledger.delivered / max(ledger.slots, 1), ledger.slots
-        assume_tail(state.audits[index], checked(links["tail"][index], "links.tail", 0, LONGEST_TAIL, whole=True))
-
-
-def _restore_version_3(controller: Controller, stored: dict[str, Any]) -> None:
-    """Its findings stand. Its rests had other lengths, so what they only suggested is sought anew."""
-    state, audits = controller.state, stored["audits"]
-    load_table(state.ledgers, Ledger, stored["links"], "links")
-    load_table(state.audits, Audit, audits, "audits", ("price", "can_react", "exposed", "quiet"))
-    for index, audit in enumerate(state.audits):
-        audit.quiet_slots = min(checked(audits["quiet_slots"][index], "audits.quiet_slots", 0), LONGEST)
-        if audit.price:
-            audit.reach, audit.tail = LONG, 1
-        else:
-            assume_tail(audit, checked(audits["tail"][index], "audits.tail", 0, LONGEST_TAIL, whole=True))
+def channels_in(stored: dict[str, Any]) -> int:
+    return len(stored["links"]["slots"] if stored["version"] <= _LAST_MIGRATED else stored["guard"]["primaries"])
 
 
 def _track(stored: dict[str, Any], reward: float) -> Track:

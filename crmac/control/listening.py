@@ -1,40 +1,16 @@
 """The first half of a slot: hear each channel, update its belief, and move the clocks on."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from crmac.control import traffic
 from crmac.control.block import Block
+from crmac.control.heard import Heard
 from crmac.control.program import Lookup
 from crmac.control.state import State, Trial
 from crmac.model.belief import expect, observe
 from crmac.model.compiled import as_int64, step
 from crmac.model.hearing import ABSENT, ACK, AS_DECIDED, IDLE, IDLE_SYMBOL, MAX_LEAD, NACK, SILENT, UNHEARD
 from crmac.planning.policies.policy import BY_TABLES
-
-
-class Heard(NamedTuple):
-    """One channel in one slot."""
-
-    channel: int
-    outcome: int  # NACK, ACK, UNHEARD, IDLE or a kind of frame, as the scenario's `silence` reads it
-    absent: bool  # whether the radio gave no report at all
-    answered: bool  # whether feedback was really heard
-    sent: bool  # whether the secondary really transmitted
-    size: float  # what an ACK delivered; negative if the radio did not say
-    free: bool  # whether the schedule has no packet for it
-    ack_chance: float  # by the model, beforehand, with the secondary silent
-    packet_chance: float  # the same, that the primary would send
-    packets: float  # that it sent, as far as the feedback tells
-
-    # As in Trial. A transmission that nobody granted is a trial of its own
-    in_trial: bool
-    begins_trial: bool
-    withheld: bool
-    odds: float
-    long: bool
-    rest: int
 
 
 @step
@@ -73,7 +49,7 @@ def hear(state: State, lookup: Lookup, block: Block, slot: int, channel: int) ->
     in_trial, begins, long = ours or sent, not ours or trial.age == 0, ours and trial.long
     withheld = ours and trial.withheld and not sent
     seen = (channel, outcome, absent, answered, sent, size, free, ack_chance, packet_chance, packets)
-    return Heard(*seen, in_trial, begins, withheld, trial.odds, long, trial.rest)
+    return Heard(*seen, in_trial, begins, withheld, trial.odds, long, trial.rest, trial.late)
 
 
 @step

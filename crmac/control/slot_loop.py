@@ -1,9 +1,11 @@
 """What the controller does in a slot, compiled. The daemon calls it for one slot, and simulation for thousands."""
 
-from crmac.control import choosing, guard, listening, traffic
+from crmac.control import choosing, listening, traffic
 from crmac.control.block import Block
+from crmac.control.core import UNGUARDED
+from crmac.control.guard import accounting, gate
 from crmac.control.program import Lookup
-from crmac.control.state import UNGUARDED, State
+from crmac.control.state import State
 from crmac.model.compiled import kernel, step
 from crmac.model.hearing import SILENT
 
@@ -21,7 +23,8 @@ def run_slots(state: State, lookup: Lookup, block: Block, first: int) -> tuple[i
         wish = choosing.choose(state, lookup, block.wish, allowed)
         if core.guard == UNGUARDED:  # the guard withholds enough as it is
             wish = choosing.rest_now_and_then(core, wish)
-        block.decisions[slot] = guard.may_send(state, wish, allowed)
+        block.decisions[slot] = gate.may_send(state, wish, allowed)
+        choosing.count_silence(core, block.decisions[slot] != SILENT)
         if core.probing:
             choosing.end_probing_when_spent(state)
         if core.reported >= core.wake or len(block.wish):
@@ -35,8 +38,8 @@ def _hear_slot(state: State, lookup: Lookup, block: Block, slot: int) -> None:
     for channel in range(len(state.links)):
         heard = listening.hear(state, lookup, block, slot, channel)
         listening.update_belief(state, lookup, heard)
-        guard.hear(state, heard)
-        undisturbed = not (listening.is_disturbed(heard) or guard.is_deaf(state, channel))
+        accounting.hear(state, heard)
+        undisturbed = not (listening.is_disturbed(heard) or accounting.is_deaf(state, channel))
         traffic.watch(state, channel, heard.outcome, undisturbed, 1 + heard.odds * heard.withheld)
         listening.count(state, heard)
         in_use, reported = channel if heard.sent else in_use, reported or not heard.absent
@@ -47,7 +50,7 @@ def _hear_slot(state: State, lookup: Lookup, block: Block, slot: int) -> None:
 
 @step
 def _review(state: State, lookup: Lookup) -> None:
-    state.cores[0].until_review = guard.TURN
+    state.cores[0].until_review = gate.TURN
     for channel in range(len(state.links)):
-        choosing.aim(state, lookup, channel, state.links[channel].budget * guard.review(state, channel))
+        choosing.aim(state, lookup, channel, state.links[channel].budget * gate.review(state, channel))
     choosing.share_tables(state.cores[0], lookup)

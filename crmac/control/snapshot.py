@@ -1,31 +1,20 @@
 """The controller's whole state as plain data, for a journal."""
 
-import hashlib
 from dataclasses import dataclass
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from crmac.control.controller import Controller
+from crmac.control.core import NEVER
 from crmac.control.program import Program
-from crmac.control.state import NEVER, RECORDS, State
+from crmac.control.state import RECORDS, State
 from crmac.control.traffic import maps
 from crmac.model.hearing import MAX_LEAD, SILENT
 from crmac.model.records import checked, dump_table, load_table
 from crmac.planning.policies.policy import Policy
 
 _FROM_PROGRAM = ("lead", "kind", "stages", "told_state", "cursor", "wake")
-_DECIDING = ("control/**/*.py", "model/*.py", "planning/policies/lookup.py")
-
-
-@cache
-def controller_name() -> str:
-    """A digest of the code that decides, so that nobody has to remember to raise a number."""
-    root = Path(__file__).parent.parent
-    files = sorted(file for pattern in _DECIDING for file in root.glob(pattern))
-    return hashlib.sha256(b"".join(file.read_bytes().replace(b"\r\n", b"\n") for file in files)).hexdigest()[:16]
 
 
 @dataclass(frozen=True)
@@ -46,7 +35,8 @@ class Snapshot:
         pending = (state.decided[(core.slot + ahead) % MAX_LEAD] for ahead in range(core.lead))
         frames = (maps.live(state, channel) for channel in range(len(state.links)))
         arrays = {
-            "lots": state.lots.tolist(),
+            "owed": state.owed.tolist(),
+            "wanted": state.wanted.tolist(),
             "cells": [maps.signed(frame.waits, frame.used) if frame else [] for frame in frames],
             "clear": maps.dump_layers(state),
             "posteriors": state.posteriors.tolist(),
@@ -75,7 +65,8 @@ def restore_snapshot(controller: Controller, record: dict[str, Any]) -> None:
             raise ValueError("traffics.period or traffics.phase does not fit the program's schedule")
         state.waits[channel, :period], state.used[channel, :period] = maps.unsigned(cells, period)
     maps.restore_layers(state, stored["clear"])
-    state.lots[:] = [checked(lot, "lots") for lot in stored["lots"]]
+    state.owed[:] = [checked(slots, "owed") for slots in stored["owed"]]
+    state.wanted[:] = [[checked(slots, "wanted", 0) for slots in row] for row in stored["wanted"]]
     controller.core.wake = NEVER
     _restore_belief(state, stored["posteriors"])
     _check_indices(state, program.policy)

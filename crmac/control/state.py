@@ -1,87 +1,38 @@
 """What the controller remembers from slot to slot. The compiled slot loop updates it in place."""
 
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, get_args
 
 import numpy as np
 
-from crmac.model.channel import MAX_CHANNELS
-from crmac.model.compiled import step
+from crmac.control.core import ChannelOrSilent, Core
+from crmac.control.guard.baseline import Baseline
+from crmac.control.guard.budget import Budget
+from crmac.control.guard.comparison import Comparison
+from crmac.control.guard.doubt import Doubt
+from crmac.control.guard.estimator import Estimator
+from crmac.control.guard.evidence import Evidence
+from crmac.control.guard.finding import Finding
+from crmac.control.guard.rests import NO_REST, SCALES, TESTS, Rests, ScaleOrNone
+from crmac.control.guard.sniffer import Sniffer
+from crmac.control.guard.suspicion import Suspicion
+from crmac.control.guard.tick import Tick
+from crmac.control.guard.totals import Totals
 from crmac.model.hearing import MAX_LEAD, SILENT
 from crmac.model.objective import DEFAULT_WINDOW
-from crmac.model.records import LARGEST, Amount, Balance, Between, Bits, Count, Share, Table, new_table
+from crmac.model.records import Amount, Between, Count, Share, Table, new_table
 from crmac.model.schedule import KINDS, MAX_LAYERS, MAX_PERIOD
 
-UNGUARDED, KEEP, FLOOR = range(3)
-NEVER = LARGEST
-SCALES = 5  # lengths of the audit's short rests. A window's allowance pays for no burst with a longer tail
-LONG = SCALES  # in place of a scale, for its long rests
-SHORTEST_BLOCK = 8  # slots in the shortest. Each scale's are twice as long as the last's
-NO_SCALE = -1
 LAYERS = 2 * MAX_LAYERS
 
 Wait = Annotated[int, Between(0, 2**31 - 1)]
-ChannelOrSilent = Annotated[int, Between(SILENT, MAX_CHANNELS - 1)]
-ScaleOrNone = Annotated[int, Between(NO_SCALE, LONG)]
-Square = Annotated[float, Between(0, 1e60)]
-
-
-class Core:
-    """What concerns all channels."""
-
-    # Settings
-    lead: Annotated[int, Between(1, MAX_LEAD)]  # feedback of slot n decides slot n + lead
-    acks_only: bool  # whether hearing nothing counts as a NACK
-    audible: Share  # the chance that an ACK is overheard
-    false_ack: Share  # with the next, as in Hearing
-    false_nack: Share
-    deaf_after: Count  # unheard slots in a row after which a channel is not granted
-    guard: Annotated[int, Between(UNGUARDED, FLOOR)]  # which promise the guard holds
-    promise: Share  # the keep or the floor
-    window: Count  # slots over which the promise holds; 0 for the long run alone
-    span: Annotated[int, Between(1, LARGEST)]  # slots over which the guard steers: the window, within reason
-    audit: bool  # whether it rests the secondary, to see what the primary does alone
-    protected: bool  # false for a baseline, which runs as it is
-    explore: bool  # whether listening is forced now and then, so that learning goes on
-
-    # The policy in force
-    operating: bool  # false until the first policy is installed
-    probing: bool  # whether it transmits at random, to learn what a collision does
-    kind: Count  # as in Policy, like the next three
-    stages: Count
-    duty: Share
-    told_state: bool
-
-    # Clocks
-    slot: Count  # slots heard, or walked through where reports were missing
-    reported: Count  # slots with a report on some channel
-    wake: Count  # the count of reported slots at which a fit is due
-    cursor: Count  # the row of the history that the next slot goes to
-    stage: Count  # of a policy with a horizon
-    until_review: Annotated[int, Between(-1, LARGEST)]  # slots
-    wanting: Count  # slots for which the secondary still counts as having something to send
-    random: Bits  # the generator's whole state
-
-    # Where a policy of joint tables stands
-    table: Count  # which of the time-shared tables
-    in_use: ChannelOrSilent  # the channel transmitted on in the last slot
-    age: Count  # slots for which that has not changed
-    outcomes: Count  # a bit a channel: whether it was last heard clear
-
-    # Forced listening
-    wanted_run: Count  # transmissions that the policy has asked for in a row
-    rest: Count  # slots of silence still to come
-
-    # Totals
-    sent: Count
-    impossible: Count  # observations that the model rules out
 
 
 class Link:
     """What concerns one channel's policy."""
 
     budget: Amount  # the harm a slot that the plan means to do
+    share: Share  # of what it delivers, that the primary may lose
     rung: Count  # which policy of the channel's ladder is in force; 0 is the most cautious
-    blocked: bool  # by the guard
     unheard_run: Count  # slots in a row in which nothing was heard
     probes_left: Count
     acks: Count  # heard so far
@@ -132,126 +83,39 @@ class Trial:
     left: Count  # and after this one
     granted: bool  # whether this one went to the secondary
     rest: ScaleOrNone  # the audit's, if this slot lies in one
-    rest_left: Count  # slots of it after this one
+    late: bool  # whether in its second half
 
 
-class Ledger:
-    """The guard's account of one primary, which outlives a restart. Amounts are in packets of about the usual size."""
+class Gate:
+    """Of one channel. Only `guard.gate` writes it."""
 
-    unit: Amount  # what such a packet is, in the feedback's `size`
-    sizes: Count  # reports of one so far
-    packet: Amount  # the size of a packet lately
-    share: Share  # of what it delivers, that the primary may lose
-    seen: Amount  # slots reported, listening included
-    rate: Amount  # what the primary alone has lately delivered, for each packet sent
-    usual: Amount  # and for each slot, in the long run
-    misses: Count  # slots heard without an ACK since the last one with
-
-    # Since listening ended
-    slots: Amount
-    delivered: Amount
-    harm: Balance  # the estimate of what the secondary has cost the primary
-    variance: Square  # of that estimate
-    recent_delivered: Amount  # the same two, fading over a window
-    recent_harm: Balance
-
-    credit: Balance  # harm allowed less harm done; below 0, a debt
-    room: Balance  # harm that may be done at once
-    unchecked: Count  # single slots granted since one was withheld
+    blocked: bool
     boldness: Amount  # the harm aimed at, over the budget
-
-    # The trial being heard
-    guessed_size: Amount  # with the next, fixed at its start, so that its coin cannot sway the guess
-    guessed_most: Share
-    correction: Balance  # what it has added to the harm, if withheld
-
-
-class Sniffer:
-    """Whether one primary is still heard."""
-
-    alive: bool  # whether any feedback has come since the start
-    silence: Count  # slots since the last feedback
-    drought: Count  # slots since the last ACK
-    patience: Amount  # the longest of either that is plausible
-
-
-class Audit:
-    """What the rests have shown of one primary. It outlives a restart."""
-
-    reach: ScaleOrNone  # the longest rest in which it was found to recover
-    tail: Annotated[int, Between(0, 2**20)]  # slots after a burst that are charged to it
-    price: Amount  # harm charged for each transmission, where the reaction outlasts any tail
-    open_slots: Count  # since the last finding, outside long rests
-    burst_harm: Balance  # what it has lately lost in bursts and their tails, beyond what is passed over
-    needless: Count  # slots for which its tail has spared it nothing, or left the secondary nothing
-    lapses: Count  # tails that were dropped for that
-    can_react: bool  # whether the feedback has ever had a form in which a reaction shows
-    exposed: Count  # slots for which it still counts as within the secondary's reach
-
-    # Running totals for short rests, less one packet for each slot that went unheard
-    delivered: Balance
-    alone: Balance  # had the secondary been silent, as the ledger has it
-
-    corrections: Balance  # by withheld slots, not yet in `alone`
-
-    # The stretch being heard, for long rests
-    stretch: Balance  # what the ledger has it deliver alone
-    reports: Count
-    sent: Count
-    last_size: Amount  # of its packets, when a long rest could last begin
-    silent: Count  # slots for which the secondary has rested
-
-    # Means a slot, which fade, and the slots behind them
-    quiet: Balance  # what it delivers when long left alone
-    quiet_slots: Amount
-    shared: Balance  # what the ledger has it deliver alone outside long rests, since the last finding
-    duty: Amount  # the secondary's transmissions meanwhile
-    shared_slots: Amount
-    stray: Balance  # of the last few stretches from `shared`
-    strays: Count  # stretches so far
-    noise: Square  # the variance of a long mean, times its slots
-
-    risk: Amount  # the share of its deliveries that it may be losing unseen, outside long rests
-    doubt: Amount  # the standard error of that
-    resting: Share  # of the time, that this calls for in long rests
-
-
-class Scale:
-    """One primary, in blocks of one length. A block is shared or, by lot, a short rest."""
-
-    delivered_by_half: Balance  # with the next two, the audit's totals at this block's start or middle
-    alone_by_half: Balance
-    alone_by_start: Balance
-    blocks: Count
-    expected: Balance  # what the ledger had the primary deliver alone in the last few blocks, a slot
-    noise: Square  # the variance of a shared block's second half about `expected`
-    risk: Amount  # as in `guard.suspicion`
-    resting: Share  # of the time, that this calls for
-
-    # Sums over the rests, which fade
-    rests: Amount
-    gain: Balance  # what the primary delivered in their second halves, above `expected`
-    squares: Square  # of the gain
-    noises: Square  # `noise`
-
-
-@step
-def block_length(scale: int) -> int:
-    return SHORTEST_BLOCK << scale
+    unchecked: Count  # trials granted since one was withheld
 
 
 class State(NamedTuple):
-    cores: Table[Core]  # one row
-    links: Table[Link]  # a row a channel, like the next four
+    cores: Table[Core]  # one row, like the next
+    rests: Table[Rests]
+    links: Table[Link]  # a row a channel, like the next eleven
     traffics: Table[Traffic]
-    ledgers: Table[Ledger]
+    estimators: Table[Estimator]
+    totals: Table[Totals]
+    budgets: Table[Budget]
     sniffers: Table[Sniffer]
-    audits: Table[Audit]
-    scales: Table[Scale]  # [channel * SCALES + scale]
+    suspicions: Table[Suspicion]
+    baselines: Table[Baseline]
+    findings: Table[Finding]
+    gates: Table[Gate]
+    ticks: Table[Tick]
+    doubts: Table[Doubt]
+    comparisons: Table[Comparison]  # [channel * TESTS + test], like the next
+    evidence: Table[Evidence]
     layers: Table[Layer]  # [channel * LAYERS + layer]
     kinds: Table[Kind]  # [channel * KINDS + kind]
     decided: Table[Trial]  # the slots decided but not yet heard, by slot modulo MAX_LEAD
-    lots: np.ndarray  # [scale, or LONG]: the rests that are owed
+    owed: np.ndarray  # [scale]: slots of rest
+    wanted: np.ndarray  # [channel, scale]: slots of rest for each shared one
     waits: np.ndarray  # [channel, cell], with the next as in Slotframe
     used: np.ndarray
     clear: np.ndarray  # [channel * LAYERS + layer, cell]: whether it is kept clear
@@ -260,21 +124,22 @@ class State(NamedTuple):
 
     @classmethod
     def new(cls, channels: int, memory: int) -> "State":
-        rows = (1, *[channels] * 5, channels * SCALES, channels * LAYERS, channels * KINDS, MAX_LEAD)
-        tables: list[Any] = [new_table(kind, count) for kind, count in zip(RECORDS.values(), rows, strict=True)]
+        each: dict[type, int] = {Comparison: TESTS, Evidence: TESTS, Layer: LAYERS, Kind: KINDS}
+        fixed: dict[type, int] = {Core: 1, Rests: 1, Trial: MAX_LEAD}
+        tables: list[Any] = [
+            new_table(kind, fixed.get(kind, channels * each.get(kind, 1))) for kind in RECORDS.values()
+        ]
         cells = np.zeros((channels, MAX_PERIOD), np.int32), np.zeros((channels, MAX_PERIOD), bool)
         clear = np.zeros((channels * LAYERS, MAX_PERIOD), bool)
         history, belief = np.zeros((memory, channels), np.uint8), np.ones((channels + 1, 1))
-        state = cls._make([*tables, np.zeros(SCALES + 1), *cells, clear, history, belief])
-        state.cores[0].in_use, state.cores[0].span = SILENT, DEFAULT_WINDOW
+        state = cls._make([*tables, np.zeros(SCALES), np.zeros((channels, SCALES)), *cells, clear, history, belief])
+        state.cores[0].in_use, state.cores[0].span, state.rests[0].scale = SILENT, DEFAULT_WINDOW, NO_REST
         for trial in state.decided:
-            trial.channel, trial.rest = SILENT, NO_SCALE
-        for ledger, audit in zip(state.ledgers, state.audits, strict=True):
-            ledger.packet, audit.reach = 1, NO_SCALE
+            trial.channel, trial.rest = SILENT, NO_REST
+        for estimator in state.estimators:
+            estimator.packet = 1
         return state
 
 
 # The kind of row in each of a State's tables.
-RECORDS: dict[str, type] = dict(
-    zip(State._fields, (Core, Link, Traffic, Ledger, Sniffer, Audit, Scale, Layer, Kind, Trial), strict=False)
-)
+RECORDS: dict[str, type] = {name: get_args(hint)[0] for name, hint in State.__annotations__.items() if get_args(hint)}

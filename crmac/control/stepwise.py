@@ -76,7 +76,7 @@ class Controller:
         return self._inner.phase
 
     def summary(self) -> dict[str, Any]:
-        """What was learned, and the guard's estimate, as in a run's details."""
+        """What was learned, the guard's estimate, and why nothing is granted, as in a run's details."""
         return self._inner.summary()
 
     def _each(self, name: str, values: Any) -> Sequence[Any]:

@@ -9,8 +9,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from crmac import __version__
 from crmac.control.controller import Controller
-from crmac.control.snapshot import Snapshot, controller_name
+from crmac.control.digest import controller_name
+from crmac.control.snapshot import Snapshot
 from crmac.daemon.journal_files import create_next, delete_oldest
 from crmac.daemon.logs import Faults, event
 from crmac.files.stored import compact
@@ -39,7 +41,7 @@ class JournalWriter:
         self, path: Path, rotate_bytes: int, limit_bytes: int | None, controller: Controller, faults: Faults
     ) -> None:
         rotate_bytes = min(rotate_bytes, limit_bytes // _FILES_IN_LIMIT) if limit_bytes else rotate_bytes
-        self._limit = limit_bytes
+        self._limit, self._controller_name = limit_bytes, controller_name()  # which takes too long for a slot
         self._base, self._rotate_bytes, self._controller, self._faults = path, rotate_bytes, controller, faults
         self._queue: deque[SlotRecord | bytes | Snapshot | _Header] = deque()
         self.write = self._queue.append
@@ -134,7 +136,8 @@ class JournalWriter:
         controller = self._controller
         head = {"format": "crmac-journal", "version": VERSION, "run": self._run, "number": self._number}
         more = {
-            "controller": controller_name(),
+            "release": __version__,
+            "controller": self._controller_name,
             "time": time.time(),
             "lost": self.lost,
             "seed": controller.seed,

@@ -14,6 +14,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, ProcessCol
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from crmac.control.reasons import REASONS
 from crmac.daemon.address import parse_address
 from crmac.model.errors import InputError
 from crmac.radio.link import is_loopback
@@ -55,6 +56,7 @@ class _Metrics(Collector):
         phases = {phase: phase == status["phase"] for phase in ("listen", "fit", "probe", "operate")}
         yield _labelled(GaugeMetricFamily("crmac_phase", "1 for the present phase", labels=["phase"]), phases)
         yield _labelled(CounterMetricFamily("crmac_faults", "Faults, by kind", labels=["kind"]), status["faults"])
+        yield from _silence(status)
         for key, (name, text) in _GUARD_GAUGES.items():
             values = {str(channel): report[key] for channel, report in enumerate(status.get("guard", ()))}
             yield _labelled(GaugeMetricFamily(f"crmac_{name}", text, labels=["channel"]), values)
@@ -72,6 +74,15 @@ class _Metrics(Collector):
                 yield CounterMetricFamily(f"crmac_datagrams_{key}", f"The secondary's datagrams {key}", demand[key])
         if demand.get("queued") is not None:
             yield GaugeMetricFamily("crmac_queued_bytes", "What waits to be sent", demand["queued"])
+
+
+def _silence(status: dict[str, Any]) -> Iterator[Metric]:
+    silent = status["silent"] or {"reason": None, "slots_left": 0}
+    reasons = {reason: reason == silent["reason"] for reason in REASONS}
+    yield _labelled(GaugeMetricFamily("crmac_silent", "1 for why nothing is granted", labels=["reason"]), reasons)
+    left = math.nan if silent["slots_left"] is None else silent["slots_left"]
+    yield GaugeMetricFamily("crmac_silent_slots_left", "Slots for which that will last; NaN if unknown", left)
+    yield GaugeMetricFamily("crmac_longest_silence_slots", "The most slots without a grant", status["longest_silence"])
 
 
 def _labelled(family: CounterMetricFamily | GaugeMetricFamily, values: dict[str, Any]) -> Metric:

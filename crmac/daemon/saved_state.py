@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import IO, Any
 
 from crmac.control.controller import Controller
-from crmac.control.knowledge import dump_knowledge, restore_knowledge
+from crmac.control.knowledge import channels_in, dump_knowledge, restore_knowledge
 from crmac.daemon.logs import Faults, event
 from crmac.files.stored import reading_document, write_document
 from crmac.model.errors import InputError
 
-VERSION = 4
+VERSION = 5
 _SAVE_SECONDS = 1.0
 
 
@@ -47,7 +47,7 @@ class StateKeeper:
     def _load(self) -> None:
         count = self._controller.scenario.channel_count
         with reading_document(self._path, "state", VERSION) as document:
-            saved = len(document["links"]["slots"])
+            saved = channels_in(document)
             if saved == count:
                 restore_knowledge(self._controller, document)
                 self._loaded = document if self._controller.learning is None else None

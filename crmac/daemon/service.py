@@ -9,9 +9,9 @@ from pathlib import Path
 from threading import Event
 from typing import Any
 
+from crmac.control.core import UNGUARDED
 from crmac.control.guard.report import unheard_channels
 from crmac.control.setup import make_controller
-from crmac.control.state import UNGUARDED
 from crmac.daemon.address import DEFAULT_ADDRESS
 from crmac.daemon.demand import DemandWatch
 from crmac.daemon.journal_writer import JournalWriter
@@ -19,6 +19,7 @@ from crmac.daemon.logs import Faults, event
 from crmac.daemon.monitor import Monitor
 from crmac.daemon.policy_thread import PolicyThread
 from crmac.daemon.saved_state import StateKeeper
+from crmac.daemon.silence_log import SilenceLog
 from crmac.daemon.slot_path import SlotPath
 from crmac.daemon.worker import Worker
 from crmac.files.scenario_file import as_scenario, load_scenario
@@ -68,7 +69,7 @@ class Daemon:
         self._journal: JournalWriter | None = None
         self._keeper: StateKeeper | None = None
         self._serving, self._next_chores = False, 0.0
-        self._demand = DemandWatch()
+        self._demand, self._silences = DemandWatch(), SilenceLog(self._controller)
         self._lost: set[int] = set()
         self._started = time.monotonic()
 
@@ -89,6 +90,7 @@ class Daemon:
                     while self._settings.lock_step and not self._worker.failure and self._awaits_worker():
                         self._do_chores(path)
             self._count_impossible()
+            self._silences.look()
         return self.summary()
 
     def summary(self) -> dict[str, Any]:
@@ -103,6 +105,7 @@ class Daemon:
             "rejected": self._faults.counts["rejected"],
             "acks": acks,
             "transmissions": sent,
+            "longest_silence": int(controller.core.longest_silence),
             "objective": controller.program.objective.to_dict(),
             "guarded": bool(controller.core.guard != UNGUARDED),
             "policy": controller.program.origin,
@@ -212,6 +215,7 @@ class Daemon:
             self._journal.tend()
         self._count_impossible()
         self._notice_deafness()
+        self._silences.look()
         if self._demand.look(path.demand, time.monotonic()):
             event("dropping", "more is offered than the grants can carry, so datagrams are dropped", logging.WARNING)
         if self._reload.is_set():

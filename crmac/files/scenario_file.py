@@ -112,6 +112,10 @@ class _Behaviour(_Section):
     every: Number | None = None
     periods: Annotated[list[Count], Field(max_length=64)] | None = None
     moves_every: Count | None = None
+    outages: Annotated[list[Annotated[list[Count], Field(max_length=2)]], Field(max_length=1000)] | None = None
+    outage_heard_as: Word | None = None
+    unheard: Number | None = None
+    size: Number | None = None
 
 
 class _Channel(_Section):
@@ -140,6 +144,7 @@ class _Objective(_Section):
     horizon: Count | None = None
     guard: bool | None = None
     audit: bool | None = None
+    recovery: Count | None = None
     window: Window | None = None
 
 

@@ -10,6 +10,9 @@ DEFAULT_KEEP = 0.9
 DEFAULT_WINDOW = 2000
 NO_WINDOW = "none"
 MIN_WINDOW, MAX_WINDOW = 100, 1_000_000
+ASSUMED_RECOVERY = 4096  # slots, where none is declared: several times what TCP needs
+MAX_RECOVERY = 10_000_000
+GUARD_KEYS = ("guard", "window", "audit", "recovery")  # settings that say nothing about a policy
 MAX_HORIZON = 10_000
 MAX_DISCOUNT = 0.999999
 
@@ -27,6 +30,7 @@ class Objective:
     guard: bool = True
     window: int | str = DEFAULT_WINDOW
     audit: bool = True
+    recovery: int | None = None
 
     def __post_init__(self) -> None:
         given = [key for key in ("weight", "keep", "floor") if getattr(self, key) is not None]
@@ -42,6 +46,10 @@ class Objective:
             raise InputError(
                 f"window: {self.window!r:.30} is out of range; give {MIN_WINDOW} to {MAX_WINDOW} slots, or none"
             )
+        if self.recovery is not None and not (isinstance(self.recovery, int) and 0 <= self.recovery <= MAX_RECOVERY):
+            raise InputError(f"recovery: {self.recovery!r:.30} is out of range; give 0 to {MAX_RECOVERY:,} slots")
+        if self.recovery and not self.audit:
+            raise InputError("recovery: cannot go with audit: false, which means a recovery of 0; remove one of them")
         self._check_criterion()
 
     def _check_criterion(self) -> None:
@@ -61,6 +69,13 @@ class Objective:
     @property
     def constrained(self) -> bool:
         return self.weight is None
+
+    @property
+    def audited_slots(self) -> int:
+        """For how long after a transmission the guard looks for harm."""
+        if not (self.constrained and self.audit):
+            return 0
+        return ASSUMED_RECOVERY if self.recovery is None else self.recovery
 
     @property
     def window_slots(self) -> int:
@@ -119,4 +134,5 @@ class Objective:
     def __str__(self) -> str:
         shown = ("weight", "keep", "floor", "discount", "horizon")
         words = [f"{key} {value:g}" for key, value in self.to_dict().items() if key in shown]
-        return ", ".join(words + [f"window {self.window}"] * (self.window != DEFAULT_WINDOW))
+        words += [f"window {self.window}"] * (self.window != DEFAULT_WINDOW)
+        return ", ".join(words + [f"recovery {self.recovery}"] * (self.recovery is not None))

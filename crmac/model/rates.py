@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from crmac.model.compiled import kernel
 from crmac.model.hearing import ACK, FRAME_KINDS, IDLE
 from crmac.model.scenario import Scenario
 from crmac.model.windows import Windows
@@ -28,6 +29,7 @@ class Tally:
         self._scenario, objective, rewards = scenario, scenario.objective, scenario.rewards
         self.slots = self.sent = 0
         self._through = 0.0
+        self._silence = np.zeros(2, np.int64)  # the present one, and the longest
         self.acks = np.zeros(len(rewards))
         self.acks_alone = np.zeros(len(rewards))
         self.amounts = np.zeros((2, len(rewards)))  # delivered alone and with the secondary, in the unit of `keep`
@@ -63,7 +65,7 @@ class Tally:
 
     def _add_sent(self, granted: np.ndarray, states: np.ndarray | None) -> None:
         through = self._scenario.got_through(granted, states)
-        sent = int(np.count_nonzero(granted >= 0))
+        sent = _count_grants(granted >= 0, self._silence)
         self.slots, self.sent = self.slots + len(granted), self.sent + sent
         self._through += sent if through.dtype == bool else float(through.sum())
 
@@ -89,10 +91,14 @@ class Tally:
     def worst_window(self) -> float | None:
         return min((windows.worst for windows in self._windows if windows.worst is not None), default=None)
 
+    @property
+    def longest_silence(self) -> int:
+        return int(self._silence[1])
+
     def details(self) -> dict[str, Any]:
-        """The worst window; each channel's kept share, where there are several; and the share of idle slots used."""
+        """The worst window and the longest silence; each of several channels' kept share; the idle slots used."""
         alone, kept = self.amounts
-        found: dict[str, Any] = {"worst_window": self.worst_window}
+        found: dict[str, Any] = {"worst_window": self.worst_window, "longest_silence": self.longest_silence}
         if self._through < self.sent:
             found["duty"] = self.sent / self.slots
         if len(kept) > 1:
@@ -118,3 +124,13 @@ class Tally:
         weighted = float(self._scenario.ack_prices @ acks) + self._scenario.objective.send_reward * secondary
         possible, kept = (self.amounts / known).sum(axis=1).tolist()
         return Rates(float(acks.sum()), secondary, weighted, alone, kept / possible if possible else 1.0)
+
+
+@kernel
+def _count_grants(granted: np.ndarray, silence: np.ndarray) -> int:
+    grants, present, longest = 0, silence[0], silence[1]
+    for each in granted:
+        grants, present = grants + each, (present + 1) * (not each)
+        longest = max(longest, present)
+    silence[0], silence[1] = present, longest
+    return grants

@@ -25,6 +25,7 @@ Count = Annotated[int, Between(0, LARGEST)]
 Share = Annotated[float, Between(0, 1)]
 Amount = Annotated[float, Between(0, LARGEST)]
 Balance = Annotated[float, Between(-LARGEST, LARGEST)]
+Square = Annotated[float, Between(0, 1e60)]
 Bits = Annotated[np.uint64, Between(0, 2**64 - 1)]
 
 
@@ -63,15 +64,16 @@ def load_table(
     table: Table[Row], kind: type[Row], stored: Mapping[str, Any], place: str, names: Iterable[str] | None = None
 ) -> None:
     """The reverse of `dump_table`. Kernels take their numbers on trust, so a bad one is a ValueError that names it."""
-    fields = _fields(cast(type, kind))
-    for name in fields if names is None else names:
-        base, limits = fields[name]
+    for name in _fields(cast(type, kind)) if names is None else names:
         values = stored.get(name)
         if not isinstance(values, list) or len(values) != len(table):
             raise ValueError(f"{place}.{name} should be a list of {len(table)} value(s)")
-        cast(np.ndarray, table)[name] = [
-            checked(value, f"{place}.{name}", *limits, base is not float) for value in values
-        ]
+        cast(np.ndarray, table)[name] = [load_field(kind, name, value, f"{place}.{name}") for value in values]
+
+
+def load_field(kind: type, name: str, value: Any, place: str) -> Any:
+    base, limits = _fields(kind)[name]
+    return checked(value, place, *limits, base is not float)
 
 
 def checked(value: Any, field: str, low: float = -LARGEST, high: float = LARGEST, whole: bool = False) -> Any:

@@ -44,7 +44,7 @@ def test_keep_holds_on_channels_that_no_chain_fits(name, seed):
     assert run.kept >= 0.88 and run.secondary > 0.05
 
 
-@pytest.mark.parametrize(("file", "secondary"), [("lorawan_arq.txt", 0.15), ("satellite_ping.txt.gz", 0.03)])
+@pytest.mark.parametrize(("file", "secondary"), [("lorawan_arq.txt", 0.16), ("satellite_ping.txt.gz", 0.03)])
 def test_keep_holds_on_measured_traces(traces, file, secondary):
     run = replay(read_trace(traces / file))
     assert run.kept >= 0.88 and run.secondary >= secondary
@@ -66,9 +66,7 @@ def test_no_window_is_starved_in_a_sudden_outage(seed):
 @pytest.mark.parametrize("silence", ["unheard", "nack"])
 def test_a_sniffer_that_is_deaf_after_bursts_hides_no_harm(silence):
     played = play(keeping(silence), erasures(0.7, 0.04, 90_000, 0), 0, hears=lambda _, since: since > 3)
-    assert (
-        played.kept() >= 0.89 and played.sent[45_000:].mean() >= 0.04 and played.summary["guard"][0]["tail"] in (3, 4)
-    )
+    assert played.kept() >= 0.89 and played.sent.mean() >= 0.055 and played.summary["guard"][0]["tail"] in (4, 8, 16)
 
 
 @pytest.mark.parametrize("hears", [lambda slot, _: slot % 3 > 0, lambda slot, since: since > 2 or slot % 2 > 0])
@@ -85,7 +83,7 @@ def test_nor_a_sniffer_that_misses_the_first_acks_after_a_fade():
 @pytest.mark.parametrize("pause", [1, 3, 12])
 def test_a_primary_that_backs_off_is_measured(pause):
     played = play(keeping(), erasures(0.7, 0.04, 80_000, 0), 0, pause=pause, paused_as=NACK)
-    assert played.kept() >= 0.885 and played.sent.mean() >= 0.05
+    assert played.kept() >= 0.885 and played.sent.mean() >= 0.06
     assert played.summary["guard"][0]["tail"] >= min(pause, 4)  # long bursts may leave too little harm to find the rest
 
 
@@ -95,7 +93,7 @@ def test_with_sizes_the_promise_is_in_their_unit():
     sizes = np.where(np.diff(clear, prepend=1) > 0, 2000.0, 100.0)
     counting_bytes, counting_packets = play(keeping(), clear, 0, sizes=sizes), play(keeping(), clear, 0)
     bytes_kept = counting_packets.delivered @ sizes[1000:] / (counting_packets.alone @ sizes[1000:])
-    assert bytes_kept < 0.8 and counting_bytes.kept() >= 0.885 and counting_bytes.sent.mean() > 0.015
+    assert bytes_kept < 0.8 and counting_bytes.kept() >= 0.885 and counting_bytes.sent.mean() > 0.033
 
 
 @pytest.mark.parametrize("objective", [{"keep": 0.9}, {"floor": 0.0}, {"weight": 0.1}])
@@ -134,4 +132,4 @@ def test_it_is_the_guard_that_holds_the_promise_under_a_wrong_model(objective, k
 def test_each_channel_has_its_own_promise():
     channels = [Channel.erasure(0.99, 0.01), Channel.erasure(0.5, 0.1), scenario("gilbert_elliott").channels[0]]
     run = simulate(scenario(channels, learning={}, radio={"lead": 2, "miss": 0.1}, keep=0.9), 100_000)
-    assert min(run.details["kept_by_channel"]) >= 0.89 and run.secondary > 0.4
+    assert min(run.details["kept_by_channel"]) >= 0.89 and run.secondary > 0.5

@@ -5,11 +5,12 @@ import pytest
 
 import crmac
 from crmac.control.block import Block
-from crmac.control.guard.short_rests import assume_tail
+from crmac.control.guard.finding import TAIL
 from crmac.control.setup import make_controller
 from crmac.learning.slotframe import find_slotframe, marks_of
 from crmac.model.hearing import ACK, IDLE, UNHEARD, Hearing
 from crmac.model.world.markov import World
+from harness.primaries import longest_silence
 from harness.traffic import idle_used, kept, play, scenario_with, schedule
 from tests.support import crmac as run_crmac
 from tests.support import crmac_json, random_channel
@@ -25,8 +26,7 @@ def test_a_schedule_is_found_and_its_free_slots_used(silence, period, used, load
     (found,) = runs[0][2]["traffic"]
     assert [cell for cell, mark in enumerate(found["slotframe"]) if mark == "U"] == given["active"]
     assert min(kept(*run[:2]) for run in runs) >= 0.97
-    # The median, since the audit can take a long fade for a reaction, and then rests for a while.
-    assert np.median([idle_used(*run[:2], 30_000, 50_000) for run in runs]) >= 0.85
+    assert min(idle_used(*run[:2], 30_000, 50_000) for run in runs) >= 0.85
 
 
 @pytest.mark.parametrize("silence", SILENCES)
@@ -39,18 +39,22 @@ def test_a_new_slot_is_left_and_an_old_one_taken_up(silence):
 
 def test_a_schedule_that_ends_is_dropped():
     alone, sent, summary = play("nack", 0, (schedule(11, 2, 1, 0), 15_000), ({"period": 1, "active": [0]}, 60_000))
-    assert kept(alone, sent) >= 0.89 and "period" not in str(summary.get("traffic")) and sent[-30_000:].mean() > 0.03
+    assert kept(alone, sent) >= 0.89 and "period" not in str(summary.get("traffic")) and sent[-30_000:].mean() > 0.1
 
 
 @pytest.mark.parametrize(
-    ("silence", "audit", "least"),
-    [("unheard", False, 0.8), ("nack", False, 0.6), ("unheard", True, 0.15), ("nack", True, 0.15)],
+    ("silence", "recovery", "least"),
+    [
+        *[("unheard", 0, 0.85), ("unheard", 64, 0.7), ("unheard", None, 0.4)],
+        *[("nack", 0, 0.7), ("nack", 64, 0.5), ("nack", None, 0.3)],
+    ],
 )
-def test_pauses_are_learned_and_used(silence, audit, least):
-    """A pause looks like a reaction, so the audit rests much in so short a run."""
-    alone, sent, summary = play(silence, 0, ({"mean_on": 100, "mean_off": 200}, 40_000), audit=audit)
-    assert summary["traffic"][0] == pytest.approx({"mean_on": 100, "mean_off": 200}, rel=0.35)
-    assert kept(alone, sent) >= 0.885 and idle_used(alone, sent, 10_000, 40_000) > least
+def test_pauses_are_learned_and_used(silence, recovery, least):
+    """A pause looks like a reaction, so an unknown recovery costs many rests in so short a run."""
+    runs = [play(silence, seed, ({"mean_on": 100, "mean_off": 200}, 40_000), recovery=recovery) for seed in range(3)]
+    assert runs[0][2]["traffic"][0] == pytest.approx({"mean_on": 100, "mean_off": 200}, rel=0.35)
+    assert min(kept(*run[:2]) for run in runs) >= 0.885
+    assert np.mean([idle_used(*run[:2], 10_000, 40_000) for run in runs]) > least
 
 
 def decide(scenario, outcomes):
@@ -72,7 +76,7 @@ def test_a_dead_sniffer_is_not_taken_for_free_air(dead):
     scenario = crmac.parse_scenario(scenario_with(schedule(7, 2, 1, 0), "nack" if dead == UNHEARD else "unheard"))
     heard = World(scenario.channels, scenario.hearing, 0).draw(10_000).heard[0, :, 0]
     sent = decide(scenario, np.append(heard, [dead] * 10_000))
-    assert sent[1000:10_000].mean() > 0.3 and sent[11_000:].mean() <= 0.1
+    assert sent[8000:10_000].mean() > 0.55 and sent[11_000:].mean() <= 0.1
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -92,16 +96,17 @@ def test_a_new_schedule_is_followed(silence, before, after):
     assert np.mean([idle_used(*run[:2], 50_000, 70_000) for run in runs]) >= 0.85
 
 
-def test_a_tail_that_fits_in_no_gap_is_sought_anew():
+def test_a_false_tail_that_fits_in_no_gap_is_no_silence_and_ends():
     scenario = crmac.parse_scenario(scenario_with(schedule(7, 2, 1, 0), "unheard"))
     heard, controller = (
-        World(scenario.channels, scenario.hearing, 0).draw(40_000).heard,
+        World(scenario.channels, scenario.hearing, 0).draw(170_000).heard,
         make_controller(scenario, 0, "optimal"),
     )
     controller.run(Block.of(heard[:, :10_000]))
-    assume_tail(controller.state.audits[0], 32)
+    controller.state.findings[0].kind, controller.state.findings[0].tail = TAIL, 32
     controller.run(block := Block.of(heard[:, 10_000:]))
-    assert (block.granted[100:8000] == 0).mean() < 0.01 and (block.granted[15_000:] == 0).mean() > 0.5
+    assert longest_silence(block.granted == 0) < 3000
+    assert (block.granted[100:30_000] == 0).mean() < 0.05 and (block.granted[130_000:] == 0).mean() > 0.45
 
 
 def test_learn_and_the_report_draw_the_slotframe(tmp_path):

@@ -6,13 +6,10 @@ import numpy as np
 import pytest
 
 import crmac
-from crmac.analysis.simulation import drive_reacting
 from crmac.control.block import Block
-from crmac.control.guard.short_rests import assume_tail
 from crmac.control.setup import make_controller
 from crmac.model.hearing import ABSENT, ACK, IDLE, NACK, UNHEARD
 from crmac.model.objective import Objective
-from crmac.model.world.reacting import ReactingWorld
 from harness.links import erasures, keeping, play_plainly
 from harness.primaries import kept_from, play_drawn
 from tests.support import scenario
@@ -22,16 +19,16 @@ STEADY = {"transition": [[1]], "ack_silent": [0.98]}
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("sparse_demand", [False, True])
-def test_drawn_primaries_keep_their_share(sparse_demand):
-    runs = [play_drawn(seed, 150_000, sparse_demand) for seed in (2, 4, 5, 7, 8)]
+@pytest.mark.parametrize("variants", [(), ("told",), ("sparse demand",)])
+def test_drawn_primaries_keep_their_share(variants):
+    runs = [play_drawn(seed, 150_000, *variants) for seed in (2, 4, 5, 7, 8)]
     assert min(run["late"] for run in runs) >= 0.87
-    assert all(run["secondary"] > 0 for run in runs)
+    assert np.mean([run["secondary"] for run in runs]) > (0.06 if "sparse demand" in variants else 0.35)
 
 
 def kept_late(channel, slots, **keys):
     run = crmac.simulate({"channels": [channel], "learning": {}} | keys, slots, record=True)
-    return kept_from(run, slots // 3).item()
+    return kept_from(run.per_slot, slots // 3).item()
 
 
 SPELLS, CELLS = {"mean_on": 300, "mean_off": 600}, {"period": 20, "active": [3, 4, 11]}
@@ -84,16 +81,6 @@ def test_a_price_falls_again_when_the_primary_stops_reacting():
     assert sent[40_000:60_000].mean() < 0.015 and sent[-50_000:].mean() > 0.03
 
 
-@pytest.mark.parametrize(("behaviour", "tail"), [({}, 0), ({"reaction": "pause", "slots": 1}, 16)])
-def test_a_tail_is_dropped_only_if_bursts_are_harmless(behaviour, tail):
-    channel = STEADY | ({"behaviour": behaviour} if behaviour else {"ack_transmit": [0.98]})
-    given = crmac.parse_scenario({"channels": [channel], "learning": {}})
-    controller = make_controller(given, 0, "optimal")
-    assume_tail(controller.state.audits[0], 16)
-    drive_reacting(controller, ReactingWorld(given, 0), 40_000, 1000, False)
-    assert controller.summary()["guard"][0]["tail"] == tail and controller.state.audits[0].lapses == (tail == 0)
-
-
 def test_a_receiver_that_a_burst_deafens_on_every_channel():
     clear = np.stack([erasures(0.7, 0.04, 60_000, seed) for seed in range(3)], 1)
     controller = crmac.Controller({"learning": {"channels": 3}, "radio": {"silence": "nack"}})
@@ -134,7 +121,7 @@ def test_a_debt_does_not_keep_a_total_outage_unused():
     clear = np.concatenate([erasures(0.99, 0.01, 10_000, 0), np.ones(300, int), np.zeros(15_000, int)])
     controller, heard = make_controller(keeping(), 0, "optimal"), np.stack([clear, 0 * clear])[..., None]
     controller.run(Block.of(heard[:, :10_300]))
-    controller.state.ledgers[0].credit = -60
+    controller.state.budgets[0].credit = -60
     controller.run(block := Block.of(heard[:, 10_300:]))
     assert (block.granted[2000:] == 0).mean() > 0.5
 
@@ -143,7 +130,7 @@ def test_a_debt_does_not_keep_a_total_outage_unused():
 def test_no_change_of_unit_or_objective_wipes_a_debt(change):
     controller, acks = make_controller(scenario("erasure", keep=0.9), 0, "optimal"), np.full((2, 20, 1), ACK)
     controller.run(Block.of(acks))
-    controller.state.ledgers[0].credit = -200
+    controller.state.budgets[0].credit = -200
     for objective in (Objective(weight=0.9), Objective(keep=0.9)) if change == "objective" else ():
         controller.change_objective(objective)
         controller.run(Block.of(acks))
@@ -169,7 +156,7 @@ def test_an_untracked_schedule_finds_its_phase_after_a_restart():
 def test_the_audit_can_be_turned_off_and_is_shown_when_it_is_on():
     off, on = (play_plainly(keeping(audit=audit), erasures(0.99, 0.01, 50_000, 0), 0) for audit in (False, True))
     assert off.summary["guard"][0]["audit"] is None and off.sent.mean() > on.sent.mean()
-    assert on.summary["guard"][0]["audit"].keys() == {"resting", "cap", "longest_burst", "verdict"}
+    assert on.summary["guard"][0]["audit"].keys() == {"resting", "cap", "longest_burst", "verdict", "finding", "price"}
 
 
 def test_with_nothing_queued_nothing_is_granted_and_a_copy_goes_its_own_way():

@@ -4,8 +4,9 @@ import time
 
 import pytest
 
-from crmac import read_trace
+from crmac import __version__, read_trace
 from crmac.analysis.reproduce import reproduce
+from crmac.control.digest import controller_name
 from crmac.model.hearing import ACK, NACK
 from harness.rig import wait_for
 from tests.support import crmac, crmac_json, marks, spelled
@@ -85,3 +86,26 @@ def test_a_journal_that_cannot_be_made_is_refused_at_the_start(tmp_path, start):
     rig = start(spelled("erasure", weight=0.6))
     rig.stop()
     assert "cannot be written" in crmac("run", rig.file, "--journal", tmp_path / "no" / "journal", status=2).stderr
+
+
+def test_a_journal_from_a_warm_restart_reports_its_own_run(start, erasures, tmp_path):
+    def play(name, outcomes):
+        flags = "--state", tmp_path / "state.json", "--journal", tmp_path / name
+        (rig := start(spelled("erasure", keep=0.9), *flags)).play(outcomes)
+        return rig.stop()["guard"][0]["kept"], crmac_json("replay", tmp_path / name, "--strict")
+
+    lifetime, first = play("first", erasures[:5000])
+    assert first["kept"] == pytest.approx(lifetime) and lifetime < 0.95
+    lifetime, second = play("second", [ACK] * 30)
+    assert second["secondary"] == 0 and second["kept"] == second["guard"][0]["kept"] == 1 and lifetime < 0.95
+
+
+def test_an_unchecked_journal_names_its_release_and_fails_if_strict(start, tmp_path):
+    rig = start(spelled("erasure", weight=0.6), "--journal", journal := tmp_path / "journal")
+    rig.play([NACK, ACK])
+    rig.stop()
+    assert read_trace(journal).stretches[0].record["release"] == __version__
+    journal.write_text(journal.read_text().replace(controller_name(), "0" * 16).replace(f'"{__version__}"', '"9.9.9"'))
+    assert "crmac 9.9.9" in crmac("replay", journal).stdout
+    assert crmac_json("replay", journal, "--strict", status=1)["mismatches"] is None
+    assert "--strict" in crmac("replay", journal, "--strict", "--keep", 0.9, status=2).stderr

@@ -1,13 +1,15 @@
 """The guard as an operator meets it."""
 
 import signal
+from urllib.request import urlopen
 
 import numpy as np
 import pytest
 
 from crmac import read_trace
-from crmac.model.hearing import ACK, NACK, UNHEARD
+from crmac.model.hearing import ACK, IDLE, NACK, UNHEARD
 from crmac.radio.messages import Feedback, decode_decision, encode_feedback
+from harness.rig import wait_for
 from tests.support import crmac, crmac_json, spelled
 
 pytestmark = pytest.mark.long
@@ -56,6 +58,26 @@ def test_sizes_reach_the_journal_and_its_trace(start, erasures, tmp_path):
         outcome = NACK if granted else erasures[slot]
         rig.send(encode_feedback(Feedback(slot, outcome, size=float(size)), "pmt" if slot % 2 else "json"))
         granted, total = decode_decision(rig.receive()).channel == 0, total + size * outcome
-    assert rig.stop()["transmissions"] > 10 and crmac_json("replay", journal)["mismatches"] == 0
+    assert rig.stop()["transmissions"] > 200 and crmac_json("replay", journal)["mismatches"] == 0
     crmac("trace", journal, "-o", table := tmp_path / "table.csv")
     assert read_trace(journal).sizes.clip(0).sum() == read_trace(table).sizes.clip(0).sum() == total
+
+
+def test_a_long_rest_is_explained_in_the_status_the_metrics_and_the_log(start):
+    rig, granted = start({"learning": {"listen": 300}}, "--lock-step"), False
+    spells = np.repeat(np.arange(400) % 2, np.random.default_rng(0).geometric(1 / 200, 400))
+    for slot, is_on in enumerate(spells.tolist(), 1):
+        granted = rig.report(slot, (NACK if granted else ACK) if is_on else UNHEARD if granted else IDLE).channel == 0
+        silent = rig.status()["silent"] if slot % 200 == 0 else None
+        if silent and silent["reason"] == "rest" and silent["slots_left"] > 1000:
+            break
+    assert f"rest: it rests, to see what the primary delivers alone; {silent['slots_left']:,} slots left" in (
+        crmac("status", rig.address, status=None).stdout
+    )
+    metrics = urlopen(f"http://{rig.address}/metrics").read().decode()
+    assert 'crmac_silent{reason="rest"} 1' in metrics and f"crmac_silent_slots_left {silent['slots_left']}" in metrics
+    begun = wait_for(lambda: rig.events("silence"))[-1]
+    assert begun["reason"] == "rest" and "objective.recovery" in begun["hint"]
+    end = next(later for later in range(slot + 1, slot + 30_000) if rig.report(later, ACK).channel == 0)
+    longest = rig.stop()["longest_silence"]
+    assert longest >= rig.events("silence_end")[-1]["slots"] >= end - slot - 1 >= silent["slots_left"] - 1

@@ -24,7 +24,7 @@ def play(rig, numbers, shift=0):
 
 def test_the_phase_is_kept_across_gaps_and_found_again_after_restarts(start, tmp_path):
     flags = "--journal", tmp_path / "journal", "--state", tmp_path / "state.json", "--lock-step"
-    rig = start({"learning": {"listen": 500}, "objective": {"audit": False}}, *flags)  # a rest could fill a stretch
+    rig = start({"learning": {"listen": 500}}, *flags)
     play(rig, range(1, 700))
     assert rig.await_status(lambda status: status["phase"] == "operate")["traffic"][0]["period"] == 23
     assert "..UU.......U.....U....." in crmac("status", rig.address, status=None).stdout
@@ -67,18 +67,18 @@ def test_by_the_networks_own_numbers_a_restart_keeps_the_schedules(start, tmp_pa
 
 
 @pytest.mark.parametrize(
-    ("traffic", "silence", "audit", "share"),
+    ("traffic", "silence", "objective", "share"),
     [
-        (schedule(7, 2, 1, 0), "nack", True, 0.6),
-        (schedule(101, 10, 1, 0), "unheard", True, 0.6),
-        ({"mean_on": 500, "mean_off": 500}, "unheard", False, 0.6),
-        ({"mean_on": 500, "mean_off": 500}, "unheard", True, 0.15),  # the audit rests much where a primary pauses
+        (schedule(7, 2, 1, 0), "nack", {}, 0.85),
+        (schedule(101, 10, 1, 0), "unheard", {}, 0.85),
+        (schedule(1616, 100, 1, 0), "nack", {}, 0.75),  # of the whole run, of which finding it takes a tenth
+        ({"mean_on": 500, "mean_off": 500}, "unheard", {"recovery": 0}, 0.8),
+        ({"mean_on": 500, "mean_off": 500}, "unheard", {"recovery": 64}, 0.7),
+        ({"mean_on": 500, "mean_off": 500}, "unheard", {}, 0.35),  # a pause may be a reaction, so there are long rests
     ],
 )
-def test_through_the_daemon(tmp_path, traffic, silence, audit, share):
-    (file := tmp_path / "scenario.yaml").write_text(
-        str(scenario_with(traffic, silence) | {"objective": {"audit": audit}})
-    )
+def test_through_the_daemon(tmp_path, traffic, silence, objective, share):
+    (file := tmp_path / "scenario.yaml").write_text(str(scenario_with(traffic, silence) | {"objective": objective}))
     result = crmac_json("demo", file, "--slots", 70_000)
     print(result["kept"], result["idle_used"], result["secondary"])
     assert result["kept"] >= 0.89 and result["idle_used"] >= share

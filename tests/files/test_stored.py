@@ -4,17 +4,20 @@ import gzip
 import json
 import shutil
 
+import numpy as np
 import pytest
 
 import crmac
 from crmac.analysis.reproduce import reproduce
+from crmac.control.block import Block
 from crmac.control.controller import Controller
 from crmac.daemon.logs import Faults
 from crmac.daemon.saved_state import StateKeeper
 from crmac.files.stored import replacing
+from harness.links import erasures
 from tests.support import DATA, scenario
 
-VERSION_1, VERSION_2 = DATA / "version1", DATA / "version2"
+VERSION_1, VERSION_2, VERSION_3 = (DATA / f"version{number}" for number in (1, 2, 3))
 
 
 @pytest.mark.parametrize(
@@ -52,22 +55,22 @@ def test_version_1_state(tmp_path):
     StateKeeper(shutil.copy(VERSION_1 / "state.json", tmp_path / "state.json"), controller, Faults()).close()
     stored = json.loads((VERSION_1 / "state.json").read_text())
     assert controller.channels[0].to_dict() == stored["tracks"][0]["channel"]
-    (ledger,), links = controller.state.ledgers, stored["links"]
-    assert (ledger.delivered, ledger.harm) == (*links["delivered"], *links["harm"]) and controller.due
-    assert links["debt"][0] < 0 == ledger.credit  # it does not say under what promise the credit was earned
+    (totals,), links = controller.state.totals, stored["links"]
+    assert (totals.delivered, totals.harm) == (*links["delivered"], *links["harm"]) and controller.due
+    assert links["debt"][0] < 0 == controller.state.budgets[0].credit  # it does not say what promise earned it
 
 
-def test_a_version_1_debt_stands_and_is_saved_as_version_4(tmp_path):
+def test_a_version_1_debt_stands_and_is_saved_as_version_5(tmp_path):
     stored = json.loads((VERSION_1 / "two_channels.state.json").read_text())
     stored["links"]["debt"] = [7.5, -3]
     (file := tmp_path / "state.json").write_text(json.dumps(stored))
     for _ in range(2):
         controller = Controller(scenario("two_channels", learning={"model": "gilbert-elliott"}))
         keeper = StateKeeper(file, controller, Faults())
-        assert [ledger.credit for ledger in controller.state.ledgers] == [-7.5, 0]
+        assert [each.arrears - each.credit for each in controller.state.budgets] == [7.5, 0]
         controller.plans += 1
         keeper.close()
-        assert json.loads(file.read_text())["version"] == 4
+        assert json.loads(file.read_text())["version"] == 5
 
 
 @pytest.mark.parametrize("name", ["backoff", "floor", "keep", "pauses", "schedule", "sizes", "tables", "weight"])
@@ -94,17 +97,60 @@ def test_version_2_states(name, tmp_path):
     kept = [
         1 / (1 + harm / got) for harm, got in zip(*(stored["links"][key] for key in ("harm", "delivered")), strict=True)
     ]
-    assert [each.delivered / (each.delivered + each.harm) for each in controller.state.ledgers] == pytest.approx(kept)
+    assert [each.delivered / (each.delivered + each.harm) for each in controller.state.totals] == pytest.approx(kept)
 
 
-@pytest.mark.parametrize(("name", "verdict"), [("pause", "recovers within 4 slots"), ("window", "recovers slowly")])
-def test_a_version_3_state_keeps_its_findings(name, verdict, tmp_path):
-    controller, file = Controller(crmac.parse_scenario({"learning": {}})), DATA / "version3" / f"{name}.state.json"
-    StateKeeper(shutil.copy(file, tmp_path / "state.json"), controller, Faults()).close()
-    controller.do_job()
-    stored, (report,) = json.loads(file.read_text()), controller.summary()["guard"]
-    assert report["audit"]["verdict"] == verdict and [controller.state.audits[0].price] == stored["audits"]["price"]
-    assert [controller.state.ledgers[0].harm] == stored["links"]["harm"]
+def resumed(name, tmp_path, given=None):
+    """A controller that has read that state file, been stopped, and read what it then wrote."""
+    file = shutil.copy(VERSION_3 / f"{name}.state.json", tmp_path / "state.json")
+    for _ in range(2):
+        controller = Controller(crmac.parse_scenario(given or {"learning": {}}))
+        keeper = StateKeeper(file, controller, Faults())
+        controller.do_job()
+        keeper.close()
+    assert json.loads(file.read_text())["version"] == 5
+    return controller, json.loads((VERSION_3 / f"{name}.state.json").read_text())
+
+
+@pytest.mark.parametrize(
+    ("name", "verdict"),
+    [
+        *[(name, "recovers within 4 slots") for name in ("pause", "tail")],
+        *[(name, "recovers slowly") for name in ("window", "price", "sizes")],
+    ],
+)
+def test_states_of_versions_3_and_4_keep_their_findings_and_debts(name, verdict, tmp_path):
+    controller, stored = resumed(name, tmp_path)
+    (report,), links = controller.summary()["guard"], stored["links"]
+    assert report["audit"]["verdict"] == verdict and [controller.state.totals[0].harm] == links["harm"]
+    assert [report["audit"]["price"] * links["usual"][0]] == pytest.approx(stored["audits"]["price"])
+    assert report["debt"] == pytest.approx(-links["credit"][0] / links["packet"][0])
+
+
+@pytest.mark.parametrize("seed", [1, 4, 5, 8, 15, 19])
+def test_what_450c20e_wrote_for_drawn_scenarios(seed, tmp_path):
+    trace = crmac.read_trace(VERSION_3 / f"drawn_{seed}.journal.jsonl.gz")
+    details = reproduce(trace).details
+    assert (details["decisions"], details["mismatches"]) == (8000, None)
+    assert "crmac 0.1.0, at commit 450c20e" in details["notes"][0]
+    controller, stored = resumed(f"drawn_{seed}", tmp_path, trace.stretches[0].record["scenario"])
+    assert len(controller.tracks) == len(stored["tracks"]) == trace.channels
+    for key in ("slots", "delivered", "harm"):
+        assert [totals[key] for totals in controller.state.totals] == stored["links"][key]
+
+
+def test_a_secondary_that_450c20e_had_locked_out_gets_the_air_back(tmp_path):
+    controller, stored = resumed("locked", tmp_path)
+    assert stored["links"]["credit"][0] < -400_000 and stored["audits"]["price"][0] > 800
+    clear = erasures(0.99, 0.01, 200_000, 0)
+    controller.run(block := Block.of(np.stack([clear, 0 * clear])[..., None]))
+    assert (block.granted[-40_000:] == 0).mean() > 0.38
+
+
+def test_a_version_3_policy():
+    stored = json.loads((file := VERSION_3 / "misread.policy.json").read_text())
+    assert stored["version"] == 3
+    assert crmac.load_plan(file).problem.to_dict() == {key: stored[key] for key in ("channels", "objective", "hearing")}
 
 
 @pytest.mark.parametrize("name", ["schedule", "window"])

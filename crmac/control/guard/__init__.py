@@ -1,28 +1,23 @@
-"""The guard: it holds `keep` or `floor` from the feedback itself, whatever the model says. docs/guard.md explains it.
+"""The guard: it holds `keep` or `floor` from the feedback itself. docs/guard.md explains it; docs/theory.md derives it.
 
-It has one way to measure: stay silent by lot, and see what the primary delivers. The `ledger` does that for single
-slots and bursts, and the `audit` for `short_rests` and `long_rests`, whose evidence `suspicion` weighs. The `gate`
-turns credit into grants, and the `sniffer` notices when nothing is heard any more. The slot loop knows none of them.
-It tells the guard what it heard, and asks whether it may send.
+Each part has a small record, which only that part's file writes. No part knows the controller's state.
+
+    estimator     What would the primary have delivered in this slot, had the secondary been silent?
+    totals        What has it delivered and lost so far?
+    budget        How much more harm may be done?
+    sniffer       Is it still heard?
+
+The other parts are the audit, which finds harm that outlasts a transmission.
+
+    rests         When does the secondary stay silent for a while?
+    tick          What happened in the last four slots?
+    comparison    How much better did the primary do in a rest than before and after it?
+    evidence      What do all those comparisons say?
+    baseline      What does it deliver when left alone, and has it fallen far below that?
+    suspicion     How likely is a reaction, before the evidence?
+    doubt         How much harm is still to be feared, and what is done about that?
+    finding       Has a reaction been found, and is it met by a tail or by a price?
+
+`accounting`, `audit`, `verdict`, `resting` and `gate` join the parts to the slot loop, in the order that a slot meets
+them. `report` says how things stand, and `stored` and `migration` what a restart keeps.
 """
-
-from crmac.control.guard import audit, ledger, sniffer
-from crmac.control.guard.gate import TURN, may_send, review
-from crmac.control.listening import Heard
-from crmac.control.state import State
-from crmac.model.compiled import step
-
-__all__ = ["TURN", "hear", "is_deaf", "may_send", "review"]
-
-
-@step
-def hear(state: State, heard: Heard) -> None:
-    sniffer.watch(state, heard)
-    delivered, harm = ledger.account(state, heard)
-    if state.cores[0].audit:
-        audit.watch(state, heard, delivered, harm)
-
-
-@step
-def is_deaf(state: State, channel: int) -> bool:
-    return sniffer.seems_dead(state.sniffers[channel])

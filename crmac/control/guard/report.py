@@ -2,12 +2,35 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
+from crmac.control.guard import doubt, sniffer
+from crmac.control.guard.finding import PRICE, TAIL
 from crmac.control.guard.gate import longest_burst
-from crmac.control.guard.long_rests import LONGEST
-from crmac.control.guard.sniffer import seems_dead
-from crmac.control.state import LONG, NO_SCALE, SCALES, UNGUARDED, Audit, Ledger, State, block_length
+from crmac.control.guard.rests import LONG, LONGEST_TAIL, NO_REST, SCALES, TESTS
+from crmac.control.state import State
 from crmac.model.compiled import in_python
+
+_PRICED_TAIL = 2 * LONGEST_TAIL  # how `tail` has always shown a price
+
+
+class Account(NamedTuple):
+    delivered: float
+    harm: float
+    variance: float  # of the harm
+
+    @property
+    def kept(self) -> float:
+        return max(self.delivered, 0.0) / (max(self.delivered, 0.0) + self.harm) if self.harm > 0 else 1.0
+
+    @property
+    def error(self) -> float:
+        alone = self.delivered + max(self.harm, 0.0)
+        return min(self.kept * math.sqrt(self.variance) / alone, 1.0) if alone > 0 else 0.0
+
+    def since(self, earlier: "Account") -> "Account":
+        variance = max(self.variance - earlier.variance, 0.0)
+        return Account(self.delivered - earlier.delivered, self.harm - earlier.harm, variance)
 
 
 @dataclass(frozen=True)
@@ -18,26 +41,27 @@ class AuditReport:
     cap: float
     longest_burst: int | None
     verdict: str
+    finding: str
+    price: float
 
     @classmethod
     def of(cls, state: State, channel: int) -> "AuditReport":
-        core, ledger, audit = state.cores[0], state.ledgers[channel], state.audits[channel]
-        resting = bool(state.decided[(core.slot + core.lead - 1) % len(state.decided)].rest != NO_SCALE)
-        cap, burst = 1.0, None
-        if audit.reach != NO_SCALE:
-            burst = int(in_python(longest_burst)(core, ledger, audit.tail))
-            cap = burst / (burst + audit.tail)
-        if audit.price:
-            cap = min(cap, ledger.share * ledger.usual / audit.price)
-        return cls(resting, max(float(cap * (1 - audit.resting)), 0.0), burst, _verdict(state, channel))
+        found, share = state.findings[channel], state.links[channel].share
+        cap, burst = 1 / (1 + float(state.wanted[:, LONG].max())), None
+        if found.kind == TAIL:
+            burst = int(
+                in_python(longest_burst)(found.tail, state.gates[channel].boldness, share * state.cores[0].span)
+            )
+            cap *= burst / (burst + int(found.tail))
+        resting, kind = bool(state.rests[0].scale != NO_REST), ("none", "tail", "price")[found.kind]
+        return cls(resting, cap, burst, _verdict(state, channel), kind, float(found.price))
 
 
 @dataclass(frozen=True)
 class GuardReport:
-    """`kept` is over the whole run, with the standard error `error`, and `window_kept` over about the last window.
+    """`kept` is since listening ended, with the standard error `error`, and `window_kept` over about the last window.
 
-    `debt` is the harm done beyond what was allowed, in packets of the usual size, and `tail` the slots for which a
-    burst goes on harming.
+    `debt` is the harm done beyond what was allowed, in packets of the usual size.
     """
 
     kept: float
@@ -50,18 +74,16 @@ class GuardReport:
 
     @classmethod
     def of(cls, state: State, channel: int) -> "GuardReport":
-        core, ledger, audit = state.cores[0], state.ledgers[channel], state.audits[channel]
-        audited = core.audit and core.guard != UNGUARDED
-        unseen, variance = _still_open(ledger, audit) if audited else (0.0, 0.0)
-        kept, alone = _share(ledger.delivered, ledger.harm + unseen), ledger.delivered + max(ledger.harm + unseen, 0)
+        account, totals, budget = _account(state, channel), state.totals[channel], state.budgets[channel]
+        found, audit = state.findings[channel], AuditReport.of(state, channel) if state.cores[0].recovery else None
         return cls(
-            kept=kept,
-            error=float(min(kept * math.sqrt(ledger.variance + variance) / alone, 1)) if alone else 0.0,
-            debt=float(-ledger.credit / (ledger.packet or 1)),
-            blocked=bool(state.links[channel].blocked),
-            window_kept=_share(ledger.recent_delivered, ledger.recent_harm),
-            tail=0 if audit.reach == NO_SCALE else in_python(block_length)(int(audit.reach)) // 2,
-            audit=AuditReport.of(state, channel) if audited else None,
+            kept=account.kept,
+            error=account.error,
+            debt=float((budget.arrears - budget.credit) / (state.estimators[channel].packet or 1)),
+            blocked=bool(state.gates[channel].blocked or (audit and audit.resting)),
+            window_kept=Account(float(totals.recent_delivered), float(totals.recent_harm), 0.0).kept,
+            tail=0 if audit is None else _PRICED_TAIL if found.kind == PRICE else int(found.tail),
+            audit=audit,
         )
 
 
@@ -69,33 +91,27 @@ def guard_reports(state: State) -> list[GuardReport]:
     return [GuardReport.of(state, channel) for channel in range(len(state.links))]
 
 
+def accounts(state: State) -> list[Account]:
+    return [_account(state, channel) for channel in range(len(state.links))]
+
+
 def unheard_channels(state: State) -> list[int]:
-    return [channel for channel, sniffer in enumerate(state.sniffers) if in_python(seems_dead)(sniffer)]
+    return [channel for channel, each in enumerate(state.sniffers) if each.silence > in_python(sniffer.patience)(each)]
+
+
+def _account(state: State, channel: int) -> Account:
+    """With the harm that is feared but not yet found, as far as the primary has really been under its baseline."""
+    totals, doubted = state.totals[channel], state.doubts[channel]
+    feared = doubted.risk * state.estimators[channel].usual
+    fall = max(in_python(doubt.fall)(doubted, state.baselines[channel].quiet) - doubted.priced, 0.0)
+    harm, variance = totals.harm + min(feared, fall) * doubted.slots, totals.variance + (feared * doubted.slots) ** 2
+    return Account(float(totals.delivered), float(harm), float(variance))
 
 
 def _verdict(state: State, channel: int) -> str:
-    audit = state.audits[channel]
-    if audit.reach != NO_SCALE:
-        return "recovers slowly" if audit.reach == LONG else f"recovers within {audit.tail} slots"
-    if not any(state.scales[channel * SCALES + scale].rests for scale in range(SCALES)):
+    found = state.findings[channel]
+    if found.kind:
+        return "recovers slowly" if found.kind == PRICE else f"recovers within {found.tail} slots"
+    if not any(state.evidence[channel * TESTS + scale].rests for scale in range(SCALES)):
         return "no rest yet"
-    return "a reaction is not ruled out" if audit.resting > 1 / 2 else "no reaction seen"
-
-
-def _still_open(ledger: Ledger, audit: Audit) -> tuple[float, float]:
-    """The harm that the rests suggest but the ledger lacks, and the variance of that.
-
-    A primary that recovers slowly went on losing in the rests, and lost more before that was found than was charged.
-    Only what it delivers when long left alone shows that. For another that may react, the same comparison adds doubt.
-    """
-    shared = max(audit.quiet, audit.shared, 0) * audit.open_slots
-    harm, variance = float(audit.risk * shared), float(audit.doubt * shared) ** 2
-    if audit.can_react or audit.reach != NO_SCALE:
-        unexplained = max(audit.quiet * ledger.slots - ledger.delivered - ledger.harm - harm, 0)
-        unexplained *= min(audit.quiet_slots / LONGEST, 1)
-        harm, variance = harm + unexplained * (audit.reach == LONG), variance + (unexplained / 2) ** 2
-    return float(harm), float(variance)
-
-
-def _share(delivered: float, harm: float) -> float:
-    return float(delivered / (delivered + harm)) if harm > 0 else 1.0
+    return "a reaction is not ruled out" if state.doubts[channel].held_back > 1 / 4 else "no reaction seen"

@@ -1,38 +1,55 @@
-"""Noticing that no ACK has come for longer than is plausible: the link is in an outage, or the sniffer is dead."""
+"""Noticing that no feedback has come for longer than is plausible: the primary is away, or the sniffer is dead."""
 
-from crmac.control.guard.ledger import MEMORY
-from crmac.control.listening import Heard
-from crmac.control.state import Sniffer, State
+from crmac.control.guard.estimator import MEMORY
+from crmac.control.heard import Heard
 from crmac.model.compiled import step
 from crmac.model.hearing import ACK, IDLE
+from crmac.model.records import Amount, Count
 
 LEAST_PATIENCE = 600.0  # slots: long fades are common, and this is still well within a window
-_PATIENCE = 3.0  # times the length of the gap between ACKs that a slot is typically in: one in 400 is longer
+_FIRST_PATIENCE = 5000.0  # slots, for a radio that reports idle slots. It falls by one in two slots
+_MARGIN, _IDLE_MARGIN = 2.0, 3.0  # times the longest absence. A radio that reports idle slots is at least running
+_GROWTH = 2.0  # times the patience is the most that one absence counts for, or one failure would excuse the next
+
+
+class Sniffer:
+    alive: bool  # whether any feedback has come since the start
+    reports_idle: bool
+    slots: Count  # reported so far
+    silence: Count  # slots since the last feedback
+    drought: Count  # slots since the last ACK
+    longest: Amount  # drought lately
 
 
 @step
-def watch(state: State, heard: Heard) -> None:
+def watch(sniffer: Sniffer, heard: Heard) -> None:
     """Only feedback is a sign of life. A sniffer with no antenna would report idle slots, or missing ACKs, for ever."""
-    sniffer = state.sniffers[heard.channel]
     if heard.absent:
         return
     is_frame = heard.outcome > IDLE  # a beacon or a broadcast, which counts as an ACK does
+    sniffer.reports_idle |= heard.outcome == IDLE
     sniffer.silence = 0 if heard.answered or is_frame else sniffer.silence + 1
-    sniffer.alive |= not sniffer.silence
+    sniffer.alive, sniffer.slots = sniffer.alive or not sniffer.silence, sniffer.slots + 1
     sniffer.drought += 1
     if heard.outcome == ACK or is_frame:
-        gap = min(sniffer.drought, 2 * sniffer.patience)  # or one failure would excuse the next
-        if gap > 1:
-            weight = gap / max(min(state.ledgers[heard.channel].seen, MEMORY), gap)
-            sniffer.patience += (max(_PATIENCE * gap, LEAST_PATIENCE) - sniffer.patience) * weight
+        sniffer.longest *= 1 - min(sniffer.drought, LEAST_PATIENCE) * (1 / MEMORY)
+        if sniffer.drought > sniffer.longest:
+            sniffer.longest = min(sniffer.drought, _GROWTH * patience(sniffer))
         sniffer.drought = 0
 
 
 @step
+def patience(sniffer: Sniffer) -> float:
+    if sniffer.reports_idle:
+        return max(LEAST_PATIENCE, _IDLE_MARGIN * sniffer.longest, _FIRST_PATIENCE - sniffer.slots / 2)
+    return max(LEAST_PATIENCE, _MARGIN * sniffer.longest)
+
+
+@step
 def seems_dead(sniffer: Sniffer) -> bool:
-    return sniffer.silence > sniffer.patience
+    return sniffer.silence > LEAST_PATIENCE and sniffer.silence > patience(sniffer)
 
 
 @step
 def hears_outage(sniffer: Sniffer) -> bool:
-    return sniffer.drought > sniffer.patience
+    return sniffer.drought > LEAST_PATIENCE and sniffer.drought > patience(sniffer)

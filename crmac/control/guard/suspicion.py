@@ -1,44 +1,89 @@
-"""What rests say of harm that the ledger does not see, by Bayes' rule. Harm is a share of the primary's deliveries.
+"""How likely a reaction is before the rests are weighed: the prior odds.
 
-The *risk* is the chance that there is such harm, times how much it then is.
+A primary can lose by pausing no more than the share of its slots that have no feedback, and by a lower rate no more
+than its packets lie under their size in silence. Where the two add up to little, a reaction would have to be
+*hidden*: a pause that is heard as NACKs. That is rare, so there is little to audit.
 """
 
-import math
-
-from crmac.control.state import Audit
+from crmac.control.guard.rests import LONG
+from crmac.control.heard import Heard
 from crmac.model.compiled import step
+from crmac.model.hearing import IDLE
+from crmac.model.records import Amount, Balance, Count, Share
 
-USUAL_HARM = 0.25  # the mean share that a reaction costs, beforehand. Larger ones are exponentially rarer
-UNLIKELY = 0.1  # times the odds of a reaction, for each sign against it
-TOLERATED = 0.15  # of what the primary may lose: so much recovery is passed over, and twice more is a finding
-BLOCKS = 16  # over which noise is taken: enough for a variance, and few enough to follow a channel
-_WARY = 3.0  # times the risk is allowed for, since the harm may well be several times its mean
-_LEAST_RISK = 0.02  # of the risk beforehand always remains, since a primary may change its ways
-_FAR = 25.0  # standard errors, beyond which the arithmetic would overflow and nothing would change
-
-
-@step
-def reach_odds(audit: Audit) -> float:
-    """Few primaries mind a secondary that hits none of their packets."""
-    return 1.0 if audit.exposed else UNLIKELY**3
+_LATELY = 2048  # slots: about a window, so that an outage is soon forgotten
+_LITTLE = 0.03  # of its deliveries: a third of what the default promise lets a primary lose
+_UNLIKELY = 0.03  # times the odds, for a short scale, where a reaction soon shows anyway; and again if it is hidden
+_ALARMING = 20.0  # times the odds, for each recent alarm: two undo the whole benefit of being hidden
+_KNOWN = 0.3  # the least odds, for a primary that has been found to react
+_CHEAP = 0.15  # and for the shortest rests on any link that is hit, since they cost so little
+_SLOW = 0.8  # of their size in silence. Fading alone moves an LTE link's mean size by about half as much
 
 
-@step
-def posterior(seen: float, error: float) -> tuple[float, float, float]:
-    """Given a reaction: how much likelier what was seen becomes, and the mean and the mean square of the harm."""
-    centre = min(max(seen / error - error / USUAL_HARM, -_FAR), _FAR)
-    mills = math.sqrt(math.pi / 2) * math.exp(centre**2 / 2) * math.erfc(-centre / math.sqrt(2))
-    mean = error * (centre + 1 / mills)
-    return mills * error / USUAL_HARM, mean, error**2 + error * centre * mean
+class Suspicion:
+    unanswered: Balance  # the share of the slots lately in which a silent secondary would have heard no feedback
+    size_lately: Amount  # of its packets
+    size_alone: Amount  # the same, at the end of listening or of a long rest
+    size_change: Share  # by how much they have lately strayed from that
+    exposed: Count  # shared slots for which the last hit on a packet still counts
 
 
 @step
-def resting_for(risk: float, prior_odds: float, share: float) -> float:
-    """The share of the time to rest, so that the primary loses its `share` in all, were the risk to come true."""
-    feared = _WARY * max(risk, _LEAST_RISK * prior_odds * USUAL_HARM)
-    return feared / (feared + share) if share > 0 else 0.0
+def watch(suspicion: Suspicion, heard: Heard, audible: float) -> None:
+    """Slots that the radio's `miss` explains do not count, nor do a schedule's free cells."""
+    if heard.in_trial and (heard.answered or not heard.free):
+        suspicion.exposed = 2 * _LATELY
+    if not (heard.absent or heard.free or heard.outcome > IDLE or (heard.in_trial and not heard.withheld)):
+        weight = (1 + heard.odds * heard.withheld) * (1 / _LATELY)
+        suspicion.unanswered += (1 - heard.answered / audible - suspicion.unanswered) * weight
 
 
 @step
-def is_clear(odds: float, risk: float, share: float) -> bool:
-    return odds > 1 / UNLIKELY and risk > 2 * TOLERATED * share
+def follow_size(suspicion: Suspicion, packet: float, slots: int) -> None:
+    suspicion.size_lately += (packet - suspicion.size_lately) * (2 * slots / _LATELY if suspicion.size_lately else 1.0)
+
+
+@step
+def shared(suspicion: Suspicion, packet: float, slots: int) -> None:
+    alone = suspicion.size_alone or packet  # a state file of an earlier release has none
+    change = 1 - min(alone, packet) / max(alone, packet, 1e-9)
+    suspicion.size_alone, suspicion.exposed = alone, max(suspicion.exposed - slots, 0)
+    suspicion.size_change += (change - suspicion.size_change) * (slots / _LATELY)
+
+
+@step
+def left_alone(suspicion: Suspicion, has_recovered: bool) -> None:
+    """At the end of a silence. Unless the primary has surely recovered, it may do better still."""
+    suspicion.size_alone = max(suspicion.size_lately, 0.0 if has_recovered else suspicion.size_alone)
+
+
+@step
+def is_slow(suspicion: Suspicion) -> bool:
+    return suspicion.size_lately < _SLOW * suspicion.size_alone
+
+
+@step
+def adapts(suspicion: Suspicion) -> bool:
+    return suspicion.size_change > _LITTLE
+
+
+@step
+def shows_in_size(suspicion: Suspicion) -> bool:
+    """Whether a reaction is more likely there than in missing feedback."""
+    return suspicion.size_change > suspicion.unanswered
+
+
+@step
+def is_visible(suspicion: Suspicion) -> bool:
+    """Whether the feedback leaves room for a reaction. Few primaries pause for a secondary that hits nothing."""
+    return max(suspicion.unanswered, 0.0) * (suspicion.exposed > 0) + suspicion.size_change > _LITTLE
+
+
+@step
+def prior_odds(suspicion: Suspicion, alarms: float, scale: int, top: int, is_known: bool) -> float:
+    """Of a reaction that first shows at this scale. A short `top` scale was declared by a user who expects one."""
+    if scale == top < LONG:
+        return 1.0
+    odds = 1.0 if is_visible(suspicion) else _UNLIKELY**2 if scale == LONG else _UNLIKELY
+    odds = min(odds * _ALARMING ** min(alarms, 10.0), 1.0) * (1.0 if scale == LONG else _UNLIKELY)
+    return max(odds, _KNOWN * is_known, _CHEAP * (scale == 0 and suspicion.exposed > 0))

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from crmac.model.errors import InputError
+from crmac.model.hearing import MAX_SIZE
 
 MAX_DELAY = 1000  # slots from a loss to the pause that it sets off
 CAUSES = ("loss", "collision", "carrier")
@@ -20,6 +21,8 @@ REACTIONS: dict[str, dict[str, tuple[float, float, float]]] = {
     "outer_loop": {"slots": (100, 1, 100_000), "steps": (10, 1, 1000)},
     "drop": {"slots": (300, 1, 100_000), "losses": (8, 1, 100_000)},
 }
+ADAPTING = ("rate_table", "outer_loop")  # the reactions that change a packet's size
+_WORDS = {"reaction": REACTIONS, "cause": CAUSES, "pause_heard_as": PAUSES_HEARD_AS, "outage_heard_as": PAUSES_HEARD_AS}
 _RANGES = {
     "deaf": (0, 1000),
     "fade_tail": (0.5, 10),
@@ -27,6 +30,8 @@ _RANGES = {
     "load": (1e-6, 1),
     "every": (1, 1e7),
     "moves_every": (1, 1e9),
+    "unheard": (0, 1),
+    "size": (1, MAX_SIZE),
 }
 
 
@@ -43,9 +48,13 @@ class Behaviour:
     every: float | None = None  # it sends once in so many slots, which need not be whole
     periods: tuple[int, ...] = ()  # or once in each of these
     moves_every: int | None = None  # slots after which those cells are drawn anew
+    outages: tuple[tuple[int, int], ...] = ()  # the first slot and the length of each time that the link is down
+    outage_heard_as: str = "nack"
+    unheard: float = 0  # the chance that the radio misses a slot, beyond the `miss` that the controller is told of
+    size: float | None = None  # of every packet, where the rate does not adapt
 
     def __post_init__(self) -> None:
-        for key, known in (("reaction", REACTIONS), ("cause", CAUSES), ("pause_heard_as", PAUSES_HEARD_AS)):
+        for key, known in _WORDS.items():
             if getattr(self, key) not in known:
                 raise InputError(f"{key}: {getattr(self, key)!r:.30} is unknown; give {', '.join(known)}")
         allowed = REACTIONS[self.reaction]
@@ -53,6 +62,11 @@ class Behaviour:
             raise InputError(f"{min(extra)}: means nothing to the reaction {self.reaction}; remove it")
         object.__setattr__(self, "settings", {key: self.settings.get(key, each[0]) for key, each in allowed.items()})
         object.__setattr__(self, "periods", tuple(self.periods))
+        object.__setattr__(self, "outages", tuple(map(tuple, self.outages)))
+        if not all(len(outage) == 2 and min(outage) >= 0 for outage in self.outages):
+            raise InputError("outages: give each as its first slot and its length, such as [[0, 3000]]")
+        if self.size and self.reaction in ADAPTING:
+            raise InputError(f"size: cannot go with the reaction {self.reaction}, which sets the size; remove it")
         values = [(key, getattr(self, key), *limits) for key, limits in _RANGES.items()]
         values += [(key, self.settings[key], *limits[1:]) for key, limits in allowed.items()]
         for key, value, least, most in (*values, *(("periods", period, 1, 1e6) for period in self.periods)):
@@ -72,7 +86,8 @@ class Behaviour:
     def to_dict(self) -> dict[str, Any]:
         plain = asdict(PLAIN)
         changed = {key: value for key, value in asdict(self).items() if value != plain[key] and key != "settings"}
-        return changed | dict(self.settings) | ({"periods": list(self.periods)} if self.periods else {})
+        lists = {"periods": list(self.periods), "outages": list(map(list, self.outages))}
+        return changed | dict(self.settings) | {key: values for key, values in lists.items() if values}
 
 
 PLAIN = Behaviour()

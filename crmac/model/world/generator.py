@@ -1,8 +1,12 @@
 """Primaries drawn at random, to test a promise on. Channel, traffic, reaction and hearing are independent."""
 
+import math
 from typing import Any
 
 import numpy as np
+
+from crmac.model.objective import MAX_RECOVERY
+from crmac.model.world.behaviour import ADAPTING, PAUSES_HEARD_AS
 
 Keys = dict[str, Any]
 
@@ -10,6 +14,7 @@ CHANNELS = ("steady", "markov", "heavy-tailed")
 TRAFFIC = ("full", "poisson", "spells", "schedule", "drift", "overlaid")
 REACTIONS = ("none", "pause", "late pause", "backoff", "window", "rate_table", "outer_loop", "drop")
 HEARING = ("everything", "acks only", "deaf")
+FLAWS = ("outage at the start", "later outages", "unheard slots", "idle slots", "constant size", "restarts")
 # The primaries that remember and send all the time are the ones that can lose most.
 _TRAFFIC_SHARES = (0.35, 0.15, 0.15, 0.15, 0.1, 0.1)
 _REACTION_SHARES = (0.23, *[0.11] * 7)
@@ -30,13 +35,13 @@ class _Luck:
         return round(float(np.exp(self.random.uniform(np.log(low), np.log(high)))))
 
 
-def draw_primary(seed: int) -> tuple[Keys, dict[str, str]]:
+def draw_primary(seed: int, reacts: bool = True) -> tuple[Keys, dict[str, str]]:
     """A scenario, as its file would spell it, and the kind that was drawn of each part."""
     kinds = {}
     channel: dict[str, Any] = {}
     behaviour: dict[str, Any] = {}
     for part, (name, draw) in enumerate((("channel", _channel), ("traffic", _traffic), ("reaction", _reaction))):
-        kinds[name], planned, hidden = draw(_Luck(seed, part))
+        kinds[name], planned, hidden = draw(_Luck(seed, part)) if reacts or name != "reaction" else ("none", {}, {})
         channel, behaviour = channel | planned, behaviour | hidden
     luck = _Luck(seed, 3)
     kinds["hearing"] = luck.pick(HEARING)
@@ -114,3 +119,35 @@ def draw_demand(seed: int, slots: int) -> np.ndarray:
     share, spell = random.uniform(0.02, 0.5), np.exp(random.uniform(0, np.log(2000)))
     lengths = random.geometric([share / (1 - share) / spell, 1 / spell], (int(slots / spell) + 20, 2)).ravel()
     return np.resize(np.repeat(np.arange(len(lengths)) % 2 == 1, lengths), slots)
+
+
+def draw_flaw(seed: int, document: Keys, slots: int) -> tuple[Keys, str, list[int]]:
+    """A drawn primary with a flaw that harms nobody: its scenario, the flaw, and when the controller restarts."""
+    luck, (channel,) = _Luck(seed, 4), document["channels"]
+    behaviour, kind = channel.get("behaviour", {}), luck.pick(FLAWS)
+    times = sorted(luck.random.integers(slots // 20, slots, luck.pick((1, 2, 3))).tolist())
+    heard_as, few = {"outage_heard_as": luck.pick(PAUSES_HEARD_AS)}, 1 / luck.widely(50, 5000)
+    added: dict[str, Keys] = {
+        "outage at the start": {"outages": [[0, luck.widely(5, slots // 12)]]} | heard_as,
+        "later outages": {"outages": [[time, luck.widely(100, slots // 40)] for time in times]} | heard_as,
+        "unheard slots": {"unheard": few},
+        "idle slots": {"load": behaviour.get("load", 1) * (1 - few)},
+        "constant size": {} if behaviour.get("reaction") in ADAPTING else {"size": luck.widely(20, 1500)},
+    }
+    if behaviour := behaviour | added.get(kind, {}):
+        document = document | {"channels": [channel | {"behaviour": behaviour}]}
+    return document, kind, times if kind == "restarts" else []
+
+
+def true_recovery(document: Keys) -> int:
+    """The slots within which a drawn primary forgets a collision, and its sniffer hears again."""
+    (channel,) = document["channels"]
+    behaviour, traffic = channel.get("behaviour", {}), channel.get("traffic", {})
+    reaction, slots = behaviour.get("reaction"), behaviour.get("longest", behaviour.get("slots", 0))
+    if reaction in ADAPTING:  # these count packets, and a rate table has a review for each of its eight steps
+        packets = behaviour.get("load", 1) * traffic.get("load", 1) / behaviour.get("every", 1)
+        packets *= sum(1 / period for period in behaviour.get("periods", [1]))
+        packets *= len(traffic["active"]) / traffic["period"] if "period" in traffic else 1
+        packets /= 1 + traffic.get("mean_off", 0) / traffic.get("mean_on", 1)
+        slots *= (8 if reaction == "rate_table" else 1) / packets
+    return min(max(math.ceil(slots) + behaviour.get("delay", 0), behaviour.get("deaf", 0)), MAX_RECOVERY)

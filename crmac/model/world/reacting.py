@@ -49,8 +49,21 @@ class _Given(NamedTuple):
     delivered: np.ndarray  # with the next, as in Slots
     heard: np.ndarray
     has_packet: np.ndarray
+    fails: np.ndarray  # whether an outage destroys the packet
+    missed: np.ndarray  # whether the radio hears nothing, whatever happens
     luck: np.ndarray  # [slot, channel, kind]
     ears: Ears
+
+
+class Stage(NamedTuple):
+    """All that `play` needs for some consecutive slots."""
+
+    airs: Table[Air]
+    minds: Table[Mind]  # [2 * channel + ALONE or SHARED]
+    pauses: np.ndarray  # the same, and a ring of slots
+    given: _Given
+    played: Played
+    first: int  # the number of the first
 
 
 class ReactingWorld:
@@ -60,6 +73,7 @@ class ReactingWorld:
         channels, hearing = scenario.require_channels(), scenario.hearing
         self._world, self._random, self._seed = World(channels, hearing, seed), np.random.default_rng([seed, 3]), seed
         self._behaviours = scenario.behaviours or (PLAIN,) * len(channels)
+        self._missing = np.random.default_rng([seed, 6])
         self._airs, self._minds = new_table(Air, len(channels)), new_table(Mind, 2 * len(channels))
         self._pauses = np.zeros((2 * len(channels), MAX_DELAY + 2), bool)
         self.block, self._ears = self._world.block, Ears.of(hearing)
@@ -72,11 +86,17 @@ class ReactingWorld:
             air.collisions_heard = channel.collisions_heard
             for mind in (self._minds[2 * index + ALONE], self._minds[2 * index + SHARED]):
                 mind.reaction, mind.level = list(REACTIONS).index(behaviour.reaction), 1
+                mind.fixed_size = behaviour.size or NO_SIZE
                 for key, value in behaviour.settings.items():
                     setattr(mind, key, value)
 
     def draw(self, count: int) -> tuple[Played, Callable[[int, int], None]]:
         """The next `count` slots, and `play(slot, channel transmitted on)`, to be called for each in turn."""
+        stage = self.set_stage(count)
+        return stage.played, partial(compiled_for(play, (stage, 0, 0)), stage)
+
+    def set_stage(self, count: int) -> Stage:
+        """The same, for a kernel."""
         first, drawn = self._world.slot, self._world.draw(count)
         luck, numbers = self._random.random((*drawn.states.shape, _LUCKS)), first + np.arange(count)
         has_packet = np.column_stack(
@@ -85,11 +105,17 @@ class ReactingWorld:
                 for index, each in enumerate(self._behaviours)
             ]
         )
+        fails = np.zeros_like(has_packet)
+        missed = self._missing.random(has_packet.shape) < [each.unheard for each in self._behaviours]
+        for index, each in enumerate(self._behaviours):
+            for start, length in each.outages:
+                down = slice(max(start - first, 0), max(start + length - first, 0)), index
+                fails[down], has_packet[down] = True, has_packet[down] & (each.outage_heard_as == "nack")
+                missed[down] |= each.outage_heard_as == "unheard"
         shape = drawn.delivered.shape
         played = Played(drawn.states, np.full(shape, IDLE, np.int8), np.full(shape, NO_SIZE), drawn.heard[0].copy())
-        given = _Given(drawn.delivered, drawn.heard, has_packet, luck, self._ears)
-        arguments = (self._airs, self._minds, self._pauses, given, played, first)
-        return played, partial(compiled_for(_play, (*arguments, 0, 0)), *arguments)
+        given = _Given(drawn.delivered, drawn.heard, has_packet, fails, missed, luck, self._ears)
+        return Stage(self._airs, self._minds, self._pauses, given, played, first)
 
     def _is_due(self, behaviour: Behaviour, channel: int, numbers: np.ndarray) -> np.ndarray:
         if behaviour.every:
@@ -104,19 +130,11 @@ class ReactingWorld:
 
 
 @kernel
-def _play(
-    airs: Table[Air],
-    minds: Table[Mind],
-    pauses: np.ndarray,
-    given: _Given,
-    played: Played,
-    first: int,
-    slot: int,
-    in_use: int,
-) -> None:
+def play(stage: Stage, slot: int, in_use: int) -> None:
+    airs, minds, pauses, given, played, first = stage
     for channel in range(len(airs)):
         air, luck = airs[channel], given.luck[slot, channel]
-        faded, sent, paused = _is_faded(air, luck), channel == in_use, False
+        faded, sent, paused = _is_faded(air, luck) or given.fails[slot, channel], channel == in_use, False
         in_silence = given.delivered[0, slot, channel]
         for run in (ALONE, SHARED):
             mind, ring, hit = minds[2 * channel + run], pauses[2 * channel + run], sent and run == SHARED
@@ -133,7 +151,7 @@ def _play(
         if outcome != given.delivered[int(sent), slot, channel]:
             heard = _overheard(air, given.ears, air.pause_heard_as if paused else outcome, sent, luck)
         air.deaf_left = air.deafens if in_use >= 0 else max(air.deaf_left - 1, 0)
-        played.heard[slot, channel] = UNHEARD if air.deaf_left else heard
+        played.heard[slot, channel] = UNHEARD if air.deaf_left or given.missed[slot, channel] else heard
 
 
 @step

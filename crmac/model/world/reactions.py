@@ -3,7 +3,7 @@
 import numpy as np
 
 from crmac.model.compiled import step
-from crmac.model.records import Amount, Count
+from crmac.model.records import Amount, Balance, Count
 from crmac.model.world.behaviour import REACTIONS
 
 NONE, PAUSE, BACKOFF, WINDOW, RATE_TABLE, OUTER_LOOP, DROP = range(len(REACTIONS))
@@ -22,6 +22,7 @@ class Mind:
     threshold: Amount
     steps: Amount
     losses: Count
+    fixed_size: Balance  # of its packets, where its rate does not adapt; or NO_SIZE
 
     level: Amount  # the share of its slots that it uses, or of its highest rate
     wait: Count  # slots that it still sits out
@@ -46,8 +47,7 @@ def sits_out(mind: Mind, pauses: np.ndarray, slot: int, luck: float) -> bool:
 
 @step
 def packet_size(mind: Mind) -> float:
-    """Negative where the rate never changes, so that the radio reports no size."""
-    return np.rint(FULL_SIZE * mind.level) if mind.reaction in (RATE_TABLE, OUTER_LOOP) else -1.0
+    return np.rint(FULL_SIZE * mind.level) if mind.reaction in (RATE_TABLE, OUTER_LOOP) else mind.fixed_size
 
 
 @step

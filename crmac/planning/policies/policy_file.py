@@ -7,7 +7,7 @@ import numpy as np
 
 from crmac.files.stored import pack_bytes, reading_document, unpack_bytes, write_document
 from crmac.model.errors import InputError
-from crmac.model.objective import MAX_HORIZON
+from crmac.model.objective import GUARD_KEYS, MAX_HORIZON
 from crmac.model.records import checked
 from crmac.model.scenario import Problem
 from crmac.planning.policies.policy import AT_RANDOM, BY_RULES, BY_TABLES, Plan, Policy, Rule
@@ -26,7 +26,8 @@ def save_plan(plan: Plan, path: str | Path) -> None:
     certificate = {key: float(getattr(plan, key)) for key in _FIGURES}
     certificate_and_more = {**certificate, "method": plan.method, "unreachable": plan.unreachable}
     body = {**plan.problem.to_dict(), "certificate": certificate_and_more, "policy": policy_to_dict(plan.policy)}
-    body["objective"].pop("audit", None)  # it is the guard's setting, and says nothing about the policy
+    for key in ("audit", "recovery"):  # they say nothing about the policy, and older releases lack them
+        body["objective"].pop(key, None)
     write_document(Path(path), "policy", _oldest_version(plan.problem), body)
 
 
@@ -78,7 +79,7 @@ def misfit(plan: Plan, problem: Problem) -> str | None:
         ("radio", solved.hearing, problem.hearing),
     ):
         for key, value in vars(mine).items():
-            if key not in ("guard", "window", "audit") and value != getattr(other, key):
+            if key not in GUARD_KEYS and value != getattr(other, key):
                 return f"it is for {section}.{key} {value}, not {getattr(other, key)}"
     return None
 

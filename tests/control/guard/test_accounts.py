@@ -1,0 +1,133 @@
+"""The estimator, the totals, the budget and the sniffer: a few events each, and the exact values that follow."""
+
+import pytest
+from pytest import approx
+
+from crmac.control.core import KEEP, Core
+from crmac.control.guard import budget, estimator, sniffer, totals
+from crmac.control.guard.budget import Budget
+from crmac.control.guard.estimator import Estimator
+from crmac.control.guard.report import Account
+from crmac.control.guard.sniffer import Sniffer
+from crmac.control.guard.totals import Totals
+from crmac.model.hearing import ACK, IDLE, NACK, UNHEARD
+
+
+@pytest.fixture
+def estimate(call, record, heard):
+    known, core = record(Estimator, packet=1), record(Core, audible=1, guard=KEEP)
+
+    def estimate(*outcome, **how):
+        return call(estimator.estimate, known, core, heard(*outcome, **how))
+
+    estimate.known = known
+    return estimate
+
+
+def test_a_transmission_books_the_guess_and_a_withheld_slot_its_error_times_the_odds(estimate):
+    assert estimate(ACK)[:2] == (1, 0)
+    assert estimate(NACK, sent=True, odds=9.0)[:2] == (0, 0.5)
+    assert estimate(ACK, withheld=True, odds=9.0)[:2] == (1, 4.5)
+    assert estimate(NACK, withheld=True, odds=9.0)[:2] == (0, -4.5)
+
+
+def test_a_withheld_slot_that_goes_unheard_counts_as_the_packet_that_it_may_have_held(estimate):
+    assert estimate(UNHEARD, withheld=True, odds=9.0, packet_chance=0.75)[:2] == (0, 3)
+
+
+@pytest.mark.parametrize("guess", [0.0, 0.3, 1.0])
+@pytest.mark.parametrize("alone", [ACK, NACK])
+def test_the_estimate_is_unbiased_however_poor_the_guess(estimate, guess, alone):
+    sent = estimate(NACK, sent=True, odds=3.0, ack_chance=guess).harm
+    withheld = estimate(alone, withheld=True, odds=3.0, ack_chance=guess).harm
+    assert 3 / 4 * sent + 1 / 4 * withheld == approx(3 / 4 * alone)
+
+
+def test_a_long_fade_lowers_the_guess_whatever_the_model_says(estimate):
+    for _ in range(20):
+        estimate(NACK)
+    assert estimate(NACK, sent=True, ack_chance=1.0).harm == approx(2 / 20)
+
+
+def test_the_first_sizes_define_the_unit(estimate):
+    assert [estimate(ACK, size=500.0).delivered for _ in range(16)] == [1] * 16
+    assert estimate(ACK, size=250.0).delivered == 0.5
+    assert (estimate.known.unit, estimate.known.packet) == (500, approx(1 - 0.5 / 64))
+
+
+def test_a_transmission_that_hits_nothing_counts_for_a_hundredth_of_a_blind_one(estimate):
+    for _ in range(3):
+        estimate(ACK)
+    assert estimate(UNHEARD, sent=True, ack_chance=0.0).hits == approx(0.01 * 3 / 4)
+
+
+def test_a_trials_corrections_are_summed_before_they_are_squared(call, record, heard):
+    sums = record(Totals)
+    call(totals.enter, sums, heard(withheld=True), 1.0, 2.0)
+    call(totals.enter, sums, heard(withheld=True, begins_trial=False), 1.0, 3.0)
+    call(totals.enter, sums, heard(), 1.0, 0.0)
+    assert (sums.slots, sums.delivered, sums.harm, sums.variance) == (3, 3, 5, 25)
+    assert call(totals.fade, sums, 0.25) == 8 and sums.harm == 5
+
+
+def test_an_account_of_one_run():
+    run = Account(1000, 500, 25).since(Account(100, 400, 9))
+    assert (run.kept, run.error) == (0.9, approx(0.9 * 4 / 1000))
+
+
+def test_arrears_take_half_of_what_doubt_leaves_of_the_income(call, record):
+    account = record(Budget, arrears=1.0)
+    call(budget.book, account, 1.0, 1.0, 0.2)
+    assert (account.credit, account.arrears) == approx((0.4, 0.6))
+    call(budget.book, account, 10.0, 10.0, 0.0)
+    assert (account.credit, account.arrears) == approx((9.8, 0))
+
+
+def test_every_debt_is_bounded_and_ends(call, record):
+    account = record(Budget, credit=-1e9)
+    call(budget.owe, account, 1e9, 0.1)
+    call(budget.settle, account, 10_000, 100.0, 2500.0)
+    assert (account.credit, account.arrears) == (-2500, approx(4500))
+
+
+@pytest.mark.parametrize(("credit", "change", "after"), [(-100, 0.25, -25), (-100, 4.0, -100), (100, 0.25, 100)])
+def test_a_debt_falls_with_the_price(call, record, credit, change, after):
+    call(budget.reprice, account := record(Budget, credit=credit), change)
+    assert account.credit == after
+
+
+@pytest.mark.parametrize(("rate", "most"), [(0.0, 1), (0.25, 6), (1.0, 11)])
+def test_room_shrinks_with_the_link(call, record, rate, most):
+    account = record(Budget, room=100.0)
+    call(budget.spend_room, account, record(Estimator, packet=1, rate=rate), 0.1, 1.0, 0.0)
+    assert account.room == approx(most)
+
+
+def test_thin_room_holds_one_hit(call, record):
+    account = record(Budget, room=11.0)
+    call(budget.spend_thinly, account, 0.1, 0.0)
+    call(budget.spend_thinly, account, 0.1, 1.0)
+    assert account.room == approx(0.15)
+
+
+@pytest.mark.parametrize(("share", "slack"), [(0.0, 0), (0.01, 5), (0.1, 5), (0.3, 15)])
+def test_slack_does_not_shrink_with_the_promise(call, record, share, slack):
+    assert call(budget.slack, record(Estimator, packet=1), share) == approx(slack)
+
+
+def test_each_return_makes_the_sniffer_more_patient_but_only_so_much(call, record, heard):
+    ears, patiences = record(Sniffer, slots=100_000), []
+    for _ in range(3):
+        ears.silence = ears.drought = 9998
+        call(sniffer.watch, ears, heard(IDLE))
+        patiences.append((call(sniffer.patience, ears), call(sniffer.seems_dead, ears)))
+        call(sniffer.watch, ears, heard(ACK))
+    assert patiences == [(600, True), (3600, True), (approx(21_600 * 0.994), False)]
+    assert call(sniffer.patience, ears) == 30_000
+
+
+@pytest.mark.parametrize(
+    ("reports_idle", "slots", "patience"), [(False, 0, 600), (True, 2000, 4000), (True, 9000, 600)]
+)
+def test_a_young_link_with_idle_slots_gets_more_patience(call, record, reports_idle, slots, patience):
+    assert call(sniffer.patience, record(Sniffer, reports_idle=reports_idle, slots=slots)) == patience
