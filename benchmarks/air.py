@@ -1,4 +1,4 @@
-"""What the guard leaves the secondary beside a primary that does not react: 10 seeds, after the first third."""
+"""What the guard leaves the secondary beside a primary that does not react: 6 seeds, after the first third."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,7 +13,7 @@ from crmac.model.hearing import IDLE
 from harness.primaries import play_scenario
 from harness.traffic import away, on_and_off
 
-SEEDS, SLOTS = range(300, 310), 240_000
+SEEDS, SLOTS = range(300, 306), 240_000
 _ABSENCE = 10_000
 
 

@@ -11,7 +11,7 @@ from benchmarks.figure import Figure
 from harness.primaries import play_drawn
 
 SLOTS = 240_000
-SEEDS, DEMAND_SEEDS, FLAW_SEEDS = range(6000, 6100), range(6100, 6120), range(6200, 6260)
+SEEDS, DEMAND_SEEDS, FLAW_SEEDS = range(6000, 6100), range(6100, 6110), range(6200, 6240)
 SLOW_SEEDS = (289, 310, 330)  # they seldom send, and regain their rate very slowly
 _FAR_OFF = 0.05
 

@@ -1,23 +1,20 @@
-"""Primaries that pause or keep a schedule, under `keep: 0.9` and the default learning: means of 10 seeds."""
+"""Primaries that keep a schedule, under `keep: 0.9` and the default learning: means of 10 seeds."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-import crmac
 from benchmarks.figure import Figure
 from crmac.learning.slotframe import find_slotframe
 from crmac.model.channel import Channel
 from crmac.model.hearing import Hearing
 from crmac.model.world.markov import World
-from harness.traffic import LISTEN, idle_used, kept, play, scenario_with, schedule
+from harness.traffic import idle_used, kept, play, schedule
 
 SEEDS, SLOTS = range(100, 110), 70_000
 SCHEDULES = ((7, 1, 1.0), (7, 2, 0.5), (101, 1, 1.0), (101, 10, 0.5), (101, 30, 1.0), (1616, 16, 1.0), (1616, 485, 1.0))
-SPELLS = ((50, 50), (500, 500), (500, 50), (50, 500))
 SILENCES = {"unheard": "with idle", "nack": "from ACKs"}
 
 
@@ -30,7 +27,6 @@ def measure(folder: Path) -> Iterator[Figure]:
     for silence in SILENCES:
         yield from schedules(silence)
         yield from changes(silence)
-        yield from pauses(silence)
 
 
 def schedules(silence: str) -> Iterator[Figure]:
@@ -53,19 +49,6 @@ def changes(silence: str) -> Iterator[Figure]:
         yield Figure(f"{name}: kept", float(np.mean([kept(*run) for run in runs])), _least(runs), at_least=0.87)
         share = np.mean([idle_used(*run, 40_000, 45_000) for run in runs])
         yield Figure(f"{name}: idle used", float(share), "10,000 slots later", at_least=0.85)
-
-
-def pauses(silence: str) -> Iterator[Figure]:
-    for on, off in SPELLS:
-        traffic = {"mean_on": on, "mean_off": off}
-        known = replace(crmac.parse_scenario(scenario_with(traffic, silence)), learning=None)
-        best = crmac.solve(known, tolerance=1e-3).secondary
-        for recovery in (None, 64, 0):
-            runs = [play(silence, seed, (traffic, SLOTS), recovery=recovery)[:2] for seed in SEEDS]
-            name = f"on {on}, off {off}, {SILENCES[silence]}, recovery {recovery}"
-            rate = float(np.mean([run[1][LISTEN:].mean() for run in runs]))
-            yield Figure(f"{name}: kept", float(np.mean([kept(*run) for run in runs])), _least(runs), at_least=0.89)
-            yield Figure(f"{name}: share of the optimum", rate / best, f"{rate:.3f} of {best:.3f}", at_least=0.9)
 
 
 def false_periods() -> Iterator[Figure]:

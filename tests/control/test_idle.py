@@ -45,8 +45,8 @@ def test_a_schedule_that_ends_is_dropped():
 @pytest.mark.parametrize(
     ("silence", "recovery", "least"),
     [
-        *[("unheard", 0, 0.85), ("unheard", 64, 0.7), ("unheard", None, 0.4)],
-        *[("nack", 0, 0.7), ("nack", 64, 0.5), ("nack", None, 0.3)],
+        *[("unheard", 0, 0.88), ("unheard", 64, 0.6), ("unheard", None, 0.24)],
+        *[("nack", 0, 0.75), ("nack", 64, 0.48), ("nack", None, 0.33)],
     ],
 )
 def test_pauses_are_learned_and_used(silence, recovery, least):

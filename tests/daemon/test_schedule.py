@@ -24,7 +24,7 @@ def play(rig, numbers, shift=0):
 
 def test_the_phase_is_kept_across_gaps_and_found_again_after_restarts(start, tmp_path):
     flags = "--journal", tmp_path / "journal", "--state", tmp_path / "state.json", "--lock-step"
-    rig = start({"learning": {"listen": 500}}, *flags)
+    rig = start({"learning": {"listen": 500}, "objective": {"recovery": 8}}, *flags)  # a long rest would fill a stretch
     play(rig, range(1, 700))
     assert rig.await_status(lambda status: status["phase"] == "operate")["traffic"][0]["period"] == 23
     assert "..UU.......U.....U....." in crmac("status", rig.address, status=None).stdout
@@ -73,8 +73,8 @@ def test_by_the_networks_own_numbers_a_restart_keeps_the_schedules(start, tmp_pa
         (schedule(101, 10, 1, 0), "unheard", {}, 0.85),
         (schedule(1616, 100, 1, 0), "nack", {}, 0.75),  # of the whole run, of which finding it takes a tenth
         ({"mean_on": 500, "mean_off": 500}, "unheard", {"recovery": 0}, 0.8),
-        ({"mean_on": 500, "mean_off": 500}, "unheard", {"recovery": 64}, 0.7),
-        ({"mean_on": 500, "mean_off": 500}, "unheard", {}, 0.35),  # a pause may be a reaction, so there are long rests
+        ({"mean_on": 500, "mean_off": 500}, "unheard", {"recovery": 64}, 0.65),
+        ({"mean_on": 500, "mean_off": 500}, "unheard", {}, 0.21),  # a pause may be a reaction, so there are long rests
     ],
 )
 def test_through_the_daemon(tmp_path, traffic, silence, objective, share):

@@ -10,9 +10,8 @@ from crmac.control.state import State
 from crmac.model.compiled import kernel, step
 
 _REVIEW = 128  # slots between verdicts, unless a comparison ends sooner
-_OUTAGE = (
-    2 * LEAST_PATIENCE
-)  # slots without an ACK. The rest of such a drought is passed over, or it would outweigh all else
+# Slots without an ACK. The rest of such a drought is passed over, or one outage would outweigh all else.
+_OUTAGE = 2 * LEAST_PATIENCE
 
 
 @step

@@ -56,7 +56,7 @@ def _weigh(state: State, channel: int, priced: float) -> int:
         if prior > 0 and gap > 2 * tolerated:
             if scale < LONG and support > most:
                 likeliest, most, its_gap = test, support, gap
-            if scale < LONG and support > _CLEAR_SUPPORT:
+            if scale < LONG and support > _CLEAR_SUPPORT and prior * support > _CLEAR_ODDS / 2:
                 clear = likeliest
             elif (
                 scale == LONG
