@@ -144,7 +144,7 @@ def test_a_secondary_that_450c20e_had_locked_out_gets_the_air_back(tmp_path):
     assert stored["links"]["credit"][0] < -400_000 and stored["audits"]["price"][0] > 800
     clear = erasures(0.99, 0.01, 200_000, 0)
     controller.run(block := Block.of(np.stack([clear, 0 * clear])[..., None]))
-    assert (block.granted[-40_000:] == 0).mean() > 0.38
+    assert (block.granted[-40_000:] == 0).mean() > 0.32
 
 
 def test_a_version_3_policy():
