@@ -3,12 +3,15 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from crmac.learning.fit import Evidence
 from crmac.learning.fitted import Fit, Pauses, Slotframe
 from crmac.learning.intervals import intervals, unidentified
 from crmac.learning.tracking import Recent, follow_traffic
 from crmac.model.channel import Channel
 from crmac.model.errors import InputError
-from crmac.model.hearing import Hearing
+from crmac.model.hearing import UNHEARD, Hearing
 from crmac.model.scenario import model_name
 from crmac.traces.reader import as_trace
 from crmac.traces.slotted import whole_air
@@ -16,6 +19,8 @@ from crmac.traces.trace import Trace
 
 _SEARCHED_SLOTS = 400_000  # the last of a trace, in which a period is looked for: a hundred of the longest
 _TOLERANCE = 1e-5
+_MOST_UNHEARD = 500_000  # slots that are fitted as they are
+_LONGEST_MEMORY = 5000  # slots: no shorter gap is cut, as a long slotframe has such
 
 
 @dataclass(frozen=True)
@@ -58,12 +63,28 @@ def fit_channels(trace: Trace, model: str | int, seed: int, hearing: Hearing) ->
         frame, overlays, _ = follow_traffic(None, recent)
         if not (evidence := recent.evidence(frame)).heard:
             raise InputError(f"{trace.name}: channel {index} has no ACK or NACK; give a trace with some")
+        evidence, shortened = _with_short_gaps(evidence)
         fit = recent.fit(evidence, frame, None, _TOLERANCE)
         found = intervals(evidence, fit)
         traffic = (_traffic(fit, recent.pauses(frame), frame) or {}) | overlays.describe() or None
-        notes = unidentified(fit, found)
+        notes = unidentified(fit, found) + shortened
         learned.append(Learned(fit.channel, fit.model, fit.log_likelihood, fit.converged, found, notes, traffic))
     return learned
+
+
+def _with_short_gaps(evidence: Evidence) -> tuple[Evidence, list[str]]:
+    """A slot without feedback costs a fit as much time as any, and after many of them the chain has forgotten."""
+    if len(evidence.symbols) - evidence.heard <= max(_MOST_UNHEARD, evidence.heard):
+        return evidence, []
+    heard = np.flatnonzero(evidence.symbols != UNHEARD)
+    longest, gaps = max(_MOST_UNHEARD // len(heard), _LONGEST_MEMORY), np.diff(heard, prepend=heard[0])
+    if gaps.max() <= longest:
+        return evidence, []
+    places = np.cumsum(np.minimum(gaps, longest))
+    symbols = np.full(places[-1] + 1, UNHEARD, np.uint8)
+    symbols[places] = evidence.symbols[heard]
+    note = f"gaps without feedback were cut to {longest:,} slots, so the length of a longer fade cannot be told"
+    return Evidence(symbols, evidence.prior, evidence.reads_as_ack, evidence.reward), [note]
 
 
 def _traffic(fit: Fit, pauses: Pauses | None, frame: Slotframe | None) -> dict[str, Any] | None:

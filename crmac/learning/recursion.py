@@ -5,43 +5,50 @@ import numpy as np
 from crmac.model.compiled import kernel
 
 _RESCALE_BELOW = 1e-100
+_PIECE = 1 << 21  # slots
 
 
 class Recursion:
-    """Holds one sequence and its scratch arrays, which cost more to allocate than an iteration does to run."""
+    """Holds one sequence and its scratch arrays, which cost more to allocate than an iteration does to run.
+
+    A long one is taken in pieces, each from the starting chances, so that memory is bounded. That loses one transition
+    in a million.
+    """
 
     def __init__(self, symbols: np.ndarray, states: int) -> None:
-        self._symbols = np.ascontiguousarray(symbols, np.uint8)
-        self._forward = np.empty((len(symbols) + 1, states))
-        self._scales = np.empty(len(symbols))
+        whole = np.ascontiguousarray(symbols, np.uint8)
+        self._pieces = np.array_split(whole, max(-(-len(whole) // _PIECE), 1))
+        self._forward = np.empty((len(self._pieces[0]) + 1, states))
+        self._scales = np.empty(len(self._pieces[0]))
         self._size = (0,) * states  # a tuple's length is part of its type, so the kernels' loops unroll
 
     def log_likelihood(self, start: np.ndarray, transition: np.ndarray, emission: np.ndarray) -> float:
         """`emission` is indexed [symbol, state]."""
-        return self._run_forward(start, _steps(transition, emission), emission)
+        steps = _steps(transition, emission)
+        return sum(self._run_forward(piece, start, steps, emission) for piece in self._pieces)
 
     def expected_counts(
         self, start: np.ndarray, transition: np.ndarray, emission: np.ndarray
     ) -> tuple[float, np.ndarray, np.ndarray]:
         """The log-likelihood, and the expected number of transitions [from, to] and of emissions [symbol, state]."""
-        steps = _steps(transition, emission)
-        log_likelihood = self._run_forward(start, steps, emission)
-        pairs, backward = np.zeros_like(steps), np.empty((2, len(start)))
-        if len(start) == 2:
-            backward[0] = _backward_two(self._symbols, steps, self._forward, self._scales, pairs)
-        else:
-            reverse_steps = steps.transpose(0, 2, 1).copy()
-            _backward(self._symbols, reverse_steps, self._forward, self._scales, backward, pairs, self._size)
+        steps, log_likelihood = _steps(transition, emission), 0.0
+        pairs, firsts, backward = np.zeros_like(steps), np.zeros_like(emission), np.empty((2, len(start)))
+        for piece in self._pieces:
+            log_likelihood += self._run_forward(piece, start, steps, emission)
+            if len(start) == 2:
+                backward[0] = _backward_two(piece, steps, self._forward, self._scales, pairs)
+            else:
+                reverse_steps = steps.transpose(0, 2, 1).copy()
+                _backward(piece, reverse_steps, self._forward, self._scales, backward, pairs, self._size)
+            firsts[piece[0]] += self._forward[0] * backward[0]
         pairs *= steps
-        emissions = pairs.sum(axis=1)
-        emissions[self._symbols[0]] += self._forward[0] * backward[0]
-        return log_likelihood, pairs.sum(axis=0), emissions
+        return log_likelihood, pairs.sum(axis=0), pairs.sum(axis=1) + firsts
 
-    def _run_forward(self, start: np.ndarray, steps: np.ndarray, emission: np.ndarray) -> float:
-        self._forward[0] = (start * emission[self._symbols[0]]).clip(1e-30)
+    def _run_forward(self, piece: np.ndarray, start: np.ndarray, steps: np.ndarray, emission: np.ndarray) -> float:
+        self._forward[0] = (start * emission[piece[0]]).clip(1e-30)
         if len(start) == 2:
-            return _forward_two(self._symbols, steps, self._forward, self._scales)
-        return _forward(self._symbols, steps, self._forward, self._scales, self._size)
+            return _forward_two(piece, steps, self._forward, self._scales)
+        return _forward(piece, steps, self._forward, self._scales, self._size)
 
 
 def _steps(transition: np.ndarray, emission: np.ndarray) -> np.ndarray:

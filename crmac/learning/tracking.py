@@ -40,8 +40,8 @@ class Recent:
         """About the fading alone. A slot without a packet says nothing of it, where that can be told."""
         symbols = self.symbols
         if frame:
-            cells = (self.end % frame.period - len(symbols) + np.arange(len(symbols))) % frame.period
-            symbols = np.where(frame.used[cells], symbols, UNHEARD)
+            used = np.resize(np.roll(frame.used, -((self.end - len(symbols)) % frame.period)), len(symbols))
+            symbols = np.where(used, symbols, UNHEARD)
         if (idle := symbols >= IDLE_SYMBOL).any():
             symbols = np.where(idle, NACK if self.hearing.silence == "nack" else UNHEARD, symbols)
         return Evidence(symbols, self.prior, self.hearing.reads_as_ack, self.reward)

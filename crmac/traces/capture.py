@@ -31,6 +31,7 @@ class Frame(NamedTuple):
     channel: int | None = None  # with the next two, where a wrapper gives it
     asn: int | None = None
     slot_seconds: float = 0.0
+    number: int = 0  # in the file, from 1, where that is kept
 
 
 def is_capture(head: bytes) -> bool:

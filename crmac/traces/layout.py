@@ -72,7 +72,7 @@ def find_layout(sample: list[tuple[int, str]], options: ReadOptions) -> Layout:
         if not columns.keys() & {"seq", "slot"} and not options.columns.keys() & {"seq", "slot", "rtt"}:
             columns |= counter_by_looks(rows[index], rows[index + 1 :], columns)
         if not is_usable(columns):
-            columns = _guess_columns(rows[index + 1 :], columns, named=True) if len(columns) else {}
+            columns = _guess_columns(rows[index + 1 :], columns, rows[index], True) if len(columns) else {}
             columns = {role: at for role, at in columns.items() if options.columns.get(role) != "none"}
         if is_usable(columns):
             units = numbers[index + 1 : index + 2] * _is_units(rows[index + 1 :], columns)
@@ -88,7 +88,9 @@ def find_layout(sample: list[tuple[int, str]], options: ReadOptions) -> Layout:
             raise failure or error from None
     else:
         columns = {}
-    if not is_usable(columns := columns if is_usable(columns) else _guess_columns(rows[start:], columns, start > 0)):
+    if not is_usable(columns):
+        columns = _guess_columns(rows[start:], columns, _header_above(rows, start), start > 0)
+    if not is_usable(columns):
         raise _unknown(sample[start])
     if start and "seq" in columns and not options.columns and _OTHER_QUANTITY.fullmatch(tokens.clean(lines[start - 1])):
         raise _unknown(sample[start - 1])
@@ -138,8 +140,18 @@ def _may_be_header(rows: list[list[str]]) -> bool:
     return name not in below and (name.isupper() != below[0].isupper() or len(below[0]) == 1) and len(below) > 3
 
 
-def _guess_columns(rows: list[list[str]], known: dict[str, int], named: bool) -> dict[str, int]:
-    """Without names: the one column of tokens is the feedback, and a column of rising whole numbers numbers it."""
+def _header_above(rows: list[list[str]], start: int) -> list[str]:
+    """A row with a name for about every column, though none that crmac knows. A title has fewer."""
+    width = sum(bool(cell.strip()) for cell in rows[start])
+    counts = ((row, sum(bool(cell.strip()) for cell in row)) for row in rows[:start])
+    return next((row for row, names in counts if names > 1 and abs(names - width) <= (width > 2)), [])
+
+
+def _guess_columns(rows: list[list[str]], known: dict[str, int], header: list[str], named: bool) -> dict[str, int]:
+    """The one column of tokens is the feedback, and a column of rising whole numbers numbers it.
+
+    Much else is 0 or 1, or true or false. So where there is a header, such a column's name must bear the guess out.
+    """
     width = min(map(len, rows[:5]), default=0)
     cells = {i: [row[i] for row in rows if len(row) > i] for i in range(width) if i not in known.values()}
     codes = {index: [tokens.token(cell) for cell in column] for index, column in cells.items()}
@@ -147,7 +159,14 @@ def _guess_columns(rows: list[list[str]], known: dict[str, int], named: bool) ->
     spelled = [i for i in spelled if not _is_one_letter(cells[i]) or width == 1]
     worded = [i for i in spelled if any(code in (ACK, NACK, IDLE) for code in codes[i])]
     counters = [index for index, column in cells.items() if _is_counter(column) and index not in worded]
-    feedback = worded or [index for index in spelled if index not in counters]
+    binary = [index for index in spelled if index not in counters]
+    feedback = worded or [index for index in binary if index >= len(header) or tokens.may_name_feedback(header[index])]
+    if binary and not feedback:
+        name = printable(header[binary[0]].strip(' "'), 30)
+        raise InputError(
+            f"has no feedback: {name!r} has two values at most, but nothing says that they are outcomes. If they are, "
+            "name the column with --columns ack=NAME or lost=NAME; if not, bring a record of each packet's fate"
+        )
     if len(feedback) > 1:
         raise InputError("has several columns that could be the feedback; name one, as in --columns ack=2")
     if not feedback and width == 1 and not counters and not known:

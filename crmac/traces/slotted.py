@@ -1,6 +1,7 @@
 """Recordings that give each frame's slot, and so show the idle slots too."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -24,12 +25,10 @@ def slotted_trace(
     seconds: float | None = None,
 ) -> Trace:
     """One link, whose attempts `ours` marks, from its first to its last. A slot with any other frame is unheard."""
-    ordered = np.sort(air.slots)
-    check_gap(int(np.diff(ordered).max(initial=0)), "between two frames, slots")
-    check_size(int(ordered[-1] - ordered[0]) + 1)
+    check_size(int(np.ptp(air.slots)) + 1)
     first, last = int(air.slots[ours].min()), int(air.slots[ours].max())
     others = np.where(air.outcomes > IDLE, air.outcomes, UNHEARD)
-    outcomes = _by_slot(air.slots, others, first, last)
+    outcomes = _by_slot(air._replace(outcomes=others), first, last)
     outcomes[air.slots[ours] - first] = air.outcomes[ours]
     numbers, counts = np.unique(air.channels[air.channels >= 0], return_counts=True)
     details = choice.details() | (
@@ -39,6 +38,13 @@ def slotted_trace(
     return replace(
         trace, first_slot=first, slot_seconds=seconds, is_of_a_network=True, air=None if options.link else air
     )
+
+
+def check_gaps(slots: np.ndarray, place: Callable[[int], str]) -> None:
+    """`place` says in words where in the file a frame is."""
+    if len(slots) > 1:
+        at = int(np.abs(np.diff(slots)).argmax())
+        check_gap(int(np.diff(np.sort(slots)).max()), f"between {place(at)} and {place(at + 1)}, slots")
 
 
 def radio_channels(trace: Trace) -> list[int]:
@@ -56,9 +62,10 @@ def whole_air(trace: Trace, channel: int | None = None) -> Trace:
         raise InputError(f"--channel: {trace.name} has no frames on channel {channel}; {advice}")
     if trace.air is None:
         return trace
-    slots, _, outcomes = (each[trace.air.channels == channel] if channel is not None else each for each in trace.air)
-    first = int(slots.min())
-    made = Trace.of(_by_slot(slots, outcomes, first, int(slots.max())), trace.format, "")
+    chosen = slice(None) if channel is None else trace.air.channels == channel
+    air = trace.air._replace(slots=trace.air.slots[chosen], outcomes=trace.air.outcomes[chosen])
+    first = int(air.slots.min())
+    made = Trace.of(_by_slot(air, first, int(air.slots.max())), trace.format, "")
     where = "every frame" + f" on channel {channel}" * (channel is not None)
     reading = re.sub("link [^;]*", where, trace.reading, count=1)
     return replace(
@@ -66,8 +73,10 @@ def whole_air(trace: Trace, channel: int | None = None) -> Trace:
     )
 
 
-def _by_slot(slots: np.ndarray, outcomes: np.ndarray, first: int, last: int) -> np.ndarray:
-    found, inside = np.full(last - first + 1, IDLE, np.int8), (slots >= first) & (slots <= last)
+def _by_slot(air: Air, first: int, last: int) -> np.ndarray:
+    found, inside = np.full(last - first + 1, IDLE, np.int8), (air.slots >= first) & (air.slots <= last)
+    for start, end in air.unlogged:
+        found[max(start - first, 0) : max(end + 1 - first, 0)] = UNHEARD
     for outcome in _BY_RANK:
-        found[slots[inside & (outcomes == outcome)] - first] = outcome
+        found[air.slots[inside & (air.outcomes == outcome)] - first] = outcome
     return found

@@ -63,8 +63,9 @@ def _commented_header(lines: list[str], sample: list[tuple[int, str]]) -> list[t
         any(tokens.token(cell) is not None or cell[:1].isdigit() for cell in cells)
         and tokens.simple_name(below) != "ack"
     )
-    fits = len(names) == len(cells) and is_data and tokens.roles_of(names) and len(tokens.roles_of(cells)) < 2
     separator = next((each for each in SEPARATORS if each in below.strip()), " ")
+    is_header = tokens.roles_of(names) or (separator != " " and separator in header)
+    fits = len(names) == len(cells) and is_data and is_header and len(tokens.roles_of(cells)) < 2
     return [(number - 1, separator.join(names))] if fits else []
 
 

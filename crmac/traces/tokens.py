@@ -18,7 +18,7 @@ _WORDS = {
     BROADCAST: "broadcast",
     ONE: "1 1.0 1.00 1,0 +1",
     ZERO: "0 0.0 0.00 0,0",
-    TRUE: "true t yes y wahr vrai verdadero",
+    TRUE: "true true_up true_down t yes y wahr vrai verdadero",
     FALSE: "false f no falsch faux falso",
 }
 _TOKENS = {word: code for code, words in _WORDS.items() for word in words.split()} | {"": UNHEARD}
@@ -41,6 +41,16 @@ _NAMES = {
 }
 _ROLES = {name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())}
 ROLES = tuple(_NAMES)
+# How a word for an outcome begins, and words that say nothing of what a column holds.
+_OUTCOME_STEMS = re.compile(
+    "ack|nac?k|arq|harq|crc|fcs|ok|pass|succ|deliver|rec(ei)?v|rcv|rx$|arriv|got|heard|decod|good|valid|correct|clear|"
+    "repl|answer|respon|confirm|feedback|outcome|result|los[st]|drop|miss|err|fail|bad|corrupt|eras|timeout|"
+    "erfolg|empfang|verl[ou]r|verlust|fehler|ergebnis|quitt|re[cç]u|perd|recib|[eé]xito"
+)
+_VAGUE_WORDS = re.compile(
+    r"[a-z]|flags?|bits?|bool|status|state|value|val|var|col|column|data|unnamed|trace|obs|observation|symbol|sample|"
+    "packets?|pkt|frames?|primary|link|ul|dl|uplink|downlink"
+)
 _DIGIT = re.compile(r"([01])([.,]0*)?(e[-+]?0+)?")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|(DIV/0|VALUE|REF|NUM|NULL)!)")
 
@@ -69,6 +79,13 @@ def roles_of(names: list[str]) -> dict[str, int]:
     """The column that best fits each role."""
     found = sorted((_ROLES[name], index) for index, name in enumerate(map(simple_name, names)) if name in _ROLES)
     return {role: index for (role, _), index in reversed(found)}
+
+
+def may_name_feedback(name: str) -> bool:
+    """Whether the last word that says anything is one for an outcome, as in `packet_received_flag`."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|\(.*?\)|\[.*?\]", " ", name)
+    words = [word for word in re.findall(r"[^\W\d_]+", clean(spaced)) if not _VAGUE_WORDS.fullmatch(word)]
+    return not words or bool(_OUTCOME_STEMS.match(words[-1]))
 
 
 def is_comment(line: str) -> bool:

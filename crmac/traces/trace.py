@@ -43,6 +43,7 @@ class Air(NamedTuple):
     slots: np.ndarray
     channels: np.ndarray  # the radio's; -1 where it is unknown
     outcomes: np.ndarray
+    unlogged: tuple[tuple[int, int], ...] = ()  # the first and last slot of each stretch from which frames are missing
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,7 +19,7 @@ _SAMPLE = 200
 
 
 def mac_frames(source: Source) -> Iterator[tuple[bytes, Frame]]:
-    """Each 802.11 frame from its MAC header on, which is empty where its FCS is bad; and how it was captured."""
+    """Each 802.11 frame from its MAC header up to its FCS, or nothing where that is bad; and how it was captured."""
     captured = (frame for frame in unwrapped_frames(source) if frame.link_type in LINK_TYPES)
     first = list(itertools.islice(captured, _SAMPLE))
     # Some headers do not say whether there is an FCS, but a valid one does not occur by chance.
@@ -30,7 +30,7 @@ def mac_frames(source: Source) -> Iterator[tuple[bytes, Frame]]:
         mac, flags = _opened(frame, usually_fcs)
         checked = flags & _HAS_FCS and frame.whole and not zeroed
         wrong = checked and zlib.crc32(_unpadded(mac) if flags & _DATA_PAD else mac) != _GOOD_CRC
-        yield b"" if wrong or flags & _BAD_FCS else mac, frame
+        yield b"" if wrong or flags & _BAD_FCS else mac[:-4] if flags & _HAS_FCS and frame.whole else mac, frame
 
 
 def megahertz(frame: Frame) -> int:

@@ -52,3 +52,9 @@ def pcapng(frames, link_type, order="<", snap=65535):
     head += block(1, struct.pack(order + "H2xI", 1, 0)) + block(1, struct.pack(order + "H2xI", link_type, snap))
     packets = (struct.pack(order + "I8xII", 1, len(frame[:snap]), len(frame)) + frame[:snap] for frame in frames)
     return head + b"".join(block(6, packet) for packet in packets)
+
+
+def timed_pcap(frames, link_type):
+    """Of (seconds, frame)."""
+    records = (struct.pack("<4I", *divmod(round(t * 1e6), 10**6), len(data), len(data)) + data for t, data in frames)
+    return pcap([], link_type) + b"".join(records)

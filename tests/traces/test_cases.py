@@ -14,9 +14,12 @@ CASES = DATA / "cases"
 ALL = json.loads((CASES / "expected.json").read_text())
 EXPECTED = {name: case for name, case in ALL.items() if "command" not in case}
 SNIFFED = sorted(ALL.keys() - EXPECTED.keys())
-BINARY = [name for name in EXPECTED if name.endswith((".pcap", ".pcapng", ".psd", ".npy", ".mat"))]
+BINARY = [name for name in EXPECTED if name.endswith((".pcap", ".pcapng", ".psd", ".npy", ".mat", ".gz"))]
 COUNTED = {name: case["want"] for name, case in EXPECTED.items() if isinstance(case["want"], list)}
+COUNTED |= {name: EXPECTED[name]["right"] for name in ("mtr_raw.txt", "wifi_ul_ofdma_joined_late.pcap")}
 TOLD = {
+    "wifi_ul_ofdma_joined_late.pcap": "AID",
+    "ble_sleeping_peripheral.pcap": "latency of 5",
     "wifi_no_control_frames.pcap": "no control frames",
     "seq_crc_ok_with_gaps.csv": "gaps were taken for losses",
     "wpan_rssi_lqi_for_fcs.pcap": "--fcs",
@@ -26,6 +29,13 @@ TOLD = {
     "status_zero_is_success.csv": "--invert",
 }
 REFUSED = {
+    "ns3_NrDlPdcpRxStats.txt": "PDCP.*RxPacketTrace",
+    "srsran_enb_metrics.csv": "metrics.*PHY log",
+    "srsran_gnb_metrics.jsonl": "metrics.*PHY log",
+    "amarisoft_rrc_only.log": "Amarisoft.*phy.level",
+    "oai_mac_stats.log": "OpenAirInterface",
+    "nr_dci_grants.csv": "DCI",
+    "connectivity.k7.gz": "K7",
     "pandas_rtt.csv": "rtt=NAME",
     "no_feedback_at_all.csv": "no feedback",
     "user0_wirelesshart.pcap": r"^(?!.*MAC-LTE).*147",
@@ -144,3 +154,41 @@ def test_a_sensors_own_readings_are_neither_feedback_nor_a_counter(read):
     with pytest.raises(InputError, match="no feedback"):
         read("temperature\n21\n22\n23\n25\n")
     assert "steps by one" in read("id\n10\n20\n30\n40\n").warnings[-1]
+
+
+@pytest.mark.parametrize("header", ["time,rnti", "cell,nof_users", "t,hop limit", "# cell,antenna", "t,ack_policy"])
+@pytest.mark.parametrize("words", [("0", "1"), ("false", "true")])
+def test_a_column_of_two_values_is_no_feedback_if_its_name_says_otherwise(read, header, words):
+    content = header + "\n" + "".join(f"{5.5 + row},{words[row % 3 > 0]}\n" for row in range(9))
+    with pytest.raises(InputError, match="has no feedback"):
+        read(content)
+    assert marks(read(content, columns={"ack": "2"})) == "NAA" * 3
+
+
+@pytest.mark.parametrize("name", ["packetReceived", "rx_ok_flag", "value", "Empfangen"])
+def test_it_is_where_the_name_bears_that_out(read, name):
+    trace = read(f"time,{name}\n" + "".join(f"{5.5 + row},{row % 3 > 0:d}\n" for row in range(9)))
+    assert marks(trace) == "NAA" * 3 and "--invert" in trace.warnings[0]
+
+
+def test_a_users_own_table_may_have_the_columns_of_a_file_of_totals(read):
+    assert marks(read("nof_ue,ack\n1,1\n1,0\n")) == marks(read("nof_ue,x\n1,1\n1,0\n", columns={"ack": "x"})) == "AN"
+
+
+def test_mtr_gives_the_destination_and_any_hop_that_is_asked_for(read):
+    probes = "x 0 1\nh 0 a\np 0 9 1\nx 1 2\nh 1 b\nx 2 3\nh 2 b\np 2 9 3\nx 1 4\np 1 9 4\nx 1 2\np 1 9 2\nx 3 5\n"
+    assert [marks(read(probes, link=link)) for link in (None, "0", "a", "3")] == ["NAA", "A", "A", "N"]
+    with pytest.raises(InputError, match="without `x` lines"):
+        read("h 0 a\np 0 9\np 0 8\n")
+
+
+def test_a_ues_log_gives_the_downlink_by_its_own_crcs():
+    text = (CASES / "srsue_lte.log").read_text()
+    crcs = re.findall(r"PDSCH.*rnti=0x4b.*crc=\{(\w)", text)
+    assert marks(read_trace(CASES / "srsue_lte.log", direction="downlink")) == "".join("NA"[c == "O"] for c in crcs)
+
+
+def test_irtt_is_held_against_its_own_totals(read):
+    run = json.loads((CASES / "irtt.json").read_text())
+    assert not read(json.dumps(run)).warnings
+    assert "summary 43 and 25" in read(json.dumps(run | {"round_trips": run["round_trips"][:9]})).warnings[0]

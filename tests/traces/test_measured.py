@@ -5,7 +5,10 @@ import gzip
 import pytest
 
 from crmac import read_trace
+from crmac.traces.capture import frames
+from crmac.traces.source import opened
 from tests.support import crmac_json, marks
+from tests.traces.captures import timed_pcap
 
 
 @pytest.mark.parametrize(
@@ -21,6 +24,8 @@ from tests.support import crmac_json, marks
         ("rf4ce.pcap.gz", {}, (235, 235, 0)),
         ("wifi_bare.pcap", {}, (149, 144, 5)),
         ("wifi_aggregated.pcap.gz", {}, (9993, 9993, 0)),
+        ("wifi6_downlink.pcap.gz", {}, (500, 500, 0)),
+        ("ble_nrf.pcap.gz", {}, (766, 751, 15)),
         ("zigbee.pcap", {}, (5, 5, 0)),
         ("lorawan_mountain.txt.gz", {}, (36694, 19384, 17310)),
         ("lorawan_four_devices.json.gz", {}, (724, 569, 155)),
@@ -56,3 +61,18 @@ def test_replay_beside_the_baselines(traces):
 def test_a_testbeds_slot_log(traces):
     trace = read_trace(traces / "tsch_contiki.log.gz")
     assert [int((trace.outcomes == code).sum()) for code in (1, 0, 4)] == [2632, 2, 23_247]
+
+
+def test_a_sleeping_peripheral_is_told(traces):
+    trace = read_trace(traces / "ble_sleeping.pcap.gz")
+    assert [marks(trace).count(mark) for mark in "AN"] == [71, 370] and "latency of 10" in trace.warnings[0]
+
+
+def test_without_a_sniffers_header_the_crc_is_checked_all_the_same(traces, read):
+    with opened(traces / "ble_sleeping.pcap.gz") as source:
+        bare = [(frame.time, frame.data[10:]) for frame in frames(source)]
+    whole = marks(read(timed_pcap(bare, 251)))
+    at = next(at for at, (_, data) in enumerate(bare) if data[:4] != bare[0][1][:4]) + 1  # the first answer
+    bare[at] = bare[at][0], bare[at][1][:-1] + bytes([bare[at][1][-1] ^ 1])
+    assert whole == marks(read_trace(traces / "ble_sleeping.pcap.gz")) and whole[0] == "A"
+    assert marks(read(timed_pcap(bare, 251))) == "N" + whole[1:]

@@ -9,7 +9,8 @@ from crmac.traces.source import Source
 from crmac.traces.trace import ReadOptions, Trace
 
 # Formats are asked in this order: by a magic number, by telltale words, by their syntax, and last any text.
-BY_MAGIC, BY_ELIMINATION, BY_WORDS, BY_SYNTAX, LAST = range(5)
+# Between those come the files that are no trace.
+BY_MAGIC, BY_ELIMINATION, BY_WORDS, BY_SIGNATURE, BY_SYNTAX, LAST = range(6)
 
 
 class Format(Protocol):

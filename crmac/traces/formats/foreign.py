@@ -32,7 +32,6 @@ _BINARY = {
     b"\xff\xd8\xff": "a picture; give the data behind it",
 }
 _TEXT = {
-    r"\[ *id\] +interval|\"test_start\"": "iperf output, which has totals and no packets; bring a capture, or ping",
     r"^\W*no\.\W+time\W+source\W+destination\W+protocol": "Wireshark's packet list; bring the capture itself",
     r"^\s*<(!doctype html|html|\?xml)": "a web page or XML; bring a log or a table with a row for each packet",
     r"^version https://git-lfs": "a Git LFS pointer; fetch the file with git lfs pull",
@@ -67,7 +66,7 @@ def _what(source: Source) -> str | None:
                 f"a capture of link type {min(private)}, which is for private use, so its header is the sniffer's own; "
                 "have the sniffer write 802.11 or 802.15.4 (link type 195, 230 or 283)"
             )
-        return f"a capture of link type {min(kinds)}, neither 802.11 nor 802.15.4; capture in monitor mode"
+        return f"a capture of link type {min(kinds)}, not 802.11, 802.15.4 or Bluetooth LE; capture in monitor mode"
     lines = [line[:1000].lower() for line in source.head_lines()[:20]]
     if named := next((what for magic, what in _BINARY.items() if source.head.startswith(magic)), None):
         return named

@@ -23,6 +23,7 @@ _NOT_GUESSED = re.compile(
     r"(f_?ctrl|f_?hdr|flags|header)\.ack$|(^|\.)(decoded_payload|payload_fields|object|settings)\."
 )
 _BETWEEN = re.compile(r"[\s,\x1a\ufeff]*")
+_NO_RECORDS = "is JSON that holds no list of records; give an object for each packet"
 
 Record = dict[str, Any]
 
@@ -84,7 +85,7 @@ def _lines(source: Source) -> Iterator[tuple[int, Record]]:
         source.warnings.append(f"line {broken}, the last, is cut short and was left out")
 
 
-def _document(source: Source) -> Iterator[Record]:
+def json_values(source: Source) -> list[Any]:
     """One value, or several in a row as `jq` writes them."""
     text, decoder = source.text(MAX_DOCUMENT_BYTES, "a JSON document"), json.JSONDecoder()
     start, values = re.search(r"^[ \t]*[\[{]", text, re.M), []
@@ -94,11 +95,19 @@ def _document(source: Source) -> Iterator[Record]:
             value, at = decoder.raw_decode(text, at)
             values.append(value)
             at = between.end() if (between := _BETWEEN.match(text, at)) else at
-        yield from map(_flat, itertools.chain.from_iterable(map(_records, values)))
     except json.JSONDecodeError as error:
         raise InputError(f"line {error.lineno}: is not JSON ({error.msg}); mend it") from None
+    except (ValueError, RecursionError):
+        raise InputError(_NO_RECORDS) from None
+    return values
+
+
+def _document(source: Source) -> Iterator[Record]:
+    values = json_values(source)
+    try:
+        yield from map(_flat, itertools.chain.from_iterable(map(_records, values)))
     except (ValueError, RecursionError, AttributeError, TypeError):
-        raise InputError("is JSON that holds no list of records; give an object for each packet") from None
+        raise InputError(_NO_RECORDS) from None
 
 
 def _records(value: Any) -> list[Record]:

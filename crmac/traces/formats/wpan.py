@@ -18,9 +18,10 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source, options: ReadOptions) -> Trace:
-    if not (frames := [frame for frame in unwrapped_frames(source) if frame.link_type in WPAN_TYPES]):
+    numbered = enumerate(unwrapped_frames(source), 1)
+    if not (frames := [frame._replace(number=number) for number, frame in numbered if frame.link_type in WPAN_TYPES]):
         raise InputError(
-            f"is a capture of link type {min(link_types(source))}, with neither 802.11 nor 802.15.4 in it; "
+            f"is a capture of link type {min(link_types(source))}, with no 802.11, 802.15.4 or Bluetooth LE in it; "
             "capture in monitor mode, or with an 802.15.4 sniffer"
         )
     return read_frames(frames, options, "802.15.4 capture")

@@ -9,7 +9,7 @@ from crmac.model.errors import InputError
 from crmac.model.hearing import ACK, NACK
 from crmac.traces.capture import Frame
 from crmac.traces.links import choose_link
-from crmac.traces.slotted import slotted_trace
+from crmac.traces.slotted import check_gaps, slotted_trace
 from crmac.traces.trace import Air, ReadOptions, Trace
 from crmac.traces.wpan import mac
 from crmac.traces.wpan.endings import good_frames
@@ -37,9 +37,14 @@ def read_frames(frames: list[Frame], options: ReadOptions, kind: str) -> Trace:
         warnings += _missed_acks(attempts)
     if not times:
         return Trace.of([each.outcome for each in attempts], "802.15.4", reading, warnings, **choice.details())
+    check_gaps(times.slots, lambda at: _place(sent[at].frame, frames[0].time))
     channels = np.array([-1 if each.frame.channel is None else each.frame.channel for each in sent])
     air = Air(times.slots, channels, np.array([each.outcome for each in sent], np.int8))
     return slotted_trace(air, ours, options, "802.15.4", f"{reading}; {times.words}", warnings, choice, times.seconds)
+
+
+def _place(frame: Frame, start: float) -> str:
+    return (f"frame {frame.number}" if frame.number else "the frame") + f" (at {frame.time - start:.3f} s)"
 
 
 def _missed_acks(attempts: list[Sent]) -> list[str]:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from crmac.traces.trace import MAX_GAP
 from crmac.traces.wpan.pairing import Sent
 
 # Slot lengths, each with the time from a frame's end to its ACK: the standard's, Contiki-NG's on Sky and Z1, OpenWSN's.
@@ -16,6 +17,7 @@ _FITS, _FITS_UNAIDED = (
     0.95,
 )  # their mean cosine: with signs of TSCH, so that foreign frames may be half; and without
 _ON_GRID = 0.2  # of a slot
+_OVERLAP = 100  # slots by which frames may be out of order
 
 
 class SlotTimes(NamedTuple):
@@ -28,11 +30,11 @@ def slot_times(sent: list[Sent], warnings: list[str]) -> SlotTimes | None:
     """None for a network that keeps no slots."""
     times = np.array([each.frame.time for each in sent]) - sent[0].frame.time
     stated = next((each.frame.slot_seconds for each in sent if each.frame.slot_seconds), None)
-    numbered = [(at, each.frame.asn) for at, each in enumerate(sent) if each.frame.asn is not None]
+    numbered = _believable([each.frame.asn for each in sent], sent, warnings)
     if len(numbered) == len(sent) and len({asn for _, asn in numbered}) > 1:
-        slots = joined(np.array([min(asn, 2**40) for _, asn in numbered]), warnings)
+        slots = joined(np.array([asn for _, asn in numbered]), warnings)
         return SlotTimes(slots, stated or _length_between(times, slots), "slots by the ASN field")
-    beacons = [(at, each.header.asn) for at, each in enumerate(sent) if each.header.asn is not None]
+    beacons = _believable([each.header.asn for each in sent], sent, warnings)
     places, asns = np.array(numbered if len({asn for _, asn in numbered}) > 1 else beacons, np.int64).reshape(-1, 2).T
     known = stated or _length_between(times[places], asns)
     is_tsch = bool(beacons) or sum(each.header.modern for each in sent) > len(sent) / 2
@@ -53,12 +55,37 @@ def slot_times(sent: list[Sent], warnings: list[str]) -> SlotTimes | None:
     return SlotTimes(slots, seconds, f"slots of {1e3 * seconds:.4g} ms, numbered by the beacons")
 
 
+def _believable(asns: list[int | None], sent: list[Sent], warnings: list[str]) -> list[tuple[int, int]]:
+    """Each ASN with its frame's place. A frame whose ASN strays gets its slot from its time stamp."""
+    numbered = [(at, min(asn, 2**40)) for at, asn in enumerate(asns) if asn is not None]
+    wrong = strays(np.array([asn for _, asn in numbered], np.int64))
+    if wrong.any():
+        first = sent[numbered[int(wrong.argmax())][0]].frame.number
+        warnings.append(
+            f"{wrong.sum()} ASN(s) fit none around them, and were passed over; the first is in frame {first}"
+        )
+    return [pair for pair, is_wrong in zip(numbered, wrong, strict=True) if not is_wrong]
+
+
+def strays(slots: np.ndarray) -> np.ndarray:
+    """Where one number lies far outside the two around it, which are in order; or at an end, far from all."""
+    wrong = np.zeros(len(slots), bool)
+    if len(slots) > 3:
+        before, own, after = slots[:-2], slots[1:-1], slots[2:]
+        wrong[1:-1] = (before <= after) & ((own < before - _OVERLAP) | (own > after + _OVERLAP))
+        steps = np.diff(slots)
+        is_far = (steps < -_OVERLAP) | (steps > MAX_GAP)
+        wrong[0], wrong[-1] = is_far[0] and not is_far[1], is_far[-1] and not is_far[-2]
+        wrong[1], wrong[-2] = wrong[1] and not wrong[0], wrong[-2] and not wrong[-1]
+    return wrong
+
+
 def joined(slots: np.ndarray, warnings: list[str], senders: list[str] | None = None) -> np.ndarray:
     """A network that starts over counts from 0 again. The parts of one log may overlap, but no one sender's do."""
     latest: dict[str, int] = {}
     shifted, shift, highest, restarts = slots.copy(), 0, 0, 0
     for at, (slot, sender) in enumerate(zip(slots.tolist(), senders or [""] * len(slots), strict=True)):
-        if slot + shift < latest.get(sender, 0) - _FARTHEST // 50:
+        if slot + shift < latest.get(sender, 0) - _OVERLAP:
             shift, restarts = highest + 1 - slot, restarts + 1
         shifted[at] = latest[sender] = slot + shift
         highest = max(highest, slot + shift)
