@@ -22,9 +22,11 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
     receiver = PrimaryReceiver(options.rate, slot_seconds, frequency - centre, options.transmit)
     top.connect(devices.uhd_source(options, centre), receiver)
     if options.transmit:
-        connect_bursts(top, receiver, devices.uhd_sink(options, frequency))
+        connect_bursts(top, receiver, sink := devices.uhd_sink(options, frequency))
+        top.msg_connect(sink, "async_msgs", receiver, "async_msgs")
     command_line.run(top, options.seconds)
-    return {key: receiver.counts[key] for key in ("acks", "nacks", "sent")}
+    counts = receiver.counts
+    return {key: counts[key] for key in ("acks", "nacks", "late")} | {"sent": counts["sent"] - counts["late"]}
 
 
 if __name__ == "__main__":

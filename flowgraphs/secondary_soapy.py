@@ -1,5 +1,5 @@
 #!/usr/bin/python3
-"""The secondary on a SoapySDR device, timed by the computer. Without --transmit it only listens, and can --record."""
+"""The secondary on a SoapySDR device. Without --transmit it only listens, and can --record a trace."""
 
 from functools import partial
 
@@ -7,5 +7,6 @@ from arq_blocks import command_line
 from arq_blocks.devices.on_hardware import run_secondary, secondary_parser
 
 if __name__ == "__main__":
-    job = partial(run_secondary, timed=False)
-    command_line.main(secondary_parser(__doc__, "driver=lime", margin_ms=2), job)
+    parser = secondary_parser(__doc__, "driver=lime", margin_ms=2)
+    parser.add_argument("--untimed", action="store_true", help="go by the computer's clock, even if the device has one")
+    command_line.main(parser, partial(run_secondary, timed=False))

@@ -11,6 +11,7 @@ parameters:
 - {id: antenna, label: Antenna, dtype: string, default: ''}
 - {id: ppm, label: Crystal Error (ppm), dtype: real, default: '0'}
 - {id: armed, label: Armed, dtype: bool, default: 'False'}
+- {id: timed, label: Time Stamps (Soapy), dtype: bool, default: 'False'}
 
 inputs:
 - {domain: message, id: bursts, optional: true}
@@ -31,10 +32,12 @@ templates:
         antenna=${antenna},
         ppm=${ppm},
         armed=${armed},
+        timed=${timed},
     )
 
 documentation: |-
   A UHD or SoapySDR transmitter for bursts. Unless it is armed and has a frequency, no device is opened.
   A half-duplex device is refused.
+  With Time Stamps, a LimeSDR or bladeRF is timed by its own clock. Set it alike on the source and the sink.
 
 file_format: 1

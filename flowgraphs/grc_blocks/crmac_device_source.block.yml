@@ -10,6 +10,7 @@ parameters:
 - {id: gain, label: Gain (dB), dtype: real, default: '0'}
 - {id: antenna, label: Antenna, dtype: string, default: ''}
 - {id: ppm, label: Crystal Error (ppm), dtype: real, default: '0'}
+- {id: timed, label: Time Stamps (Soapy), dtype: bool, default: 'False'}
 
 outputs:
 - {domain: stream, dtype: complex}
@@ -25,9 +26,11 @@ templates:
         gain=${gain},
         antenna=${antenna},
         ppm=${ppm},
+        timed=${timed},
     )
 
 documentation: |-
   A UHD or SoapySDR receiver. A Soapy device that refuses the rate runs at a multiple of it, which is filtered down.
+  With Time Stamps, a LimeSDR or bladeRF is timed by its own clock. Set it alike on the source and the sink.
 
 file_format: 1

@@ -15,6 +15,7 @@ parameters:
 
 inputs:
 - {domain: stream, dtype: complex}
+- {domain: message, id: async_msgs, optional: true}
 
 outputs:
 - {domain: message, id: bursts, optional: true}
@@ -32,6 +33,6 @@ templates:
 
 documentation: |-
   Locks to the Primary Transmitter's packets. If armed, it answers every slot with a timed ACK or NACK: connect
-  `bursts` through PDU to Tagged Stream to a UHD sink.
+  `bursts` through PDU to Tagged Stream to a UHD sink, and the sink's `async_msgs` back to count late answers.
 
 file_format: 1

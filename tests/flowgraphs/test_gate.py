@@ -121,3 +121,31 @@ def test_after_samples_are_lost_without_a_tag_it_opens_again_within_a_few_slots(
     script = [step for slot in range(1, 12) for step in (heard(slot, period=0.1), grant(slot + 2), ["sleep", 0.1])]
     seen = gate(LOCK, *queued(*[10] * 12), heard(0, period=0.1), ["sleep", 0.6], *script, timed=False, realtime=True)
     assert seen["counts"]["samples_lost"] >= 1 and 4 <= seen["counts"]["late"] <= 7 and len(seen["bursts"]) >= 3
+
+
+def test_many_reports_of_one_late_burst_take_back_that_one(gate):
+    grants = [step for slot in range(3) for step in (heard(slot), grant(slot + 1))]
+    reports = [["async_msgs", 100.0302 + 0.0001 * packet] for packet in range(3)]
+    seen = gate(LOCK, *queued(10, 10, 10), *grants, *reports, heard(3), heard(4), heard(5))
+    assert [each["tx"] for each in seen["feedback"]] == [False, True, True, False, False, False]
+    assert seen["counts"]["unsent"] == 1 and not any("unsent" in each for each in seen["feedback"])
+
+
+def test_a_late_burst_whose_rest_may_have_caused_a_nack_stays_on_the_books(gate):
+    nack = ["slots", heard(1)[1] | {"ack": False}]
+    seen = gate(LOCK, *queued(1000), heard(0), grant(1), ["async_msgs", 100.0102], nack)
+    assert seen["feedback"][-1]["tx"] and seen["counts"]["late_at_device"] == 1
+
+
+def test_a_burst_is_brought_to_the_devices_rate_before_it_leaves_the_gate(gate):
+    seen = gate(
+        ["ready", {"up": 4, "down": 1, "timed": True, "rest_airs": True}], LOCK, *queued(10), heard(0), grant(1)
+    )
+    assert lengths(seen) == [40] and seen["bursts"][0]["pair"][0]["at_device_rate"]
+
+
+def test_a_burst_is_scaled_to_its_power_and_a_bad_power_means_silence(gate):
+    powers = [-20, 0.1, "low", float("nan"), True, None, -6.0, 0]
+    grants = [["decisions", grant(slot + 1)[1] | {"power_db": power}] for slot, power in enumerate(powers)]
+    seen = gate(LOCK, *queued(*[10] * 8), heard(0), *grants)
+    assert seen["amplitudes"] == pytest.approx([0.1, 0.5012, 1], abs=1e-4) and seen["counts"]["rejected"] == 5

@@ -118,6 +118,43 @@ def test_a_device_that_refuses_or_rounds_the_rate_works_all_the_same(secondary, 
     assert seen["sink"]["commands"] == [{"freq": pytest.approx(915e6 - 62_500 - 18_298.4, abs=1)}]
 
 
+@pytest.mark.parametrize(("driver", "grc"), [("lime", False), ("bladerf", False), ("lime", True)])
+def test_a_timed_soapy_burst_starts_in_its_place_or_is_taken_back(secondary, monkeypatch, driver, grc):
+    monkeypatch.setenv("TIMED_SOAPY", "1")
+    flags = ["--driver", driver] if grc else ["--args", f"driver={driver}", "--json"]
+    seen, trace = secondary("soapy", grc, True, *flags, datagrams=[bytes(100)] * 20)
+    bursts = seen["soapy"]["bursts"]
+    slots = np.array([burst["slot"] for burst in bursts if burst["aired"]])
+    assert "sink" not in seen and all(burst["ended"] for burst in bursts) and 12 <= len(slots) <= 16
+    assert np.abs(slots - slots.round()).max() * SLOT < 10e-6
+    # A burst stays on the books if it may have aired in part, and its slot's ACK was among the lost samples.
+    assert len(slots) - 1 <= trace.sent.sum() <= len(slots) + 1
+    assert grc or (seen["summary"]["timed"] and seen["summary"]["sent"] == trace.sent.sum())
+    settings = seen["soapy"]["settings"]
+    assert settings["Stream1"] == ({"latency": "0"} if driver == "lime" else {"buflen": "1024"})
+    assert settings["GainMode1"] == (driver == "lime")
+
+
+def test_a_limesdr_uses_its_high_band_ports_at_2_4_ghz(launch, result_of, monkeypatch):
+    monkeypatch.setenv("TIMED_SOAPY", "1")
+    flags = "--args", "driver=lime", "--freq", 2.45e9, "--transmit", "--seconds", 0.3, "--udp-in", *free_ports(1)
+    ends = "--feedback", "ipc://@crmac-ports-feedback", "--decisions", "ipc://@crmac-ports-decisions"
+    seen = result_of(launch("without_devices.py", FLOWGRAPHS / "secondary_soapy.py", *flags, *ends))
+    assert [seen["soapy"]["settings"][f"Antenna{side}"] for side in (1, 0)] == ["LNAH", "BAND2"]
+
+
+@pytest.mark.parametrize("channel", [11, 15, 20, 25, 26])
+def test_the_carrier_leaks_inside_the_band_and_between_two_channels(launch, result_of, channel):
+    frequency = 2405e6 + 5e6 * (channel - 11)
+    flags = "--waveform", "wpan", "--freq", frequency, "--transmit", "--seconds", 0.1, "--udp-in", *free_ports(1)
+    ends = "--feedback", f"ipc://@crmac-leak-{channel}", "--decisions", "ipc://@crmac-leak-decisions"
+    seen = result_of(launch("without_devices.py", FLOWGRAPHS / "secondary_uhd.py", *flags, *ends))
+    leak = sum([call[1] for call in seen["sink"]["calls"] if call[0] == "set_center_freq"][-1])
+    assert 2405e6 < leak < 2480e6 and leak % 5e6 == 2.5e6
+    assert ["stream", "underflow_policy=next_burst"] in seen["sink"]["calls"]
+    assert ["stream", "spp=1996"] in seen["source"]["calls"]
+
+
 @pytest.mark.parametrize("grc", [False, True])
 def test_the_802_15_4_waveform_on_a_device(secondary, grc):
     seen, trace = secondary("uhd", grc, True, "--waveform", "wpan")
@@ -157,6 +194,9 @@ def test_the_primary_pair(launch, result_of, compiled, role, grc):
         (["secondary_uhd.py", "--freq", 1e9, "--feedback", "tcp://*:5555"], "not on loopback"),
         (["secondary_soapy.py", "--freq", 1e9, "--args", "driver=hackrf", "--transmit"], "half duplex"),
         (["secondary_soapy_grc.py", "--freq", 1e9, "--args", "serial=1", "--transmit", 1], "half duplex"),
+        (["secondary_soapy.py", "--freq", 1e9, "--args", "blade", "--transmit", "--tx-gain", -30], "-23.75 to 66 dB"),
+        (["secondary_uhd.py", "--freq", 1e9, "--rx-gain", 90], "--rx-gain 90 is out of"),
+        (["secondary_soapy.py", "--freq", 1e9, "--args", "stuck"], "set a gain of 56 dB, not 20"),
         (["secondary_uhd.py", "--freq", 1e9, 1.1e9, "--waveform", "wpan"], "one channel"),
         (["primary_pair.py", "transmitter", "--freq", 1e9], "not armed"),
         (["secondary_uhd_grc.py", "--transmit", 1], "without a frequency"),
@@ -167,6 +207,8 @@ def test_refusals(launch, compiled, command, complaint):
     script, *flags = command
     if "_grc" in script and "secondary" in script:
         flags += ["--feedback", "inproc://feedback", "--decisions", "inproc://decisions", "--udp-port", *free_ports(1)]
+    elif "--tx-gain" in flags:
+        flags += ["--feedback", "ipc://@crmac-gain-feedback", "--decisions", "ipc://@crmac-gain-decisions"]
     process = launch("without_devices.py", (compiled if "_grc" in script else FLOWGRAPHS) / script, *flags)
     assert complaint in process.communicate(timeout=60)[1] and process.returncode
 

@@ -98,3 +98,17 @@ def test_the_wide_demodulator_stands_ordinary_crystals(hertz):
     )
     wide = modem.WideDemodulator(modem.FEEDBACK, 0.25)
     assert sum(len(wide.feed(part)) for part in np.array_split(samples, 23)) == 10
+
+
+@pytest.mark.parametrize(("given", "ticks"), [(0.015, 492), (655 / 32_768, 656)])
+def test_sparse_traffic_is_tracked_at_the_slot_length_that_beacons_show(given, ticks):
+    rng, tracker, tracked = np.random.default_rng(ticks), SlotTracker(given), 0
+    slots = np.cumsum(rng.integers(500, 1500, 60)).tolist()
+    for number, slot in enumerate(slots):
+        time = slot * ticks / 32_768 + rng.normal(0, 3e-5)
+        list(tracker.finished(time - 0.005))
+        if number % 2 == 0:
+            tracker.hear_number(time, slot)
+        tracker.hear(time, 0, True)
+        tracked += sum(bool(heard[0]) for _, heard in tracker.finished(time + 0.005))
+    assert tracked >= len(slots) - 6

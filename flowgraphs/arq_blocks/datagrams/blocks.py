@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
-from ..messages import Ports, bytes_pdu, pdu_bytes, samples_vector
-from ..timing.gate import TransmitGate
+from ..messages import Ports, bytes_pdu, pdu_bytes
+from ..timing.gate import Grant, TransmitGate
 from ..waveform import modem
 from ..waveforms import BENCH, is_wpan
 from ..wiring import LONGEST_BURST
@@ -36,6 +36,7 @@ class DatagramGate(TransmitGate):
         super().__init__(samp_rate, frequencies, longest=LONGEST_BURST, **gate)
         self._wpan, self.outbox, self._slots_time = is_wpan(waveform), Outbox(queue_bytes, queue_seconds), 0.0
         self._prepared: tuple[Any, Any] = None, None
+        self._payload: bytes | None = None  # of the next burst, unless that is one from `pdus`
         self.room = 0  # bytes in a burst
         self.sink_is_ready: Callable[[], bool] = lambda: True  # datagrams stay queued while it is not
 
@@ -60,17 +61,15 @@ class DatagramGate(TransmitGate):
         counts = {key: self.outbox.counts[key] for key in ("dropped", "offered", "sent")}
         return {"queued": self.outbox.queued + len(self._queue), **counts}
 
-    def _on_slot(self, message: Any) -> None:
-        super()._on_slot(message)
-        with self._mutex:
-            if self._newest and self._armed:
-                self._prepare(self._newest.period)  # while the daemon decides
+    def _next_burst(self, grant: Grant) -> np.ndarray | None:
+        self._payload = self._prepare(grant.period) if self.sink_is_ready() else None
+        return super()._next_burst(grant) if self._payload is None else self._prepared[1]
 
-    def _take_burst(self, period: float) -> Any:
-        if not self.sink_is_ready() or (payload := self._prepare(period)) is None:
-            return super()._take_burst(period)
-        self.outbox.advance(payload, self._clock())
-        return self._prepared[1]
+    def _burst_left(self, grant: Grant) -> None:
+        if self._payload is None:
+            super()._burst_left(grant)
+        else:
+            self.outbox.advance(self._payload, self._clock())
 
     def _prepare(self, period: float) -> bytes | None:
         self.room = on_air.room(self._wpan, self._rate, min(int(self._max_burst * period * self._rate), self._longest))
@@ -79,7 +78,7 @@ class DatagramGate(TransmitGate):
             return None
         payload, sequence = self.outbox.peek(self.room), self.counts["sent"]
         if payload is not None and (key := (payload, type(payload), sequence)) != self._prepared[0]:
-            self._prepared = key, samples_vector(on_air.modulate(self._wpan, self._rate, payload, sequence))
+            self._prepared = key, on_air.modulate(self._wpan, self._rate, payload, sequence)
         return payload
 
 

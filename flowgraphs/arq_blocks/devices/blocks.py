@@ -2,16 +2,20 @@
 
 import argparse
 import math
+import sys
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
-import numpy as np
 import pmt
 from gnuradio import blocks, filter, gr
 
-from ..messages import Ports, samples_vector
+from ..messages import Ports, samples_of, samples_vector
+from ..timing.sent_bursts import device_report
+from ..timing.shaping import interpolated
 from ..wiring import burst_stream
 from . import drivers
+from .timed_soapy import TimedSink, TimedSource, Untimed
 
 _NONE, _SAMPLES = gr.io_signature(0, 0, 0), gr.io_signature(1, 1, gr.sizeof_gr_complex)
 
@@ -26,18 +30,20 @@ def _taps(factor: int) -> list[float]:
     return filter.firdes.low_pass(1, factor, 0.5, 0.12)
 
 
-def _interpolated(burst: np.ndarray, factor: int | Fraction) -> np.ndarray:
-    """Through the spectrum, which is exact for a burst that begins and ends in silence."""
-    size = -(-len(burst) // factor.denominator) * factor.denominator
-    spectrum, wider = np.fft.fft(burst, size), int(size * factor)
-    padded = np.concatenate([spectrum[: size // 2], np.zeros(wider - size), spectrum[size // 2 :]])
-    return np.fft.ifft(padded) * float(factor)
+def _timed_side(side: str, options: argparse.Namespace, frequency: float) -> drivers.Opened | None:
+    try:
+        opened, how = drivers.open_timed(side, options, frequency), "timed by the device's clock"
+    except Untimed as reason:
+        opened, how = None, f"untimed, through gr-soapy: {reason}"
+    print(f"note: the {'receiver' if side == 'rx' else 'transmitter'} is {how}", file=sys.stderr)
+    return opened
 
 
 class DeviceSource(gr.hier_block2):
     """Samples from a "uhd" or "soapy" device. One that refuses the rate runs at a higher one, which is filtered down.
 
-    `rate` is what comes out, which may differ from what was asked for in its last digits.
+    `rate` is what comes out, which may differ from what was asked for in its last digits. With `timed`, a
+    Soapy device gives time stamps if it can; the attribute `timed` says whether it does.
     """
 
     def __init__(
@@ -49,12 +55,16 @@ class DeviceSource(gr.hier_block2):
         gain: float,
         antenna: str = "",
         ppm: float = 0.0,
+        timed: bool = False,
     ) -> None:
         gr.hier_block2.__init__(self, "Device Source", _NONE, _SAMPLES)
-        self.device, factor, self.rate = drivers.open_source(
-            driver, _options(args, samp_rate, gain, antenna, ppm), frequency
-        )
-        up, down = factor.denominator, factor.numerator
+        options = _options(args, samp_rate, gain, antenna, ppm)
+        stamped = _timed_side("rx", options, frequency) if timed and driver != "uhd" else None
+        self.device, factor, self.rate = stamped or drivers.open_source(driver, options, frequency)
+        self.timed, up, down = bool(stamped) or driver == "uhd", factor.denominator, factor.numerator
+        if stamped:
+            delay = (len(_taps(down)) - 1) / 2 * (down > 1)
+            self.device = TimedSource(self.device, self.rate * down, delay / (self.rate * down))
         if up > 1:
             self.connect(self.device, filter.rational_resampler_ccf(up, down, [up * tap for tap in _taps(down)]), self)
         else:
@@ -62,7 +72,7 @@ class DeviceSource(gr.hier_block2):
 
 
 class DeviceSink(gr.hier_block2):
-    """Takes the gate's `bursts` and `tune`, and gives it `async_msgs`."""
+    """Takes the gate's `bursts` and `tune`, and gives it `async_msgs`. `timed` is as a Device Source's."""
 
     def __init__(
         self,
@@ -74,28 +84,33 @@ class DeviceSink(gr.hier_block2):
         antenna: str = "",
         ppm: float = 0.0,
         armed: bool = False,
+        timed: bool = False,
     ) -> None:
         gr.hier_block2.__init__(self, "Device Sink", _NONE, _NONE)
         self.message_port_register_hier_in("bursts")
         self.message_port_register_hier_in("tune")
         self.message_port_register_hier_out("async_msgs")
-        device: Any = None
-        factor: int | Fraction = 1
-        if armed and frequency > 0:
-            device, factor, _ = drivers.open_sink(driver, _options(args, samp_rate, gain, antenna, ppm), frequency)
-        self.device, self._adapter = (
-            device,
-            _Adapter(factor, ppm, drivers.lo_offset(samp_rate) if driver == "uhd" else 0),
-        )
+        options, live, uhd = _options(args, samp_rate, gain, antenna, ppm), armed and frequency > 0, driver == "uhd"
+        stamped = _timed_side("tx", options, frequency) if live and timed and not uhd else None
+        device, factor, _ = (stamped or drivers.open_sink(driver, options, frequency)) if live else (None, 1, 0)
+        self.device, self.timed = TimedSink(device) if stamped else device, bool(stamped) or uhd
+        self._adapter = _Adapter(factor, ppm, samp_rate if uhd else 0)
         for port in ("bursts", "tune"):
             self.msg_connect(self, port, self._adapter, port)
-        self.msg_connect(device if device and driver == "uhd" else self._adapter, "async_msgs", self, "async_msgs")
-        if device:
+        self.msg_connect(self._adapter, "async_msgs", self, "async_msgs")
+        if not live:
+            return
+        self._adapter.traits = {"timed": self.timed, "rest_airs": not (uhd and drivers.drops_late_bursts(device))}
+        if self.timed:
+            self.msg_connect(self.device, "async_msgs", self._adapter, "reports")
+        else:
+            self.msg_connect(self._adapter, "cmd", device, "cmd")
+        if stamped:
+            self.msg_connect(self._adapter, "adapted", self.device, "bursts")
+        else:
             stream = burst_stream(math.ceil(factor))
             self.msg_connect(self._adapter, "adapted", stream, "pdus")
             self.connect(stream, device)
-            if driver != "uhd":
-                self.msg_connect(self._adapter, "cmd", device, "cmd")
 
 
 class DeviceStreamSink(gr.hier_block2):
@@ -114,19 +129,32 @@ class DeviceStreamSink(gr.hier_block2):
 
 
 class _Adapter(Ports, gr.basic_block):
-    """Brings bursts to the device's rate, and frequencies to its crystal."""
+    """Brings bursts to the device's rate, and frequencies to its crystal. At the start it tells the gate its `traits`.
 
-    def __init__(self, factor: int | Fraction, ppm: float, lo_offset: float) -> None:
+    With an `offset_rate`, the carrier is kept outside a band that wide.
+    """
+
+    def __init__(self, factor: int | Fraction, ppm: float, offset_rate: float) -> None:
         gr.basic_block.__init__(self, "Device Adapter", None, None)
-        self._factor, self._ppm, self._lo_offset = factor, ppm, lo_offset
-        self.open_ports({"bursts": self._on_burst, "tune": self._on_tune}, "adapted", "cmd", "async_msgs")
+        self._factor, self._ppm, self._offset_rate = factor, ppm, offset_rate
+        self.traits: dict[str, bool] = {}
+        inputs = {"bursts": self._on_burst, "tune": self._on_tune, "reports": partial(self.publish, "async_msgs")}
+        self.open_ports(inputs, "adapted", "cmd", "async_msgs")
+
+    def start(self) -> bool:
+        if self.traits:
+            rate = {"up": self._factor.numerator, "down": self._factor.denominator}
+            self.publish("async_msgs", device_report("ready", **rate, **self.traits))
+        return True
 
     def _on_burst(self, message: Any) -> None:
-        tags, samples, key = pmt.car(message), pmt.cdr(message), pmt.intern("tx_command")
-        if pmt.dict_has_key(tags, key):
+        tags, samples = pmt.car(message), pmt.cdr(message)
+        if pmt.dict_has_key(tags, key := pmt.intern("tx_command")):
             tags = pmt.dict_add(tags, key, self._corrected(pmt.dict_ref(tags, key, pmt.PMT_NIL)))
-        if self._factor > 1:
-            samples = samples_vector(_interpolated(np.array(pmt.c32vector_elements(samples)), self._factor))
+        if pmt.dict_has_key(tags, key := pmt.intern("at_device_rate")):
+            tags = pmt.dict_delete(tags, key)
+        elif self._factor > 1:
+            samples = samples_vector(interpolated(samples_of(samples), self._factor))
         self.publish("adapted", pmt.cons(tags, samples))
 
     def _on_tune(self, message: Any) -> None:
@@ -134,6 +162,7 @@ class _Adapter(Ports, gr.basic_block):
 
     def _corrected(self, command: Any) -> Any:
         frequency = pmt.to_double(pmt.dict_ref(command, key := pmt.intern("freq"), pmt.PMT_NIL))
-        if self._lo_offset:  # or the command would bring the carrier back into the channel
-            command = pmt.dict_add(command, pmt.intern("lo_offset"), pmt.from_double(self._lo_offset))
+        if self._offset_rate:  # or the command would bring the carrier back into the channel
+            offset = drivers.lo_offset(self._offset_rate, frequency)
+            command = pmt.dict_add(command, pmt.intern("lo_offset"), pmt.from_double(offset))
         return pmt.dict_add(command, key, pmt.from_double(drivers.corrected(frequency, self._ppm)))

@@ -36,7 +36,7 @@ def secondary_parser(description: str | None, example: str, margin_ms: float) ->
         "--margin-ms",
         type=float,
         default=margin_ms,
-        help="ms that a burst needs to reach the antenna; on Soapy, add the receiver's delay (%(default)g)",
+        help="ms that a burst needs to reach the antenna; if untimed, add the receiver's delay (%(default)g)",
     )
     udp.add_flags(parser, 52001)
     return parser
@@ -58,23 +58,23 @@ def run_secondary(
     if open_source:
         source = open_source(options, centre)
     else:
-        source = DeviceSource(driver, options.args, rate, centre, options.rx_gain, options.rx_antenna, options.ppm)
-        rate = source.rate
+        listening = options.rx_gain, options.rx_antenna, options.ppm
+        source = DeviceSource(driver, options.args, rate, centre, *listening, not getattr(options, "untimed", True))
+        rate, timed = source.rate, source.timed
     limits = {"margin": options.margin_ms / 1e3, "max_duty": options.max_duty, **udp.queue_settings(options)}
     gate = DatagramGate(
         rate, frequencies, options.waveform, armed=options.transmit, timed=timed, centre=middle, **limits
     )
     ends, heard = (options.feedback, options.decisions, options.record), (options.waveform, options.link, options.pan)
     secondary = Secondary(top, source, gate, rate, timing.slot, frequencies, *ends, *heard, timing)
-    for notice in drivers.notices(driver, options, timing.slot) if options.transmit else ():
+    for notice in drivers.notices(driver, options, timing.slot, timed) if options.transmit else ():
         print(notice, file=sys.stderr)
     if options.transmit and open_sink:
         connect_bursts(top, gate, sink := open_sink(options, middle))
         top.msg_connect(*((sink, "async_msgs", gate, "async_msgs") if timed else (gate, "tune", sink, "cmd")))
     elif options.transmit:
-        sink = DeviceSink(
-            driver, options.args, options.rate, middle, options.tx_gain, options.tx_antenna, options.ppm, True
-        )
+        sending = options.tx_gain, options.tx_antenna, options.ppm
+        sink = DeviceSink(driver, options.args, options.rate, middle, *sending, armed=True, timed=timed)
         top.msg_connect(gate, "bursts", sink, "bursts")
         top.msg_connect(gate, "tune", sink, "tune")
         top.msg_connect(sink, "async_msgs", gate, "async_msgs")
@@ -87,7 +87,7 @@ def run_secondary(
     command_line.run(top, options.seconds)
     received = {"received": far_end.frames, **far_end.reassembler.counts} if options.udp_out else {}
     left = {"sent": gate.counts["sent"] - gate.counts["unsent"], **udp.summary(gate)}
-    return {"slots": 0, **secondary.clock.counts, "late": 0, **gate.counts, **left, **received}
+    return {"slots": 0, **secondary.clock.counts, "late": 0, **gate.counts, **left, **received, "timed": timed}
 
 
 def _timing(options: argparse.Namespace) -> Timing:

@@ -5,14 +5,16 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..messages import Fields, Ports, make_dict, samples_vector, time_parts
-from ..waveform.modem import Mixer
+from ..messages import Fields, Ports, make_dict, samples_of, samples_vector, time_parts
+from .sent_bursts import Burst, SentBursts, lateness_in
+from .shaping import shaped
 
 MAX_LEAD = 8
 STOCK_BUFFER = 4095  # samples: a longer PDU stops a PDU to Tagged Stream block that has its default buffer
@@ -27,6 +29,14 @@ _ELAPSED_EVERY = 16  # slots; a message that is like the last ones costs the dae
 class _Report(NamedTuple):
     slot: int
     time: float
+    period: float
+
+
+class Grant(NamedTuple):
+    slot: int
+    channel: int
+    power_db: float
+    start: float
     period: float
 
 
@@ -45,6 +55,9 @@ class TransmitGate(Ports, gr.basic_block):
     With a `centre`, the device stays tuned there and each burst is shifted to its channel, since many devices retune at
     once whatever a command's time. A burst of over `longest` samples is dropped and counted. One that the device
     reports late after its slot's feedback has gone out is named by `unsent` in a later slot's.
+
+    A burst's samples are scaled to its grant's `power_db`. A Device Sink says on `async_msgs` whether it is timed and
+    how fast it runs; the gate then brings each burst to that rate before it checks the margin.
     """
 
     def __init__(
@@ -72,9 +85,11 @@ class TransmitGate(Ports, gr.basic_block):
         self._lags: deque[tuple[float, float]] = deque(maxlen=_STEADY_REPORTS)
         self._unsent: deque[int] = deque()
         self._mutex = threading.RLock()  # an untimed burst leaves from a timer's thread
-        self._queue: deque[Any] = deque()
-        self._sent: dict[int, tuple[int, float]] = {}  # by slot: the channel and the time
-        self._duty: deque[int] = deque()
+        self._queue: deque[np.ndarray] = deque()
+        self._sent = SentBursts(DUTY_WINDOW)
+        self._factor: int | Fraction = 1
+        self._last_grant = Grant(-1, 0, 0.0, 0.0, 0.0)
+        self._shaped: tuple[np.ndarray | None, Any, Any] = None, None, None  # a burst, how it was shaped, the result
         self._newest: _Report | None = None
         self._locked, self._decided, self._tuned = False, -1, -1.0
         self._heard_at, self._heard_now, self._renumberings = 0.0, -math.inf, 0
@@ -104,7 +119,7 @@ class TransmitGate(Ports, gr.basic_block):
             if pmt.length(pmt.cdr(message)) > self._longest:
                 self.complain("too_long", f"a burst was dropped, being longer than {self._longest} samples")
             elif len(self._queue) < self._queue_size:
-                self._queue.append(pmt.cdr(message))
+                self._queue.append(samples_of(pmt.cdr(message)))
             else:
                 self.complain("queue_full", "the queue is full, so a new PDU was dropped")
 
@@ -125,21 +140,31 @@ class TransmitGate(Ports, gr.basic_block):
             if channel == 0 and not self._timed:
                 self._notice_lost_samples(now, report.period)
             self._newest, self._heard_now, self._heard_at = report, max(now, self._now()), time.monotonic()
-            sent = report.slot in self._sent and self._sent[report.slot][0] == channel
+            sent = self._was_sent(report.slot, channel, ack)
             more = {"elapsed": now - report.time} if self._realtime and report.slot % _ELAPSED_EVERY == 0 else {}
             more |= {"unsent": self._unsent.popleft()} if self._unsent else {}
             more |= self._demand(report.period, channel)
         more |= fields.picked("size", "frame", "renumbered_by")
         more |= {} if sent else fields.picked("idle")  # our own burst would hide a packet
         self.publish("feedback", make_dict(slot=report.slot, ack=ack, channel=channel, tx=sent, **more))
+        with self._mutex:
+            if self._armed and self._frequencies:  # while the daemon decides; its grant is mostly like the last
+                self._ready_burst(self._last_grant._replace(period=report.period))
+
+    def _was_sent(self, slot: int, channel: int, ack: bool | None) -> bool:
+        if not (burst := self._sent.find(slot, channel)):
+            return False
+        unsent, burst.acked = burst.unsent, bool(ack)
+        self.counts["unsent"] += burst.unsent and not unsent
+        return not burst.unsent
 
     def _demand(self, period: float, channel: int) -> dict[str, Any]:
         """What the feedback says of the secondary's own traffic."""
         return {}
 
     def _renumber(self, by: int) -> None:
-        self._sent = {slot + by: burst for slot, burst in self._sent.items()}
-        self._duty, self._decided = deque(slot + by for slot in self._duty), self._decided + by
+        self._sent.renumber(by)
+        self._decided += by
         self._unsent.clear()
         self._renumberings += 1
 
@@ -156,6 +181,7 @@ class TransmitGate(Ports, gr.basic_block):
     def _on_decision(self, message: Any) -> None:
         fields = Fields(message)
         slot, transmit, channel = fields.count("slot"), fields.flag("transmit"), fields.count("channel", 0)
+        power_db = _power_in(fields)
         with self._mutex:
             newest = self._newest
             if not self._locked or newest is None:
@@ -166,84 +192,116 @@ class TransmitGate(Ports, gr.basic_block):
                 self.counts["late"] += transmit
             elif slot > self._decided:
                 self._decided, start = slot, newest.time + (slot - newest.slot) * newest.period
-                if transmit:
-                    self._take_grant(slot, channel, start, newest.period)
+                if transmit and power_db is None:
+                    self.complain("rejected", "a grant's `power_db` is no number of 0 or less, so nothing was sent")
+                elif transmit:
+                    self._take_grant(Grant(slot, channel, power_db or 0.0, start, newest.period))
                 until = start + (1 - _TIMING_SLACK) * newest.period
                 self.publish("settled", make_dict(until=until, sent=self.counts["sent"]))
 
-    def _take_grant(self, slot: int, channel: int, start: float, period: float) -> None:
-        spare = start - self._margin - self._now()
+    def _take_grant(self, grant: Grant) -> None:
         if not self._armed:
             self.counts["unarmed"] += 1
-        elif channel >= len(self._frequencies):
-            self.complain("rejected", f"channel {channel} was granted, which has no frequency")
-        elif spare < 0:
+            return
+        if grant.channel >= len(self._frequencies):
+            self.complain("rejected", f"channel {grant.channel} was granted, which has no frequency")
+            return
+        self._last_grant = grant
+        if self._spare(grant) >= 0:  # after a stall, stale grants must cost nothing
+            self._ready_burst(grant)
+        if (spare := self._spare(grant)) < 0:
             self.complain("late", "a grant came too late; `crmac doctor` recommends a lead")
         elif self._timed or not self._realtime:
-            self._release(slot, channel, start, period)
+            self._release(grant)
         else:
-            timer = threading.Timer(spare, self._release_now, (slot, channel, start, period, self._renumberings))
+            timer = threading.Timer(spare, self._release_now, (grant, self._renumberings))
             timer.daemon = True
             timer.start()
 
-    def _release_now(self, slot: int, channel: int, start: float, period: float, renumberings: int) -> None:
+    def _spare(self, grant: Grant) -> float:
+        return grant.start - self._margin - self._now()
+
+    def _release_now(self, grant: Grant, renumberings: int) -> None:
         with self._mutex:
+            self._ready_burst(grant)
             if not self._locked or renumberings != self._renumberings:
                 self.counts["unlocked"] += 1
-            elif self._now() > start - self._margin + _UNTIMED_TOLERANCE * period:
+            elif self._spare(grant) < -_UNTIMED_TOLERANCE * grant.period:
                 self.complain("late", "the computer was too busy to release a burst in time")
             else:
-                self._release(slot, channel, start, period)
+                self._release(grant)
 
-    def _release(self, slot: int, channel: int, start: float, period: float) -> None:
-        while self._duty and self._duty[0] <= slot - DUTY_WINDOW:
-            self._sent.pop(self._duty.popleft(), None)
-        if len(self._duty) + 1 > self._max_duty * DUTY_WINDOW:
+    def _release(self, grant: Grant) -> None:
+        if self._sent.count_before(grant.slot) + 1 > self._max_duty * DUTY_WINDOW:
             self.counts["over_duty"] += 1
             return
-        if (burst := self._take_burst(period)) is None:
+        if (burst := self._ready_burst(grant)) is None:
             self.counts["queue_empty"] += 1
             return
+        self._burst_left(grant)
         # The PDU's own metadata is left behind: as tags, it could retime or retune the device.
-        tags = {}
-        frequency = float(self._centre or self._frequencies[channel])
-        if cycles := (self._frequencies[channel] - frequency) / self._rate:
-            burst = samples_vector(Mixer(cycles).shift(np.array(pmt.c32vector_elements(burst)), 0))
+        tags: dict[str, Any] = {"at_device_rate": True} if self._factor != 1 else {}
+        frequency = self._tuning(grant.channel)
         if self._timed:
-            tags["tx_time"] = pmt.make_tuple(*time_parts(start))
+            tags["tx_time"] = pmt.make_tuple(*time_parts(grant.start))
         if frequency != self._tuned and self._timed:
-            retune_at = max(
-                start - (1 - self._max_burst) * period / 2, 0
-            )  # clear of the last burst, with time to settle
-            tags["tx_command"] = make_dict(freq=frequency, time=pmt.cons(*time_parts(retune_at)))
+            retune_at = grant.start - (1 - self._max_burst) * grant.period / 2  # clear of the last burst, yet early
+            tags["tx_command"] = make_dict(freq=frequency, time=pmt.cons(*time_parts(max(retune_at, 0))))
         elif frequency != self._tuned:
             self.publish("tune", make_dict(freq=frequency))
-        self._tuned, self._sent[slot] = frequency, (channel, start)
-        self._duty.append(slot)
+        self._tuned, seconds = frequency, pmt.length(burst) / self._factor / self._rate
+        self._sent.add(Burst(grant.slot, grant.channel, grant.start, grant.start + seconds))
         self.counts["sent"] += 1
         self.publish("bursts", pmt.cons(make_dict(**tags), burst))
 
-    def _take_burst(self, period: float) -> Any:
-        while self._queue and pmt.length(self._queue[0]) > self._max_burst * period * self._rate:
+    def _tuning(self, channel: int) -> float:
+        return float(self._centre or self._frequencies[channel])
+
+    def _ready_burst(self, grant: Grant) -> Any:
+        """The burst that this grant would send, as the device takes it. Asking again costs nothing."""
+        if (burst := self._next_burst(grant)) is None:
+            return None
+        cycles = (self._frequencies[grant.channel] - self._tuning(grant.channel)) / self._rate
+        shape = cycles, grant.power_db, self._factor
+        if self._shaped[0] is not burst or self._shaped[1] != shape:
+            self._shaped = burst, shape, samples_vector(shaped(burst, *shape))
+        return self._shaped[2]
+
+    def _next_burst(self, grant: Grant) -> np.ndarray | None:
+        while self._queue and len(self._queue[0]) > self._max_burst * grant.period * self._rate:
             self._queue.popleft()
             self.complain("too_long", f"a burst was dropped, being longer than {self._max_burst:g} of a slot")
-        return self._queue.popleft() if self._queue else None
+        return self._queue[0] if self._queue else None
+
+    def _burst_left(self, grant: Grant) -> None:
+        self._queue.popleft()
 
     def _on_device_report(self, message: Any) -> None:
-        """gr-uhd sends (uhd_async_msg . {event_code, time_spec}). A time error means that a burst never left.
-
-        Its time is when the device saw the burst, so the newest that was due by then is taken for it.
-        """
-        fields = Fields(pmt.cdr(message))
-        if not pmt.list_has(fields.raw("event_code"), pmt.intern("time_error")):
-            return
-        self.complain("late_at_device", "the device got a burst too late; raise the margin or the lead")
-        noticed = fields.seconds("time_spec") if "time_spec" in fields else self._now()
         with self._mutex:
-            for slot, (_, start) in reversed(self._sent.items()):
-                if start <= noticed + 1e-6:
-                    del self._sent[slot]
-                    self.counts["unsent"] += 1
-                    if self._newest and slot <= self._newest.slot:
-                        self._unsent.append(slot)
-                    break
+            if report := lateness_in(message):
+                self._take_back(report)
+            elif "rest_airs" in (device := Fields(pmt.cdr(message))):
+                self._factor = Fraction(device.count("up"), device.count("down"))
+                self._timed, self._sent.rest_airs = device.flag("timed"), device.flag("rest_airs")
+
+    def _take_back(self, report: Fields) -> None:
+        noticed = report.seconds("time_spec") if "time_spec" in report else self._now()
+        if not (burst := self._sent.due_by(noticed)):
+            return
+        if not burst.late:
+            self.complain("late_at_device", "the device got a burst too late; raise the margin or the lead")
+        unsent = burst.unsent
+        self._sent.mark_late(burst, report, noticed)
+        if burst.unsent and not unsent:
+            self.counts["unsent"] += 1
+            if self._newest and burst.slot <= self._newest.slot:
+                self._unsent.append(burst.slot)
+
+
+def _power_in(decision: Fields) -> float | None:
+    """None if it is bad."""
+    if "power_db" not in decision:
+        return 0.0
+    value = decision.raw("power_db")
+    number = pmt.to_double(value) if pmt.is_real(value) or pmt.is_integer(value) else math.nan
+    return number if -math.inf < number <= 0 else None

@@ -69,7 +69,9 @@ class SlotClock(Ports, gr.sync_block):
             self._now = max(self._now, time) if not self._position else self._now
             timed = "timed" not in fields or fields.flag("timed")
             heard = {"ack": ack} | fields.picked("size", "frame")
-            self._beacon = (time, fields.count("asn")) if "asn" in fields else self._beacon
+            if "asn" in fields:
+                self._beacon = time, fields.count("asn")
+                self._tracker.hear_number(*self._beacon)
             if timed:
                 self._tracker.hear(time, channel, heard)
             else:

@@ -13,6 +13,7 @@ _MEASURABLE = 100  # slots over which drift shows above jitter
 HOLDOVER = 0  # for `holdover`: go by the traffic
 _LEAST_PATIENCE, _GAPS_OF_PATIENCE = 500, 8  # slots; and times the longest silence that lock has lasted through
 _LONGEST_HOLDOVER = 20_000  # slots: five of the longest slotframes that the daemon learns
+_NEARLY = 0.01  # a measured period that is further than this from the given one is of another network
 _WANDER = 1e-7  # of the period, from slot to slot
 
 
@@ -29,6 +30,7 @@ class SlotTracker:
             raise ValueError("give a slot length above 0, a channel, a window of 0 to 0.5 slots, and a holdover")
         self._nominal, self._channels, self._window = period, channels, window
         self._holdover, self._fixed, self._patience = holdover or _LONGEST_HOLDOVER, holdover > 0, _LEAST_PATIENCE
+        self._given, self._numbered = period, (0.0, math.inf)
         self.period, self.locked, self.next_slot = period, False, 0
         self._anchor_slot, self._anchor_time = -1, 0.0
         self._strays: list[float] = []
@@ -42,6 +44,15 @@ class SlotTracker:
     def time_of(self, slot: int) -> float:
         """When that slot's burst is due."""
         return self._anchor_time + (slot - self._anchor_slot) * self.period
+
+    def hear_number(self, time: float, number: int) -> None:
+        """Two bursts that bear their slots' numbers give the period, however sparse the traffic is."""
+        since, slots = time - self._numbered[0], number - self._numbered[1]
+        if slots >= _MEASURABLE and abs(since / slots / self._given - 1) < _NEARLY:
+            self._nominal = since / slots
+            self.period = self.period if self.locked else self._nominal
+        if not 0 <= slots < _MEASURABLE:
+            self._numbered = time, number
 
     def hear(self, time: float, channel: int, value: Any) -> None:
         slots = (time - self._anchor_time) / self.period

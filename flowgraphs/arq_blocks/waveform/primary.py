@@ -7,12 +7,14 @@ import pmt
 from gnuradio import gr
 
 from ..messages import make_dict, samples_vector, time_parts
+from ..timing.sent_bursts import Burst, SentBursts, lateness_in
 from ..timing.slot_tracker import SlotTracker
 from .listener import FrameListener
 from .modem import DATA, FEEDBACK, FEEDBACK_AT, MIN_SLOT_SAMPLES, modulate
 
 _HOLDOVER = 5000  # slots: the receiver must go on sending NACKs through a long outage
 _TIMING_SLACK = 0.02
+_REPORTED_WITHIN = 1000  # slots after a late answer
 
 
 def check_slot(samp_rate: float, slot_seconds: float) -> None:
@@ -48,7 +50,8 @@ class PrimaryTransmitter(gr.sync_block):
 class PrimaryReceiver(FrameListener):
     """Samples in; if `armed`, a timed ACK or NACK on `bursts` for every slot, once it has locked to the packets.
 
-    A packet that is never detected gets its NACK by the clock. `settled` is as the transmit gate's.
+    A packet that is never detected gets its NACK by the clock. `settled` is as the transmit gate's. Answers that the
+    device reports late on `async_msgs` are counted as `late`.
     """
 
     def __init__(self, samp_rate: float, slot_seconds: float, offset: float = 0.0, armed: bool = False) -> None:
@@ -58,7 +61,14 @@ class PrimaryReceiver(FrameListener):
         self._answers: list[Any] = [samples_vector(modulate(FEEDBACK, bytes([ack]))) for ack in (0, 1)]
         self._until = 0.0
         self.arrivals: list[float] | None = None  # set to a list to have each packet's time noted
-        self.open_ports({}, "bursts", "settled")
+        self._sent = SentBursts(_REPORTED_WITHIN)
+        self.open_ports({"async_msgs": self._on_device_report}, "bursts", "settled")
+
+    def _on_device_report(self, message: Any) -> None:
+        if (report := lateness_in(message)) and (burst := self._sent.due_by(noticed := report.seconds("time_spec"))):
+            if not burst.late:
+                self.complain("late", "the device got an answer too late; use longer slots")
+            self._sent.mark_late(burst, report, noticed)
 
     def on_frame(self, time: float, payload: bytes) -> None:
         self._tracker.hear(time, 0, True)
@@ -70,7 +80,10 @@ class PrimaryReceiver(FrameListener):
         for slot, (received,) in tracker.finished(horizon):
             self.counts["acks" if received else "nacks"] += 1
             if self._armed:
-                when = pmt.make_tuple(*time_parts(tracker.time_of(slot) + FEEDBACK_AT * tracker.period))
+                start = tracker.time_of(slot) + FEEDBACK_AT * tracker.period
+                self._sent.count_before(slot)
+                self._sent.add(Burst(slot, 0, start, start))
+                when = pmt.make_tuple(*time_parts(start))
                 self.publish("bursts", pmt.cons(make_dict(tx_time=when), self._answers[bool(received)]))
                 self.counts["sent"] += 1
         next_packet = tracker.time_of(tracker.next_slot) if tracker.locked else horizon

@@ -17,15 +17,16 @@ class Timing(NamedTuple):
 
 TIMINGS = {
     "contiki": Timing(0.010, 0.00212, 0.001),  # the standard's default
-    "sky": Timing(0.015, 0.004, 0.004),  # Contiki-NG on Sky and Z1
+    "sky": Timing(492 / 32_768, 0.004, 0.004),  # Contiki-NG on Sky and Z1
     "openwsn": Timing(*(ticks / 32_768 for ticks in (655, 173, 184))),  # its "20 ms" are 550 ppm short
+    "openwsn-nrf52840": Timing(*(ticks / 32_768 for ticks in (656, 173, 184))),
 }
 SLOT_SECONDS, FRAME_AT, ACK_DELAY = TIMINGS["contiki"]
 LATEST_ACK = seconds_on_air(LONGEST) + ACK_DELAY  # after its frame's start
 _ACK_SLACK = 0.0004  # the standard gives a receiver that much
 _LONGEST_DELAY = 0.006  # of any stack's ACK
 _NEVER_ACKED = 20  # frames: more than two packets' retries
-_SLOT_ERROR = 0.002  # OpenWSN's 10 ms are 0.1% long
+_SLOT_ERROR = 2e-4  # more than two crystals differ by
 
 
 def usual_timing(slot_seconds: float) -> Timing:
@@ -132,10 +133,10 @@ class Exchanges:
         return header.pan not in (None, mac.BROADCAST) or (self._beacon is not None and not header.modern)
 
     def _check_slot_length(self, time: float, asn: int) -> None:
-        if self._beacon and asn > self._beacon[1]:
+        if self._beacon and asn > self._beacon[1] and time > self._beacon[0]:
             slot = (time - self._beacon[0]) / (asn - self._beacon[1])
-            if abs(slot / self._slot - 1) > _SLOT_ERROR:
-                self.notices.append(("slot_length", f"by its beacons, a slot lasts {1e3 * slot:.2f} ms; give --timing"))
+            if abs(slot / self._slot - 1) > _SLOT_ERROR + _ACK_SLACK / (time - self._beacon[0]):
+                self.notices.append(("slot_length", f"by its beacons, a slot lasts {1e3 * slot:.4f} ms; give --timing"))
         self._beacon = time, asn
 
 

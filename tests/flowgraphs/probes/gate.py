@@ -11,6 +11,7 @@ import pmt
 from arq_blocks import TransmitGate
 from arq_blocks.messages import make_dict, samples_vector
 from arq_blocks.timing import gate as gate_module
+from arq_blocks.timing.sent_bursts import device_report
 from bench import RATE, Tap, post, settle
 from gnuradio import gr
 
@@ -34,6 +35,8 @@ def messages(port, value):
         return JUNK
     if port == "pdus":
         return [pmt.cons(make_dict(tx_freq=1e6), samples_vector(np.ones(value, np.complex64)))]
+    if port == "ready":
+        return [device_report("ready", **value)]
     if port == "async_msgs":
         when = pmt.cons(pmt.from_long(int(value)), pmt.from_double(value % 1))
         report = make_dict(event_code=pmt.list1(pmt.intern("time_error")), time_spec=when)
@@ -90,14 +93,16 @@ def main(settings, script):
             seen.append(gate.counts["sent"])
             continue
         for message in messages(port, value):
-            post(gate, port, message)
+            post(gate, "async_msgs" if port == "ready" else port, message)
             posted += 1
             while gate.handled < posted:
                 time.sleep(0.0002)
     settle(lambda: [tap.store.num_messages() for tap in taps.values()], 0.2)
     top.stop()
     top.wait()
-    print(json.dumps({port: tap.values() for port, tap in taps.items()} | {"counts": gate.counts, "seen": seen}))
+    amplitudes = [abs(pmt.c32vector_ref(pmt.cdr(burst), 0)) for burst in taps["bursts"].raw()]
+    found = {"counts": gate.counts, "seen": seen, "amplitudes": amplitudes}
+    print(json.dumps({port: tap.values() for port, tap in taps.items()} | found))
 
 
 with open(sys.argv[1]) as file:

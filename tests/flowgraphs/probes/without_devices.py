@@ -1,5 +1,6 @@
 """Runs a hardware script with sample sources and sinks in the place of gr-uhd and gr-soapy, which are never imported.
 
+Nor is SoapySDR: it is missing, or with TIMED_SOAPY a stand-in.
 The source plays an ACK in every slot of 40 ms, in real time, and a primary packet in all but every fifth.
 """
 
@@ -13,6 +14,7 @@ import types
 import gnuradio
 import numpy as np
 import pmt
+import soapy_stand_in
 from arq_blocks.waveform import modem
 from arq_blocks.wpan import phy
 from bench import RATE, feedback_stream, plain, tsch_stream
@@ -28,6 +30,7 @@ class Device:
 
     def open(self, kind, arguments):
         self.calls = [["open", *(each for each in arguments if isinstance(each, str))]]
+        self.calls += [["stream", each["args"]] for each in arguments if isinstance(each, dict)]
         opened[kind] = self
         self.rate = 4e6 if WPAN else 4 * RATE if "pluto" in str(arguments) else RATE
         self.rate *= 1.024 if "n310" in str(arguments) else 1
@@ -38,6 +41,9 @@ class Device:
         if "pluto" in str(self.calls[0]) and arguments[-1] < 521e3:
             raise ValueError("Unsupported sample rate")
 
+    def last(self, name):
+        return next(call[1:] for call in reversed(self.calls) if call[0] == name)
+
     def __getattr__(self, name):
         if name in ("get_samp_rate", "get_sample_rate"):
             return lambda *_: self.rate * (1 + 3e-7 * ("lime" in str(self.calls[0])))
@@ -47,6 +53,10 @@ class Device:
             return self.set_rate
         if name.startswith("set_dc_offset"):
             raise ValueError("this device has no DC removal")
+        if name == "get_gain_range":
+            return lambda *_: soapy_stand_in.Range(-23.75 * ("blade" in str(self.calls[0])), 66)
+        if name == "get_gain":
+            return lambda *_: 56 if "stuck" in str(self.calls[0]) else sum(self.last("set_gain"))
         if name == "list_antennas" or name.startswith("has_"):
             return lambda *_: []
         if name.startswith("set_") and name != "set_msg_handler":
@@ -104,7 +114,7 @@ class Sink(Device, gr.sync_block):
 
 
 def report():
-    found = {kind: {"calls": device.calls} for kind, device in opened.items()}
+    found = {kind: {"calls": device.calls} for kind, device in opened.items()} | soapy_stand_in.report()
     if sink := opened.get("sink"):
         found["sink"] |= {key: getattr(sink, key) for key in ("started", "tags", "commands")}
         found["sink"]["samples"] = sum(map(len, sink.parts))
@@ -128,6 +138,7 @@ for name, members in {
     vars(module).update(members)
     setattr(gnuradio, name, module)
 
+sys.modules["SoapySDR"] = soapy_stand_in if "TIMED_SOAPY" in os.environ else None
 start = gr.top_block.start
 
 
