@@ -133,3 +133,9 @@ def test_each_channel_has_its_own_promise():
     channels = [Channel.erasure(0.99, 0.01), Channel.erasure(0.5, 0.1), scenario("gilbert_elliott").channels[0]]
     run = simulate(scenario(channels, learning={}, radio={"lead": 2, "miss": 0.1}, keep=0.9), 100_000)
     assert min(run.details["kept_by_channel"]) >= 0.89 and run.secondary > 0.5
+
+
+def test_a_pause_of_one_slot_that_is_heard_as_a_nack_is_met_within_a_short_run():
+    runs = [play(keeping(), erasures(0.7, 0.04, 40_000, seed), seed, pause=1, paused_as=NACK) for seed in range(30, 42)]
+    kept = [run.kept() for run in runs]
+    assert min(kept) >= 0.87 and np.mean(kept) >= 0.9 and np.mean([run.sent.mean() for run in runs]) >= 0.045

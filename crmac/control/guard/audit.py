@@ -18,6 +18,7 @@ _OUTAGE = 2 * LEAST_PATIENCE
 def hear(state: State, heard: Heard, estimate: Estimate) -> None:
     core = state.cores[0]
     suspicion.watch(state.suspicions[heard.channel], heard, core.audible)
+    suspicion.watch_after_hits(state.suspicions[heard.channel], heard, state.estimators[heard.channel].guessed_most)
     tick.add(state.ticks[heard.channel], heard, estimate, core.audible)
     if (core.slot + 1) % TICK == 0:
         _end_tick(state, heard.channel, heard.rest, heard.late)

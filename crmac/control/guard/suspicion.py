@@ -2,13 +2,14 @@
 
 A primary can lose by pausing no more than the share of its slots that have no feedback, and by a lower rate no more
 than its packets lie under their size in silence. Where the two add up to little, a reaction would have to be
-*hidden*: a pause that is heard as NACKs. That is rare, so there is little to audit.
+*hidden*: a pause that is heard as NACKs. That is rare, so there is little to audit, unless the primary is *hushed*: it
+hardly ever has an ACK in the slot after a lone transmission, where its model expects one.
 """
 
 from crmac.control.guard.rests import LONG
 from crmac.control.heard import Heard
 from crmac.model.compiled import step
-from crmac.model.hearing import IDLE
+from crmac.model.hearing import ACK, IDLE
 from crmac.model.records import Amount, Balance, Count, Share
 
 _LATELY = 2048  # slots: about a window, so that an outage is soon forgotten
@@ -17,6 +18,7 @@ _UNLIKELY = 0.03  # times the odds, for a short scale, where a reaction soon sho
 _ALARMING = 20.0  # times the odds, for each recent alarm: two undo the whole benefit of being hidden
 _KNOWN = 0.3  # the least odds, for a primary that has been found to react
 _CHEAP = 0.15  # and for the shortest rests on any link that is hit, since they cost so little
+_HUSHED = 10.0  # ACKs that were expected in vain. One that comes makes up for half of them, as models are rough
 _SLOW = 0.8  # of their size in silence. Fading alone moves an LTE link's mean size by about half as much
 
 
@@ -26,6 +28,8 @@ class Suspicion:
     size_alone: Amount  # the same, at the end of listening or of a long rest
     size_change: Share  # by how much they have lately strayed from that
     exposed: Count  # shared slots for which the last hit on a packet still counts
+    hits: Count  # the last slots, in a row, that were in trials which went to the secondary
+    hush: Amount  # the ACKs that were expected in the slot after a single such, and did not come: a CUSUM
 
 
 @step
@@ -36,6 +40,16 @@ def watch(suspicion: Suspicion, heard: Heard, audible: float) -> None:
     if not (heard.absent or heard.free or heard.outcome > IDLE or (heard.in_trial and not heard.withheld)):
         weight = (1 + heard.odds * heard.withheld) * (1 / _LATELY)
         suspicion.unanswered += (1 - heard.answered / audible - suspicion.unanswered) * weight
+
+
+@step
+def watch_after_hits(suspicion: Suspicion, heard: Heard, most: float) -> None:
+    """A longer burst may cover the pause. `most` caps the chance of an ACK, since real fades outlast their models."""
+    is_hit = heard.in_trial and not heard.withheld
+    if suspicion.hits == 1 and heard.answered and not is_hit:
+        change = -_HUSHED / 2 if heard.outcome == ACK else min(heard.ack_chance, most)
+        suspicion.hush = min(max(suspicion.hush + change, 0.0), 2 * _HUSHED)
+    suspicion.hits = (suspicion.hits + 1) * is_hit
 
 
 @step
@@ -55,6 +69,11 @@ def shared(suspicion: Suspicion, packet: float, slots: int) -> None:
 def left_alone(suspicion: Suspicion, has_recovered: bool) -> None:
     """At the end of a silence. Unless the primary has surely recovered, it may do better still."""
     suspicion.size_alone = max(suspicion.size_lately, 0.0 if has_recovered else suspicion.size_alone)
+
+
+@step
+def is_hushed(suspicion: Suspicion) -> bool:
+    return suspicion.hush > _HUSHED
 
 
 @step

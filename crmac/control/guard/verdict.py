@@ -11,10 +11,9 @@ _NO_TEST = -1
 _TOLERATED = 0.15  # of what the primary may lose: a gap of so much is passed over, and twice more is worth a finding
 _CLEAR_ODDS = 30.0  # on a reaction, that make a finding of a long test
 _BORNE_OUT_ODDS = 4.0  # the same, where the primary is also clearly under a baseline that can be trusted
-_CLEAR_SUPPORT = (
-    500.0  # the Bayes factor that does so for a short one. Those are weighed so often that less would mislead
-)
+_CLEAR_SUPPORT = 500.0  # the Bayes factor that does so for a short one: they are weighed so often
 _LIKELY_SUPPORT = 10.0  # at which a short test explains what a long one has found, since a tail costs less than a price
+_RULED_OUT = 3.0  # standard errors by which rests must clear a primary that is hushed
 _SETTLED = 2000.0  # slots after a finding, before their mean says anything
 _LEAST_HITS = 0.1  # of those allowed: a secondary that is not heard to hit may still be doing so
 _MOST_GAINS = 3.0  # times the gain is the most that a fall is blamed for: short rests show only a part of a slow loss
@@ -43,11 +42,14 @@ def _weigh(state: State, channel: int, priced: float) -> int:
     """Bring the doubt and the rests that it wants up to date; return the test that has become clear, if any."""
     clock, known, tolerated = state.rests[0], state.estimators[channel], _TOLERATED * state.links[channel].share
     clear, likeliest, most, its_gap, risks = _NO_TEST, _NO_TEST, _LIKELY_SUPPORT, 0.0, 0.0
+    is_hushed = suspicion.is_hushed(state.suspicions[channel])
     for test in range(rests.tests(clock)):
         row, scale, prior = state.evidence[channel * TESTS + test], min(test, LONG), _prior_odds(state, channel, test)
         seen, error = evidence.gap(row, priced * known.packet / max(known.usual, 1e-9) if test == BY_SIZE else priced)
         support, gap = evidence.posterior(seen - tolerated, error)
         fallen = prior * _fall_beyond_doubt(state, channel, priced) if test == rests.top_scale(clock) else 0.0
+        if is_hushed and scale < LONG and prior > 0:  # the shortest rests that can tell go on until they have
+            fallen, is_hushed = max(fallen, min(seen + _RULED_OUT * error - 2 * tolerated, 4 * tolerated)), False
         risk = max(gap * prior * support / (1 + prior * support), fallen)
         wanted = doubt.rests_for(risk, max(seen - error / 2, fallen), row.rests, scale == LONG)
         if test == BY_SIZE:  # the same rests, and the same harm seen in another way

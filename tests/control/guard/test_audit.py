@@ -135,6 +135,15 @@ def test_one_unheard_slot_is_no_cause_for_suspicion_and_many_are_forgotten(call,
     assert visible == [False, False, True, False]
 
 
+def test_a_primary_is_hushed_once_ten_acks_were_expected_in_vain_after_hits(call, record, heard):
+    watched, seen = record(Suspicion), []
+    for outcome, most in [(NACK, 1.0)] * 20 + [(NACK, 0.25), (ACK, 1.0)]:
+        for slot in (heard(NACK, sent=True), heard(outcome), heard(ACK)):
+            call(suspicion.watch_after_hits, watched, slot, most)
+        seen.append((float(watched["hush"]), call(suspicion.is_hushed, watched)))
+    assert seen[0] == (0.5, False) and seen[-3:] == [(10, False), (10.25, True), (5.25, False)]
+
+
 def test_a_size_is_suspect_only_if_it_changes(call, record):
     watched = record(Suspicion)
     call(suspicion.follow_size, watched, 2.0, 4)
