@@ -8,6 +8,7 @@ from importlib import import_module
 
 from .datagrams.blocks import DatagramGate, DatagramReceiver
 from .devices.blocks import DeviceSink, DeviceSource, DeviceStreamSink
+from .process import suit_small_arrays
 from .recorder import TraceRecorder
 from .simulation.simulated_radio import SimulatedRadio
 from .simulation.traffic import NumberedTraffic
@@ -41,6 +42,8 @@ __all__ = [
     "WpanReceiver",
     "WpanSniffer",
 ]
+
+suit_small_arrays()
 
 # Scripts that users have copied import these modules straight from the package.
 for _folder, _modules in {

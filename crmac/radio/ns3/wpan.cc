@@ -11,12 +11,15 @@
 
 #include "radio.h"
 
+namespace ns3::lrwpan {}  // where the module lives from 3.42 on
 using namespace ns3;
+using namespace ns3::lrwpan;
 
 namespace {
 
 constexpr int kSlotUs = 10000, kFrameAtUs = 2120;  // as in TSCH
 constexpr int kChannel = 11, kPayloadBytes = 30;
+constexpr int kSuccess = 0;              // the standard's code, whose name changed in 3.41
 constexpr double kLinkMetres = 45;       // with Rayleigh fading, about one attempt in five is lost
 constexpr double kSecondaryMetres = 10;  // from the receiver, so that a collision is fatal
 
@@ -37,7 +40,7 @@ Slot& Present() {
 
 void OnAir(Ptr<const Packet>) { Present().busy = true; }
 
-void OnConfirm(McpsDataConfirmParams result) { Present().acked |= result.m_status == IEEE_802_15_4_SUCCESS; }
+void OnConfirm(McpsDataConfirmParams result) { Present().acked |= static_cast<int>(result.m_status) == kSuccess; }
 
 // A packet whose ACK was lost arrives again, and counts once.
 void OnReceive(McpsDataIndicationParams, Ptr<Packet> packet) {

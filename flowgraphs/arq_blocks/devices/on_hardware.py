@@ -18,6 +18,7 @@ from .blocks import DeviceSink, DeviceSource
 from .drivers import add_device_flags
 
 Opener = Callable[[argparse.Namespace, float], Any]
+_BATCH_SECONDS = 0.002  # of samples for each call of a sniffer, which costs about as much as a millisecond of them
 
 
 def secondary_parser(description: str | None, example: str, margin_ms: float) -> argparse.ArgumentParser:
@@ -67,6 +68,8 @@ def run_secondary(
     )
     ends, heard = (options.feedback, options.decisions, options.record), (options.waveform, options.link, options.pan)
     secondary = Secondary(top, source, gate, rate, timing.slot, frequencies, *ends, *heard, timing)
+    for sniffer in secondary.sniffers:
+        sniffer.set_output_multiple(round(_BATCH_SECONDS * rate))
     for notice in drivers.notices(driver, options, timing.slot, timed) if options.transmit else ():
         print(notice, file=sys.stderr)
     if options.transmit and open_sink:
