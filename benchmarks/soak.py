@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.figure import Figure
-from crmac.model.hearing import NACK, SILENT
+from crmac.model.actions import SILENT
+from crmac.model.hearing import NACK
 from crmac.radio.messages import Feedback, decode_decision, encode_feedback
 from harness.rig import Rig
 from harness.workload import silent_outcomes

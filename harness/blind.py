@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import crmac
-from crmac.model.hearing import SILENT
+from crmac.model.actions import SILENT
 from crmac.radio.link import Link, on_free_ports
 from crmac.radio.messages import DecisionEncoder
 from crmac.radio.ns3.primaries import Primary

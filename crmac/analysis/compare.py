@@ -14,8 +14,9 @@ from crmac.analysis.simulation import Run, simulated
 from crmac.analysis.solve import solve
 from crmac.control.own_policy import name_of
 from crmac.files.scenario_file import as_scenario
+from crmac.model.actions import SILENT
 from crmac.model.errors import InputError, whole
-from crmac.model.hearing import ACK, SILENT
+from crmac.model.hearing import ACK
 from crmac.model.scenario import Scenario
 from crmac.traces.reader import as_trace
 from crmac.traces.trace import Trace

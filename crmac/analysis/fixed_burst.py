@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from crmac.model.actions import SILENT
 from crmac.model.compiled import kernel
-from crmac.model.hearing import ACK, IDLE, NACK, SILENT, UNHEARD
+from crmac.model.hearing import ACK, IDLE, NACK, UNHEARD
 from crmac.model.objective import Objective
 from crmac.model.rates import Rates, Tally
 from crmac.model.scenario import Learning, Scenario

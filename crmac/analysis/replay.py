@@ -16,8 +16,9 @@ from crmac.control.block import Block
 from crmac.control.setup import make_controller
 from crmac.files.scenario_file import as_scenario, load_scenario
 from crmac.files.shipped import shipped_scenarios
+from crmac.model.actions import SILENT
 from crmac.model.errors import InputError
-from crmac.model.hearing import ABSENT, ACK, BROADCAST, IDLE, NACK, SILENT, UNHEARD
+from crmac.model.hearing import ABSENT, ACK, BROADCAST, IDLE, NACK, UNHEARD
 from crmac.model.rates import Tally
 from crmac.model.scenario import Learning, Scenario
 from crmac.traces.reader import as_trace

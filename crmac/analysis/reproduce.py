@@ -19,8 +19,9 @@ from crmac.control.snapshot import restore_snapshot
 from crmac.files.scenario_file import parse_scenario
 from crmac.files.stored import damage_reported
 from crmac.files.text import printable
+from crmac.model.actions import SILENT
 from crmac.model.errors import InputError
-from crmac.model.hearing import ABSENT, SILENT
+from crmac.model.hearing import ABSENT
 from crmac.model.rates import Tally
 from crmac.model.records import checked
 from crmac.traces.journal import JournalTrace, Stretch

@@ -5,18 +5,22 @@ import numpy as np
 from crmac.control import traffic
 from crmac.control.chance import evenly, uniform
 from crmac.control.core import LONG_SILENCE, UNGUARDED, Core
+from crmac.control.guard import costs
 from crmac.control.listening import decided, grant_of
 from crmac.control.program import Lookup
 from crmac.control.state import State
+from crmac.model.actions import SILENT, channel_of, grant_for, level_on, power_of
 from crmac.model.compiled import as_int64, step
-from crmac.model.hearing import SILENT
-from crmac.planning.policies.lookup import TIE, position, score
+from crmac.planning.policies.lookup import TIE, group_of, position, score
 from crmac.planning.policies.policy import BY_RULES, BY_TABLES
 
 RUNG_TURN = 64  # slots that the guard gives to one of two rungs that it mixes: short, so that it steers promptly
 SHARING_TURN = 1024  # slots that a time-shared policy has the air for: long, so that changing over costs little
 LONGEST_RUN = 256  # wanted transmissions in a row after which a learning controller rests
 REST = 4  # slots: enough to see a transition or two
+_LEAST_DITHER, _MOST_DITHER = 0.03, 0.3  # of a learner's transmissions try another power: most at first
+_DITHERED = 4.0  # over the root of the transmissions so far, in between
+_IN_SILENCE = 0.2  # times as often, the quietest power is tried in a slot that the policy would leave
 
 
 @step
@@ -36,17 +40,19 @@ def share_tables(core: Core, lookup: Lookup) -> None:
 
 @step
 def choose(state: State, lookup: Lookup, wish: np.ndarray, allowed: bool) -> int:
-    """The channel to transmit on, or SILENT."""
+    """The grant that is wished for, or SILENT."""
     core = state.cores[0]
     if len(wish):
         choice = as_int64(wish[0]) if core.operating else SILENT
     elif core.kind == BY_RULES:
         choice = _by_rules(state, lookup)
+        if core.powers > 1 and core.protected:
+            choice = _with_power_tried(state, lookup, choice)
     elif core.kind == BY_TABLES:
         choice = _by_tables(core, lookup)
     else:
         choice = _at_random(state)
-    return choice if choice != SILENT and allowed and not _is_barred(state, choice) else SILENT
+    return choice if choice != SILENT and allowed and not _is_barred(state, channel_of(choice)) else SILENT
 
 
 @step
@@ -93,10 +99,10 @@ def _by_rules(state: State, lookup: Lookup) -> int:
         if _is_barred(state, channel):
             continue
         queue = 0
-        for ahead in range(core.lead - 1):
-            queue |= (grant_of(decided(state, ahead)) == channel) << ahead
+        for ahead in range(core.lead - 2, -1, -1):
+            queue = queue * (1 + core.powers) + level_on(channel, grant_of(decided(state, ahead)))
         scheduled = traffic.has_schedule(state, channel)
-        place = traffic.place(state, lookup, channel) if scheduled else (core.stage << (core.lead - 1)) + queue
+        place = traffic.place(state, lookup, channel) if scheduled else 0
         if place < 0:
             continue
         # Once a burst has begun, its tail is paid for, so the boldest policy fills it.
@@ -104,11 +110,35 @@ def _by_rules(state: State, lookup: Lookup) -> int:
         rung = lookup.rungs[
             channel, int(position(lookup.rungs, channel, 1.0)) if in_burst else state.links[channel].rung
         ]
-        group = rung["base"] + 2 * place
-        advantage = score(lookup.vectors, lookup.starts, group, state.posteriors, channel) + rung["offset"]
+        group = place if scheduled else group_of(rung, core.stage, queue)
+        advantage, power = score(lookup.vectors, lookup.starts, rung, group, state.posteriors, channel)
         if advantage > best:
-            choice, best = channel, advantage
+            choice, best = grant_for(channel, power), advantage
     return choice
+
+
+@step
+def _with_power_tried(state: State, lookup: Lookup, choice: int) -> int:
+    """Only a power that is tried can be learned. Where harm has a tail, the guard knows more of it than the model."""
+    core, channel, power = state.cores[0], channel_of(choice), power_of(choice)
+    chance = min(max(_DITHERED / np.sqrt(core.sent + 1), _LEAST_DITHER), _MOST_DITHER) * core.explore
+    if choice == SILENT:
+        if uniform(core) >= chance * _IN_SILENCE:
+            return SILENT
+        channel, power = int(uniform(core) * len(state.links)), core.powers - 1
+        return SILENT if state.links[channel].budget <= 0 and core.guard != UNGUARDED else grant_for(channel, power)
+    if traffic.free_run(state, channel, 1):
+        return choice
+    if state.findings[channel].tail:
+        usual, share = state.estimators[channel].usual, state.links[channel].share
+        return grant_for(channel, costs.best_power(state.costs, channel, lookup.worths, usual, share))
+    if uniform(core) >= chance:
+        return choice
+    # One louder or any quieter, since the rate may have a second peak, and a much louder one would cost the primary.
+    louder = power > 0 and uniform(core) < 1 / 2
+    return grant_for(
+        channel, power - 1 if louder else core.powers - 1 - int(uniform(core) * max(core.powers - 1 - power, 1))
+    )
 
 
 @step

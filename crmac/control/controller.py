@@ -21,10 +21,11 @@ from crmac.control.slot_loop import run_slots
 from crmac.control.state import State
 from crmac.control.traffic import maps
 from crmac.learning.fitted import NO_OVERLAYS, Slotframe, Track
+from crmac.model.actions import GRANT, SILENT, joined, split
 from crmac.model.belief import observe_all
 from crmac.model.channel import Channel
 from crmac.model.compiled import compiled_for
-from crmac.model.hearing import AS_DECIDED, IDLE_SYMBOL, MAX_LEAD, NACK, SILENT, UNHEARD
+from crmac.model.hearing import AS_DECIDED, BEACON_SYMBOL, BROADCAST_SYMBOL, MAX_LEAD, NACK, UNHEARD
 from crmac.model.objective import Objective
 from crmac.model.scenario import Problem, Scenario
 from crmac.planning.policies.policy import SILENCE
@@ -65,13 +66,15 @@ class Controller:
 
         core = self.core
         core.lead, core.acks_only, core.audible = hearing.lead, hearing.silence == "nack", 1 - hearing.miss
+        core.powers = len(hearing.powers)
         core.false_ack, core.false_nack = hearing.false_ack, hearing.false_nack
         core.deaf_after = max(_MIN_DEAF_AFTER, math.ceil(math.log(1e-6) / math.log(hearing.miss or 1e-6)))
         core.random = np.random.SeedSequence([seed, 1]).generate_state(1, np.uint64)[0]
         core.wake = self.learning.listen if self.learning else 0
         core.recovery = self.objective.audited_slots  # listening shows it what the primary does alone
+        probing = policy_name == "optimal" and core.powers == 1  # several are tried all along instead
         for link in self.links:
-            link.probes_left = self.learning.probes if self.learning and policy_name == "optimal" else 0
+            link.probes_left = self.learning.probes if self.learning and probing else 0
         maps.reserve(self.state, scenario.radio.reserved)
         unknown = Problem((Channel([[1]], [0.5], [0.5]),) * count, self.objective, hearing)
         self.load(Program(unknown, SILENCE, "none", protected=False))
@@ -180,15 +183,17 @@ class Controller:
                 self.apply(update)
 
     def with_wishes(self, block: Block) -> Block:
-        return block._replace(wish=np.full(1, SILENT, np.int8)) if self.own else block
+        return block._replace(wish=np.full(1, SILENT, GRANT)) if self.own else block
 
     def in_use(self, reported: Sequence[int]) -> int:
-        """The channel transmitted on in the slot to be heard next: as the radio reports, or else as granted."""
+        """The grant in use in the slot to be heard next: as the radio reports, or else as it was made."""
         decision = self.state.decided[self.core.slot % MAX_LEAD]
-        granted = int(decision.channel) if decision.granted else SILENT
+        channel = int(decision.channel) if decision.granted else SILENT
         if 1 in reported:
-            return list(reported).index(1)
-        return granted if not reported or reported[granted] in (AS_DECIDED, AS_DECIDED & 0xFF) else SILENT
+            channel = list(reported).index(1)
+        elif reported and reported[channel] not in (AS_DECIDED, AS_DECIDED & 0xFF):
+            return SILENT
+        return joined(channel, int(decision.power) * (channel == int(decision.channel)))
 
     def ask_own(self, block: Block, slot: int) -> None:
         """Show the user's policy that slot, and nothing of what the other action would have brought."""
@@ -196,7 +201,8 @@ class Controller:
         in_use = self.in_use(block.reported[slot].tolist() if len(block.reported) else ())
         outcomes = block.heard[0, slot].tolist()
         if in_use != SILENT:
-            outcomes[in_use] = block.heard[1, slot, in_use]
+            channel, power = split(in_use)
+            outcomes[channel] = block.heard[min(1 + power, len(block.heard) - 1), slot, channel]
         block.wish[0] = self.own.wish(in_use, outcomes, block.states[slot] if len(block.states) else None)
 
     def take_job(self) -> Job | None:
@@ -257,7 +263,7 @@ class Controller:
         program = replace(program, protected=True) if self.guards_baselines else program
         self.load(program)
         recent = self.recent(_RECALL)
-        recent[recent > IDLE_SYMBOL] = UNHEARD
+        recent[(recent == BEACON_SYMBOL) | (recent == BROADCAST_SYMBOL)] = UNHEARD
         for index, channel in enumerate(program.problem.channels):
             maps.install(self.state, index, channel, self.tracks[index] if self.tracks else None, self.next_number)
             self.links[index].share = program.objective.share_allowed(channel)

@@ -2,8 +2,9 @@
 
 from typing import Annotated
 
+from crmac.model.actions import MAX_POWERS, SILENT
 from crmac.model.channel import MAX_CHANNELS
-from crmac.model.hearing import MAX_LEAD, SILENT
+from crmac.model.hearing import MAX_LEAD
 from crmac.model.records import LARGEST, Between, Bits, Count, Share
 
 UNGUARDED, KEEP, FLOOR = range(3)
@@ -16,6 +17,7 @@ ChannelOrSilent = Annotated[int, Between(SILENT, MAX_CHANNELS - 1)]
 class Core:
     # Settings
     lead: Annotated[int, Between(1, MAX_LEAD)]  # feedback of slot n decides slot n + lead
+    powers: Annotated[int, Between(1, MAX_POWERS)]  # how many the radio has
     acks_only: bool  # whether hearing nothing counts as a NACK
     audible: Share  # the chance that an ACK is overheard
     false_ack: Share  # with the next, as in Hearing

@@ -25,3 +25,4 @@ class Heard(NamedTuple):
     long: bool
     rest: int
     late: bool
+    power: int = 0

@@ -7,9 +7,10 @@ from crmac.control.block import Block
 from crmac.control.heard import Heard
 from crmac.control.program import Lookup
 from crmac.control.state import State, Trial
+from crmac.model.actions import SILENT, grant_for
 from crmac.model.belief import expect, observe
 from crmac.model.compiled import as_int64, step
-from crmac.model.hearing import ABSENT, ACK, AS_DECIDED, IDLE, IDLE_SYMBOL, MAX_LEAD, NACK, SILENT, UNHEARD
+from crmac.model.hearing import ABSENT, ACK, AS_DECIDED, IDLE, IDLE_SYMBOL, MAX_LEAD, NACK, UNHEARD, symbol_of
 from crmac.planning.policies.policy import BY_TABLES
 
 
@@ -21,17 +22,18 @@ def decided(state: State, ahead: int) -> Trial:
 
 @step
 def grant_of(trial: Trial) -> int:
-    return trial.channel if trial.granted else SILENT
+    return grant_for(trial.channel, trial.power) if trial.granted else SILENT
 
 
 @step
 def hear(state: State, lookup: Lookup, block: Block, slot: int, channel: int) -> Heard:
     """The radio's word on whether it transmitted counts for more than the grant."""
     core, trial = state.cores[0], decided(state, 0)
-    sent = channel == grant_of(trial)
+    ours = channel == trial.channel
+    sent, power = ours and trial.granted, trial.power * ours
     if len(block.reported) and block.reported[slot, channel] != AS_DECIDED:
         sent = block.reported[slot, channel] != 0
-    outcome = as_int64(block.heard[as_int64(sent), slot, channel])
+    outcome = as_int64(block.heard[min((1 + power) * sent, len(block.heard) - 1), slot, channel])
     absent = outcome == ABSENT
     if outcome == UNHEARD or absent:
         outcome = NACK if core.acks_only and not absent else UNHEARD
@@ -45,23 +47,22 @@ def hear(state: State, lookup: Lookup, block: Block, slot: int, channel: int) ->
     if len(block.forecasts):
         block.forecasts[slot, channel] = ack_chance if core.operating else np.nan
 
-    ours = channel == trial.channel
     in_trial, begins, long = ours or sent, not ours or trial.age == 0, ours and trial.long
     withheld = ours and trial.withheld and not sent
     seen = (channel, outcome, absent, answered, sent, size, free, ack_chance, packet_chance, packets)
-    return Heard(*seen, in_trial, begins, withheld, trial.odds, long, trial.rest, trial.late)
+    return Heard(*seen, in_trial, begins, withheld, trial.odds, long, trial.rest, trial.late, power)
 
 
 @step
 def update_belief(state: State, lookup: Lookup, heard: Heard) -> None:
     """A tail says nothing about the channel. Nor is a long trial heard, so that withholding it changes no forecast."""
     core, link, channel = state.cores[0], state.links[heard.channel], heard.channel
-    symbol = UNHEARD if heard.absent else 3 * heard.sent + heard.outcome
+    symbol = UNHEARD if heard.absent else symbol_of((1 + heard.power) * heard.sent, heard.outcome)
     if heard.outcome >= IDLE:
         symbol = IDLE_SYMBOL + heard.outcome - IDLE
     in_tail = is_disturbed(heard) and not heard.sent and symbol <= IDLE_SYMBOL
     state.history[core.cursor, channel] = UNHEARD if in_tail else symbol
-    says_nothing = heard.long or heard.free or symbol > IDLE_SYMBOL
+    says_nothing = heard.long or heard.free or heard.outcome > IDLE
     possible = observe(state.posteriors, lookup.matrices, channel, UNHEARD if says_nothing else symbol)
     core.impossible += not possible
     expected_nothing = heard.long or (heard.sent and traffic.hides_packets(state, channel))

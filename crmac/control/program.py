@@ -26,6 +26,7 @@ class Lookup(NamedTuple):
     rungs: np.ndarray
     tables: np.ndarray  # as in Policy
     shares: np.ndarray  # the tables' shares of time, summed up
+    worths: np.ndarray  # of a slot at each power
 
 
 @dataclass(eq=False)
@@ -56,7 +57,15 @@ class Program:
         packed = pack(self.policy, len(channels), matrices.shape[2])
         shares = np.cumsum(self.policy.shares, dtype=float)
         self.lookup = Lookup(
-            matrices, next_acks, busy, places, free_places, *packed, np.ascontiguousarray(self.policy.tables), shares
+            matrices,
+            next_acks,
+            busy,
+            places,
+            free_places,
+            *packed,
+            np.ascontiguousarray(self.policy.tables),
+            shares,
+            hearing.worths,
         )
         self.budgets = self.policy.budgets or [max(self.objective.harm_allowed(channel), 0) for channel in channels]
 

@@ -8,7 +8,7 @@ import numpy as np
 from crmac.control.program import Program
 from crmac.learning.fitted import Slotframe, Track
 from crmac.model.channel import Channel
-from crmac.model.hearing import UNHEARD, Hearing
+from crmac.model.hearing import UNHEARD, Hearing, as_one_power
 from crmac.model.objective import Objective
 from crmac.model.scenario import Learning, Problem
 from crmac.model.schedule import Schedule
@@ -69,7 +69,8 @@ def solve_job(job: Job, problem: Problem) -> Plan:
     if job.policy_name == "optimal" and (plan := free_air_plan(problem)):
         return plan
     needs_duty = job.policy_name == "random"
-    return optimal_plan(problem, Effort.repeatable(3e-4, 100, 100_000 * needs_duty), per_channel=True)
+    effort = replace(Effort.repeatable(3e-4, 100, 100_000 * needs_duty), greedy=problem.hearing.levels > 2)
+    return optimal_plan(problem, replace(effort, tolerance=3e-3) if effort.greedy else effort, per_channel=True)
 
 
 def program_for(policy_name: str, optimal: Plan, origin: str) -> Program:
@@ -119,7 +120,9 @@ def _follow_all(job: Job, learning: Learning) -> tuple[Track, ...] | None:
 
     if job.tracks is not None and not len(job.symbols):
         return job.tracks
-    unheard = np.count_nonzero(job.symbols == UNHEARD) + np.count_nonzero(job.symbols == 3 + UNHEARD)
+    several = job.hearing.levels > 2
+    symbols = as_one_power(job.symbols) if several else job.symbols
+    unheard = np.count_nonzero(symbols == UNHEARD) + np.count_nonzero(symbols == 3 + UNHEARD)
     if job.symbols.size - unheard < min(MIN_HEARD, learning.listen):
         return job.tracks
     settings = (job.hearing, learning.model, learning.prior)
@@ -127,7 +130,7 @@ def _follow_all(job: Job, learning: Learning) -> tuple[Track, ...] | None:
         follow(
             job.tracks[index] if job.tracks else None,
             Recent(
-                job.symbols[:, index],
+                symbols[:, index],
                 *settings,
                 reward,
                 job.seed,
@@ -135,6 +138,7 @@ def _follow_all(job: Job, learning: Learning) -> tuple[Track, ...] | None:
                 job.ages[index],
                 job.frames[index],
                 job.reserved,
+                job.symbols[:, index] if several else None,
             ),
             job.forced,
         )

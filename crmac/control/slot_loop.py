@@ -6,8 +6,8 @@ from crmac.control.core import UNGUARDED
 from crmac.control.guard import accounting, gate
 from crmac.control.program import Lookup
 from crmac.control.state import State
+from crmac.model.actions import SILENT
 from crmac.model.compiled import kernel, step
-from crmac.model.hearing import SILENT
 
 
 @kernel

@@ -10,7 +10,8 @@ from crmac.control.core import NEVER
 from crmac.control.program import Program
 from crmac.control.state import RECORDS, State
 from crmac.control.traffic import maps
-from crmac.model.hearing import MAX_LEAD, SILENT
+from crmac.model.actions import SILENT
+from crmac.model.hearing import MAX_LEAD
 from crmac.model.records import checked, dump_table, load_table
 from crmac.planning.policies.policy import Policy
 

@@ -8,6 +8,7 @@ from crmac.control.core import ChannelOrSilent, Core
 from crmac.control.guard.baseline import Baseline
 from crmac.control.guard.budget import Budget
 from crmac.control.guard.comparison import Comparison
+from crmac.control.guard.costs import COSTS, Cost
 from crmac.control.guard.doubt import Doubt
 from crmac.control.guard.estimator import Estimator
 from crmac.control.guard.evidence import Evidence
@@ -17,7 +18,8 @@ from crmac.control.guard.sniffer import Sniffer
 from crmac.control.guard.suspicion import Suspicion
 from crmac.control.guard.tick import Tick
 from crmac.control.guard.totals import Totals
-from crmac.model.hearing import MAX_LEAD, SILENT
+from crmac.model.actions import MAX_POWERS, SILENT
+from crmac.model.hearing import MAX_LEAD
 from crmac.model.objective import DEFAULT_WINDOW
 from crmac.model.records import Amount, Between, Count, Share, Table, new_table
 from crmac.model.schedule import KINDS, MAX_LAYERS, MAX_PERIOD
@@ -75,6 +77,7 @@ class Trial:
     """What one coin gives to the secondary, or withholds from it: one slot of a channel, or a burst and its tail."""
 
     channel: ChannelOrSilent
+    power: Annotated[int, Between(0, MAX_POWERS - 1)]
     withheld: bool
     odds: Amount  # that it had against being withheld
     long: bool  # whether it has a tail
@@ -111,6 +114,7 @@ class State(NamedTuple):
     doubts: Table[Doubt]
     comparisons: Table[Comparison]  # [channel * TESTS + test], like the next
     evidence: Table[Evidence]
+    costs: Table[Cost]  # [channel * COSTS + power]
     layers: Table[Layer]  # [channel * LAYERS + layer]
     kinds: Table[Kind]  # [channel * KINDS + kind]
     decided: Table[Trial]  # the slots decided but not yet heard, by slot modulo MAX_LEAD
@@ -124,7 +128,7 @@ class State(NamedTuple):
 
     @classmethod
     def new(cls, channels: int, memory: int) -> "State":
-        each: dict[type, int] = {Comparison: TESTS, Evidence: TESTS, Layer: LAYERS, Kind: KINDS}
+        each: dict[type, int] = {Comparison: TESTS, Evidence: TESTS, Cost: COSTS, Layer: LAYERS, Kind: KINDS}
         fixed: dict[type, int] = {Core: 1, Rests: 1, Trial: MAX_LEAD}
         tables: list[Any] = [
             new_table(kind, fixed.get(kind, channels * each.get(kind, 1))) for kind in RECORDS.values()
@@ -134,6 +138,7 @@ class State(NamedTuple):
         history, belief = np.zeros((memory, channels), np.uint8), np.ones((channels + 1, 1))
         state = cls._make([*tables, np.zeros(SCALES), np.zeros((channels, SCALES)), *cells, clear, history, belief])
         state.cores[0].in_use, state.cores[0].span, state.rests[0].scale = SILENT, DEFAULT_WINDOW, NO_REST
+        state.cores[0].powers = 1
         for trial in state.decided:
             trial.channel, trial.rest = SILENT, NO_REST
         for estimator in state.estimators:

@@ -8,8 +8,10 @@ import numpy as np
 from crmac.control.block import Block
 from crmac.control.setup import make_controller
 from crmac.files.scenario_file import as_scenario
+from crmac.model.actions import SILENT, split
+from crmac.model.channel import MAX_CHANNELS
 from crmac.model.errors import InputError
-from crmac.model.hearing import ACK, AS_DECIDED, FRAME_KINDS, IDLE, MAX_SIZE, NACK, NO_SIZE, SILENT, UNHEARD
+from crmac.model.hearing import ACK, AS_DECIDED, FRAME_KINDS, IDLE, MAX_SIZE, NACK, NO_SIZE, UNHEARD
 
 _OUTCOMES: dict[Any, int] = {True: ACK, False: NACK, None: UNHEARD, 2: UNHEARD, 3: IDLE, "idle": IDLE, **FRAME_KINDS}
 
@@ -23,6 +25,7 @@ class Controller:
         blank = np.full((2, 1, channels), AS_DECIDED)
         block = Block.of(blank, blank[0], np.ones(1, np.int8), sizes=np.full((1, channels), NO_SIZE))
         self._block = self._inner.with_wishes(block)
+        self._block.decisions[0] = SILENT
         self._bind()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -62,7 +65,13 @@ class Controller:
             self._inner.ask_own(self._block, 0)
         if self._step()[1]:
             self._step = self._inner.ready_for(self._block)
-        return None if self._decision[0] == SILENT else self._decision[0]
+        return None if self._decision[0] == SILENT else self._decision[0] % MAX_CHANNELS
+
+    @property
+    def power_db(self) -> float | None:
+        """Of the grant that `step` has just returned, relative to the radio's fullest; None if there was none."""
+        channel, power = split(self._decision[0])
+        return None if channel == SILENT else self._inner.scenario.hearing.powers[power].db
 
     @property
     def belief(self) -> list[np.ndarray]:

@@ -23,8 +23,8 @@ from crmac.daemon.silence_log import SilenceLog
 from crmac.daemon.slot_path import SlotPath
 from crmac.daemon.worker import Worker
 from crmac.files.scenario_file import as_scenario, load_scenario
+from crmac.model.actions import SILENT
 from crmac.model.errors import CrmacError, InputError
-from crmac.model.hearing import SILENT
 from crmac.model.scenario import Scenario
 from crmac.radio.link import Link
 

@@ -14,8 +14,9 @@ from crmac.daemon.journal_writer import JournalWriter
 from crmac.daemon.logs import Faults
 from crmac.daemon.policy_thread import PolicyThread
 from crmac.daemon.sequencer import Sequencer
+from crmac.model.actions import SILENT
 from crmac.model.errors import InputError
-from crmac.model.hearing import BEACON, NO_SIZE, SILENT
+from crmac.model.hearing import BEACON, NO_SIZE
 from crmac.radio.link import Link
 from crmac.radio.messages import DecisionEncoder, Decoded, Demand, Feedback, FeedbackDecoder
 from crmac.traces.journal import SlotRecord, gap_line

@@ -22,6 +22,7 @@ from pydantic_core import PydanticCustomError
 
 from crmac.files.shipped import shipped_scenarios
 from crmac.files.text import printable, read_text
+from crmac.model.actions import MAX_POWERS
 from crmac.model.channel import MAX_CHANNELS, MAX_STATES, Channel
 from crmac.model.errors import InputError
 from crmac.model.hearing import Hearing
@@ -56,6 +57,13 @@ Word = Annotated[
 ]
 Window = Annotated[Any, BeforeValidator(_window)]
 Row = Annotated[list[Number], Field(max_length=MAX_STATES)]
+
+
+def _rows(value: Any) -> Any:
+    return value if isinstance(value, list) and any(isinstance(each, list) for each in value) else [value]
+
+
+RowByPower = Annotated[list[Row], BeforeValidator(_rows), Field(max_length=MAX_POWERS)]
 
 
 class _Section(BaseModel):
@@ -123,7 +131,7 @@ class _Channel(_Section):
     rayleigh: _Rayleigh | None = None
     transition: Annotated[list[Row], Field(max_length=MAX_STATES)] | None = None
     ack_silent: Row | None = None
-    ack_transmit: Row | None = None
+    ack_transmit: RowByPower | None = None
     traffic: _Traffic | None = None
     behaviour: _Behaviour | None = None
     idle_states: Count = 0
@@ -163,7 +171,13 @@ class _Reserved(_Section):
     cells: Annotated[list[Count], Field(max_length=MAX_PERIOD)]
 
 
+class _Power(_Section):
+    db: Number
+    worth: Number
+
+
 class _Radio(_Section):
+    powers: Annotated[list[_Power], Field(max_length=MAX_POWERS)] | None = None
     reserved: Annotated[list[_Reserved], Field(max_length=MAX_LAYERS)] | None = None
     feedback: str | None = None
     decisions: str | None = None
@@ -240,25 +254,27 @@ def parse_scenario(document: Any, source: str = "scenario") -> Scenario:
         try:
             file = _File.model_validate(document)
         except ValidationError as error:
-            raise InputError(_explain(error)) from None
+            radio_keys = document.get("radio")
+            raise InputError(_explain(error, isinstance(radio_keys, dict) and "powers" in radio_keys)) from None
         if file.version != 1:
             raise InputError(f"version: this crmac reads scenario version 1, not {file.version}; upgrade crmac")
+        with _within("radio."):
+            settings = _given(file.radio)
+            hearing = Hearing(**{key: settings.pop(key) for key in Hearing.__dataclass_fields__ if key in settings})
+            reserved = tuple(_reserved(*each) for each in enumerate(settings.pop("reserved", ())))
+            radio = Radio(**settings, reserved=reserved)
+        powers_db = [power.db for power in file.radio.powers] if file.radio and file.radio.powers else [0.0]
         channels: list[Channel] = []
         behaviours: list[Behaviour] = []
         for index, section in enumerate(file.channels or ()):
             with _within(f"channels[{index}]."):
-                channels += [_channel(section)] * section.copies
+                channels += [_channel(section, powers_db)] * section.copies
             with _within(f"channels[{index}].behaviour."):
                 behaviours += [Behaviour.spelled(_given(section.behaviour))] * section.copies
         with _within("objective."):
             objective = Objective(**_given(file.objective))
         with _within("learning."):
             learning = Learning(**_given(file.learning)) if "learning" in document else None
-        with _within("radio."):
-            settings = _given(file.radio)
-            hearing = Hearing(**{key: settings.pop(key) for key in Hearing.__dataclass_fields__ if key in settings})
-            reserved = tuple(_reserved(*each) for each in enumerate(settings.pop("reserved", ())))
-            radio = Radio(**settings, reserved=reserved)
         return Scenario(
             channels=tuple(channels),
             behaviours=tuple(behaviours),
@@ -275,9 +291,12 @@ def scenario_text(document: dict[str, Any], comments: list[str]) -> str:
     return heading + yaml.safe_dump({"version": 1, **document}, sort_keys=False, default_flow_style=None, width=200)
 
 
-def _channel(section: _Channel) -> Channel:
+def _channel(section: _Channel, powers_db: list[float]) -> Channel:
+    """Its rows are in the order of `powers_db`, which may be any."""
     success = section.secondary_success
-    channel = _fading(section).changed(
+    fading = _fading(section, powers_db).for_powers(len(powers_db))
+    channel = fading.changed(
+        ack_transmit=[row for _, row in sorted(zip(powers_db, fading.ack_by_power, strict=True), reverse=True)],
         idle_states=section.idle_states,
         collisions_heard=section.collisions_heard,
         secondary_success=success[0] if len(success) == 1 else success,
@@ -298,12 +317,14 @@ def _reserved(index: int, keys: dict[str, Any]) -> Schedule:
     return Schedule(keys["period"], tuple(set(keys["cells"])))
 
 
-def _fading(section: _Channel) -> Channel:
+def _fading(section: _Channel, powers_db: list[float]) -> Channel:
     if section.rayleigh is not None:
         if section.erasure or section.transition or section.ack_silent or section.ack_transmit:
             raise InputError("rayleigh: stands for transition, ack_silent and ack_transmit; give it alone")
         states = MAX_STATES // 2 if section.traffic and section.traffic.mean_on else MAX_STATES
-        return rayleigh_channel(**{"states": states} | _given(section.rayleigh), reward=section.reward)
+        return rayleigh_channel(
+            **{"states": states} | _given(section.rayleigh), reward=section.reward, powers_db=powers_db
+        )
     if section.erasure is not None:
         if section.transition or section.ack_silent or section.ack_transmit:
             raise InputError("erasure: stands for transition, ack_silent and ack_transmit; give it or them, not both")
@@ -312,7 +333,8 @@ def _fading(section: _Channel) -> Channel:
         raise InputError("transition: missing; give the matrix, worst state first")
     if section.ack_silent is None:
         raise InputError("ack_silent: missing; give each state's chance of an ACK with the secondary silent")
-    return Channel(section.transition, section.ack_silent, section.ack_transmit, section.reward)
+    rows = section.ack_transmit
+    return Channel(section.transition, section.ack_silent, rows[0] if rows and len(rows) == 1 else rows, section.reward)
 
 
 def _given(section: _Section | None) -> dict[str, Any]:
@@ -327,9 +349,10 @@ def _within(place: str) -> Iterator[None]:
         raise InputError(f"{place}{error}") from None
 
 
-def _explain(error: ValidationError) -> str:
+def _explain(error: ValidationError, rows_are_nested: bool) -> str:
     problem = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
     place = "".join(f"[{step}]" if isinstance(step, int) else f".{printable(step)}" for step in problem["loc"])[1:]
+    place = place if rows_are_nested else place.replace("ack_transmit[0]", "ack_transmit")
     if problem["type"] == "invalid_key":  # YAML reads the keys `on` and `off` as true and false
         return f"{place}: is no key; use one of {', '.join(_section_at(problem['loc'][:-1]).model_fields)}"
     if problem["type"] == "extra_forbidden":

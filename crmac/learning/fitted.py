@@ -9,6 +9,7 @@ from crmac.model.channel import MAX_STATES, Channel
 from crmac.model.schedule import KIND_NAMES, KINDS, Schedule
 
 PAUSED_ERASURE = "erasure with pauses"  # off, erased and clear: found where ACKs alone are heard, and never asked for
+THRESHOLDS = "thresholds"  # the model for several powers
 FIXED_ACKS = {
     "erasure": [[0.0, 1.0], [0.0, 0.0]],
     "three-state": [[0.0, 1.0, 1.0], [0.0, 0.0, 1.0]],
@@ -32,6 +33,8 @@ class Fit:
     @property
     def parameters(self) -> int:
         states = self.channel.states
+        if self.model == THRESHOLDS:  # few moves go further than to a neighbour
+            return 2 * (states - 1)
         return states * (states - 1) + (0 if self.model in FIXED_ACKS else states * (1 + self.probed))
 
 
@@ -51,7 +54,7 @@ class Pauses:
                 [np.full((fading.states, 1), 1 / self.mean_on), fading.transition * (1 - 1 / self.mean_on)],
             ]
         )
-        silent, transmit = np.append(0, fading.ack_silent), np.append(0, fading.ack_transmit)
+        silent, transmit = np.append(0, fading.ack_silent), np.pad(fading.ack_by_power, ((0, 0), (1, 0)))
         return Channel(transition, silent, transmit, fading.reward, 1, self.collisions_heard)
 
 

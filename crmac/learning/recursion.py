@@ -1,4 +1,4 @@
-"""The forward-backward recursion for a six-symbol alphabet, fused into one compiled pass each way."""
+"""The forward-backward recursion for a small alphabet, fused into one compiled pass each way."""
 
 import numpy as np
 

@@ -10,6 +10,7 @@ from crmac.learning.fitted import NO_OVERLAYS, PAUSED_ERASURE, Fit, Overlay, Ove
 from crmac.learning.overlays import follow_overlays, masked, unlabelled_overlays
 from crmac.learning.pauses import pauses_from_acks, pauses_from_idle
 from crmac.learning.slotframe import find_slotframe, marks_of, reports_idle, review_slotframe
+from crmac.learning.thresholds import ThresholdEvidence
 from crmac.model.hearing import IDLE_SYMBOL, NACK, UNHEARD, Hearing
 from crmac.model.schedule import UNICAST, Schedule
 
@@ -35,8 +36,9 @@ class Recent:
     age: int = 0  # slots since the last change of schedule or of numbering, before which no phase is known
     frame: Slotframe | None = None  # as the slot loop has kept it up
     reserved: tuple[Schedule, ...] = ()
+    with_powers: np.ndarray | None = None  # where there are several: the same slots, each power with its own symbols
 
-    def evidence(self, frame: Slotframe | None) -> Evidence:
+    def evidence(self, frame: Slotframe | None) -> Evidence | ThresholdEvidence:
         """About the fading alone. A slot without a packet says nothing of it, where that can be told."""
         symbols = self.symbols
         if frame:
@@ -44,6 +46,9 @@ class Recent:
             symbols = np.where(used, symbols, UNHEARD)
         if (idle := symbols >= IDLE_SYMBOL).any():
             symbols = np.where(idle, NACK if self.hearing.silence == "nack" else UNHEARD, symbols)
+        if self.with_powers is not None:
+            symbols = np.where(symbols > UNHEARD, self.with_powers, symbols)
+            return ThresholdEvidence(symbols, self.hearing, self.prior, self.reward)
         return Evidence(symbols, self.prior, self.hearing.reads_as_ack, self.reward)
 
     def pauses(self, frame: Slotframe | None) -> Pauses | None:
@@ -51,11 +56,17 @@ class Recent:
             return None
         return pauses_from_idle(self.symbols, self.prior)
 
-    def fit(self, evidence: Evidence, frame: Slotframe | None, last: Fit | None, tolerance: float = _TOLERANCE) -> Fit:
+    def fit(
+        self,
+        evidence: Evidence | ThresholdEvidence,
+        frame: Slotframe | None,
+        last: Fit | None,
+        tolerance: float = _TOLERANCE,
+    ) -> Fit:
         start = last.channel if last and last.model != PAUSED_ERASURE else None
         fit = evidence.fit(self.model, self.seed, start, tolerance)
         hidden = fit.model == "erasure" and self.hearing.silence == "nack" and not frame
-        return pauses_from_acks(evidence, fit) if hidden else fit
+        return pauses_from_acks(evidence, fit) if hidden and isinstance(evidence, Evidence) else fit
 
 
 def follow(track: Track | None, recent: Recent, afresh: bool) -> Track:

@@ -10,7 +10,7 @@ import numpy as np
 
 from crmac.model.channel import Channel
 from crmac.model.compiled import as_int64, kernel
-from crmac.model.hearing import IDLE_SYMBOL, NACK, UNHEARD, Hearing
+from crmac.model.hearing import IDLE_SYMBOL, NACK, UNHEARD, Hearing, symbols_at
 
 _IMPOSSIBLE = 1e-200
 
@@ -21,14 +21,18 @@ def update_matrices(channels: Sequence[Channel], hearing: Hearing) -> np.ndarray
     Channels with fewer states than the largest are padded with states that never occur.
     """
     states = max(channel.states for channel in channels)
-    matrices = np.zeros((len(channels), IDLE_SYMBOL + 1, states, states))
+    symbols = max(IDLE_SYMBOL + 1, symbols_at(hearing.levels - 1).stop)
+    matrices = np.zeros((len(channels), symbols, states, states))
     for index, channel in enumerate(channels):
-        silent, transmit = hearing.likelihood(channel)
+        by_level = hearing.likelihood(channel)
+        likelihood = np.ones((symbols, channel.states))
+        for level, heard in enumerate(by_level):
+            rows = likelihood[symbols_at(level)]
+            rows[:] = heard[:3]
+            if not (level and channel.idle_states and heard[UNHEARD].any()):
+                rows[UNHEARD] = 1  # it says nothing about the state, even where `miss` rules it out
         # Without traffic in the model, an idle slot passes for an erased one.
-        likelihood = np.vstack([silent[:3], transmit[:3], silent[3] if silent[3].any() else silent[NACK]])
-        likelihood[UNHEARD] = 1  # it says nothing about the state, even where `miss` rules it out
-        if not (channel.idle_states and transmit[UNHEARD].any()):
-            likelihood[3 + UNHEARD] = 1
+        likelihood[IDLE_SYMBOL] = by_level[0, 3] if by_level[0, 3].any() else by_level[0, NACK]
         size = channel.states
         matrices[index, :, :size, :size] = channel.transition * likelihood[:, None]
     return matrices

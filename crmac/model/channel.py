@@ -22,11 +22,13 @@ class Channel:
     In the first `idle_states` the primary sends nothing; `collisions_heard` is then the chance that a packet lost
     under a burst still draws a NACK that is heard. With a `schedule` it sends only in some slots, in any state.
     `secondary_success` is each state's chance that a packet of the secondary's gets through.
+    `ack_transmit` may be given as a row for each power, fullest first. `ack_by_power` holds all, and it the first.
     """
 
     transition: np.ndarray
     ack_silent: np.ndarray
     ack_transmit: np.ndarray
+    ack_by_power: np.ndarray
     reward: float
     idle_states: int
     collisions_heard: float
@@ -51,11 +53,12 @@ class Channel:
             raise InputError(f"reward: {reward} is out of range; give a number from 0 to 1e6")
         object.__setattr__(self, "transition", matrix)
         object.__setattr__(self, "ack_silent", _probabilities("ack_silent", ack_silent, len(matrix)))
-        object.__setattr__(self, "ack_transmit", _probabilities("ack_transmit", ack_transmit, len(matrix)))
+        object.__setattr__(self, "ack_by_power", _rows_by_power(ack_transmit, len(matrix)))
+        object.__setattr__(self, "ack_transmit", self.ack_by_power[0])
         object.__setattr__(self, "reward", float(reward))
         if not (isinstance(idle_states, int) and 0 <= idle_states < len(matrix)):
             raise InputError(f"idle_states: {idle_states} is out of range; give 0 to {len(matrix) - 1}")
-        if self.ack_silent[:idle_states].any() or self.ack_transmit[:idle_states].any():
+        if self.ack_silent[:idle_states].any() or self.ack_by_power[:, :idle_states].any():
             raise InputError("idle_states: nothing is acknowledged in those; make their chances of an ACK 0")
         if not 0 <= collisions_heard <= 1:
             raise InputError(f"collisions_heard: {collisions_heard:g} is not a probability; give 0 to 1")
@@ -69,12 +72,19 @@ class Channel:
         """With other values for some keys of `to_dict`."""
         return Channel(**self.to_dict() | keys)
 
+    def for_powers(self, count: int) -> "Channel":
+        """With a row of `ack_transmit` for each of that many powers. A single row stands for all."""
+        rows = len(self.ack_by_power)
+        if rows not in (1, count):
+            raise InputError(f"ack_transmit: has {rows} rows for {count} power(s); give one for each of radio.powers")
+        return self if rows == count else self.changed(ack_transmit=np.tile(self.ack_transmit, (count, 1)))
+
     def with_pauses(self, mean_on: float, mean_off: float) -> "Channel":
         """The same fading, under a primary that turns on and off. Each state is there twice: off, and on."""
         if self.idle_states or 2 * self.states > MAX_STATES:
             raise InputError(f"traffic: doubles the states; give at most {MAX_STATES // 2}, and no idle_states")
         turns = [[1 - 1 / mean_off, 1 / mean_off], [1 / mean_on, 1 - 1 / mean_on]]
-        acks = {key: np.kron([0, 1], getattr(self, key)) for key in ("ack_silent", "ack_transmit")}
+        acks = {"ack_silent": np.kron([0, 1], self.ack_silent), "ack_transmit": np.kron([0, 1], self.ack_by_power)}
         acks["secondary_success"] = np.tile(self.secondary_success, 2)
         return self.changed(transition=np.kron(turns, self.transition), idle_states=self.states, **acks)
 
@@ -129,7 +139,7 @@ class Channel:
 
     @property
     def is_erasure(self) -> bool:
-        return self.ack_silent.tolist() == [0, 1] and not self.ack_transmit.any() and not self.has_traffic
+        return self.ack_silent.tolist() == [0, 1] and not self.ack_by_power.any() and not self.has_traffic
 
     @cached_property
     def loses_secondary(self) -> bool:
@@ -147,13 +157,14 @@ class Channel:
         return np.linalg.matrix_power(self.transition, slots) @ self.secondary_success
 
     def acks_ahead(self, slots: int) -> np.ndarray:
-        """The chance of an ACK `slots` slots after each state, in an active slot, indexed by [transmit, state]."""
-        acks = self.load * np.stack([self.ack_silent, self.ack_transmit])
+        """The chance of an ACK `slots` slots after each state, in an active slot, indexed by [level, state]."""
+        acks = self.load * np.vstack([self.ack_silent, self.ack_by_power])
         return acks @ np.linalg.matrix_power(self.transition, slots).T
 
     def to_dict(self) -> dict[str, Any]:
         """The channel as a scenario file spells it."""
         arrays = {key: getattr(self, key).tolist() for key in ("transition", "ack_silent", "ack_transmit")}
+        arrays |= {"ack_transmit": self.ack_by_power.tolist()} if len(self.ack_by_power) > 1 else {}
         traffic: dict[str, Any] = {"idle_states": self.idle_states} if self.idle_states else {}
         traffic |= {"collisions_heard": self.collisions_heard} if self.collisions_heard < 1 else {}
         traffic |= {"traffic": self.schedule.to_dict()} if self.schedule else {}
@@ -162,7 +173,7 @@ class Channel:
 
     @cached_property
     def _identity(self) -> tuple[Any, ...]:
-        chances = np.concatenate([self.transition.ravel(), self.ack_silent, self.ack_transmit, self.secondary_success])
+        chances = np.vstack([self.transition, self.ack_silent, self.ack_by_power, self.secondary_success]).ravel()
         return (*chances.tolist(), self.reward, self.idle_states, self.collisions_heard, self.schedule)
 
     def __eq__(self, other: object) -> bool:
@@ -193,6 +204,15 @@ def _probabilities(key: str, values: Any, states: int) -> np.ndarray:
             raise InputError(f"{key}[{state}]: {value:g} is not a probability; give a number from 0 to 1")
     array.flags.writeable = False
     return array
+
+
+def _rows_by_power(given: Any, states: int) -> np.ndarray:
+    if np.iterable(given) and len(given) and all(map(np.iterable, given)):
+        rows = np.array([_probabilities(f"ack_transmit[{index}]", row, states) for index, row in enumerate(given)])
+    else:
+        rows = _probabilities("ack_transmit", given, states)[None]
+    rows.flags.writeable = False
+    return rows
 
 
 def _transition_matrix(rows: Any) -> np.ndarray:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from crmac.model.actions import channels_of, joined, powers_of
 from crmac.model.compiled import kernel
 from crmac.model.hearing import ACK, FRAME_KINDS, IDLE
 from crmac.model.scenario import Scenario
@@ -29,6 +30,7 @@ class Tally:
         self._scenario, objective, rewards = scenario, scenario.objective, scenario.rewards
         self.slots = self.sent = 0
         self._through = 0.0
+        self._by_power = np.zeros(len(scenario.hearing.powers), np.int64)  # transmissions
         self._silence = np.zeros(2, np.int64)  # the present one, and the longest
         self.acks = np.zeros(len(rewards))
         self.acks_alone = np.zeros(len(rewards))
@@ -45,14 +47,17 @@ class Tally:
         sizes: np.ndarray | None = None,
         states: np.ndarray | None = None,
     ) -> None:
-        """Count slots from their outcomes [transmit, slot, channel] and the channel transmitted on in each.
+        """Count slots from their outcomes [level, slot, channel] and the grant that was used in each.
 
         With `sizes` [slot, channel], the kept share is in their unit.
         """
         self._add_sent(granted, states)
         for channel in range(len(self._windows)):
-            alone, hit = delivered[0, :, channel], granted == channel
-            kept = ((alone == ACK) & ~hit) | ((delivered[1, :, channel] == ACK) & hit)
+            alone, (hit, kept) = delivered[0, :, channel], np.zeros((2, len(granted)), bool)
+            for power, outcomes in enumerate(delivered[1:, :, channel]):
+                used = granted == joined(channel, power)
+                hit, kept = hit | used, kept | ((outcomes == ACK) & used)
+            kept |= (alone == ACK) & ~hit
             self._add_channel(channel, alone, kept, hit, None if sizes is None else np.stack([sizes[:, channel]] * 2))
 
     def add_runs(self, delivered: np.ndarray, granted: np.ndarray, sizes: np.ndarray, states: np.ndarray) -> None:
@@ -61,12 +66,14 @@ class Tally:
         for channel in range(len(self._windows)):
             alone, shared = delivered[..., channel]
             size = sizes[..., channel] if (sizes[..., channel] >= 0).all() else None
-            self._add_channel(channel, alone, shared == ACK, granted == channel, size)
+            self._add_channel(channel, alone, shared == ACK, channels_of(granted) == channel, size)
 
     def _add_sent(self, granted: np.ndarray, states: np.ndarray | None) -> None:
         through = self._scenario.got_through(granted, states)
         sent = _count_grants(granted >= 0, self._silence)
         self.slots, self.sent = self.slots + len(granted), self.sent + sent
+        if self._scenario.hearing.has_powers:
+            self._by_power += np.bincount(powers_of(granted[granted >= 0]), minlength=len(self._by_power))
         self._through += sent if through.dtype == bool else float(through.sum())
 
     def _add_channel(
@@ -99,8 +106,12 @@ class Tally:
         """The worst window and the longest silence; each of several channels' kept share; the idle slots used."""
         alone, kept = self.amounts
         found: dict[str, Any] = {"worst_window": self.worst_window, "longest_silence": self.longest_silence}
-        if self._through < self.sent:
-            found["duty"] = self.sent / self.slots
+        hearing, slots = self._scenario.hearing, max(self.slots, 1)
+        if self._through < self.sent or hearing.has_powers:
+            found["duty"] = self.sent / slots
+        if hearing.has_powers:
+            pairs = zip(hearing.powers, self._by_power.tolist(), strict=True)
+            found["duty_by_power"] = [{"db": power.db, "duty": sent / slots} for power, sent in pairs]
         if len(kept) > 1:
             found["kept_by_channel"] = np.divide(kept, alone, out=np.ones_like(kept), where=alone > 0).tolist()
         if labelled := {name: float(1 - hit / sent) for name, (sent, hit) in self._frames.items() if sent}:

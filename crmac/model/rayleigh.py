@@ -6,6 +6,7 @@ the exact ACK rate and the exact rate of fades. In a slot the chain moves by one
 
 import math
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -16,12 +17,19 @@ _LEAST_SHARE = 1e-9  # of the time, that either side of the needed level is give
 
 
 def rayleigh_channel(
-    snr_db: float, doppler_hz: float, slot_ms: float, needs_db: float, inr_db: float, states: int, reward: float
+    snr_db: float,
+    doppler_hz: float,
+    slot_ms: float,
+    needs_db: float,
+    inr_db: float,
+    states: int,
+    reward: float,
+    powers_db: Sequence[float] = (0.0,),
 ) -> Channel:
-    """Fading that is too fast for that many states gets fewer."""
+    """Fading that is too fast for that many states gets fewer. `inr_db` is at a power of 0 dB."""
     needed, cycles = 10 ** ((needs_db - snr_db) / 10), doppler_hz * slot_ms / 1e3
     lost_alone = min(max(-math.expm1(-needed), _LEAST_SHARE), 1 - _LEAST_SHARE)
-    lost_under = max(-math.expm1(-needed * (1 + 10 ** (inr_db / 10))), lost_alone)
+    lost_under = [max(-math.expm1(-needed * (1 + 10 ** ((inr_db + db) / 10))), lost_alone) for db in powers_db]
     for count in range(states, 1, -1):
         edges = _edges(lost_alone, lost_under, count)
         shares, inner = np.diff(edges), edges[1:-1]
@@ -37,14 +45,17 @@ def rayleigh_channel(
         )
     moves /= max(busiest, 1)
     transition = moves + np.diag((1 - moves.sum(axis=1)).clip(0))
-    silent, transmit = (((edges[1:] - lost) / shares).clip(0, 1).round(12) for lost in (lost_alone, lost_under))
+    silent, *transmit = (((edges[1:] - lost) / shares).clip(0, 1).round(12) for lost in (lost_alone, *lost_under))
     return Channel(transition, silent, transmit, reward)
 
 
-def _edges(lost_alone: float, lost_under: float, count: int) -> np.ndarray:
-    """The states' boundaries as quantiles of the power: as evenly spaced as the two levels that matter allow."""
-    apart = count > 2 and min(lost_under - lost_alone, 1 - lost_under) > 0.5 / count
-    fixed = np.array([0, lost_alone, *[lost_under] * apart, 1])
+def _edges(lost_alone: float, lost_under: Sequence[float], count: int) -> np.ndarray:
+    """The states' boundaries as quantiles of the power: as evenly spaced as the levels that matter allow."""
+    levels = [lost_alone, 1.0]
+    for level in lost_under:
+        if count > len(levels) and min(abs(level - other) for other in levels) > 0.5 / count:
+            levels.append(level)
+    fixed = np.array([0, *sorted(levels)])
     parts = np.ones(len(fixed) - 1, int)
     while parts.sum() < count:
         parts[(np.diff(fixed) / (parts + 1)).argmax()] += 1

@@ -1,14 +1,16 @@
 """Everything that a run is told: channels, objective, learning, radio and daemon settings."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 
+from crmac.model.actions import SILENT, channels_of, powers_of
 from crmac.model.belief import padded
 from crmac.model.channel import MAX_CHANNELS, MAX_STATES, Channel
 from crmac.model.errors import InputError
-from crmac.model.hearing import SILENT, Hearing
+from crmac.model.hearing import Hearing
 from crmac.model.objective import Objective
 from crmac.model.schedule import Schedule
 from crmac.model.world.behaviour import PLAIN, Behaviour
@@ -90,6 +92,10 @@ class Radio:
             raise InputError("decisions: is the same endpoint as feedback; give each its own port")
 
 
+def _with_rows(channels: Sequence[Channel], hearing: Hearing) -> tuple[Channel, ...]:
+    return tuple(channel.for_powers(len(hearing.powers)) for channel in channels)
+
+
 @dataclass(frozen=True)
 class Problem:
     """What a planner needs, and so what a policy is good for."""
@@ -99,12 +105,15 @@ class Problem:
     hearing: Hearing = field(default_factory=Hearing)
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "channels", _with_rows(self.channels, self.hearing))
         if not self.objective.average and any(channel.schedule for channel in self.channels):
             raise InputError("objective: a schedule is planned for the long-run average; remove discount and horizon")
 
-    def groups(self, channel: Channel, stages: int = 1) -> int:
-        """How many groups of vectors a rule for that channel has."""
-        return len(channel.schedule.active) + 1 if channel.schedule else stages * self.hearing.queues
+    def groups(self, channel: Channel, stages: int = 1) -> tuple[int, ...]:
+        """How many groups of vectors a rule for that channel may have."""
+        if channel.schedule:
+            return (len(channel.schedule.active) + 1,)
+        return stages * self.hearing.queues, stages * self.hearing.plain_queues
 
     @property
     def prices(self) -> np.ndarray:
@@ -136,7 +145,7 @@ class Scenario:
     source: str = field(default="scenario", compare=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "channels", tuple(self.channels))
+        object.__setattr__(self, "channels", _with_rows(self.channels, self.hearing))
         if not self.channels or all(each == PLAIN for each in self.behaviours):
             object.__setattr__(self, "behaviours", ())
         if not self.channels and self.learning is None:
@@ -166,14 +175,19 @@ class Scenario:
         return tuple(channel.mean_success for channel in self.channels) or (1.0,) * self.channel_count
 
     def got_through(self, granted: np.ndarray, states: np.ndarray | None = None) -> np.ndarray:
-        """Each slot's chance of a secondary packet that arrives, by the true `states` [slot, channel] if known."""
-        sent = granted != SILENT
+        """What each slot's grant earns: its worth, times the chance that it arrives.
+
+        That chance goes by the true `states` [slot, channel], where those are known.
+        """
+        earned = granted != SILENT
+        if self.hearing.has_powers:
+            earned, granted = earned * self.hearing.worths[powers_of(granted)], channels_of(granted)
         if not any(channel.loses_secondary for channel in self.channels):
-            return sent
+            return earned
         if states is None:
-            return np.take(self.successes, granted) * sent
+            return np.take(self.successes, granted) * earned
         by_state = padded([channel.secondary_success for channel in self.channels])
-        return by_state[granted, states[np.arange(len(granted)), granted]] * sent
+        return by_state[granted, states[np.arange(len(granted)), granted]] * earned
 
     def require_channels(self) -> tuple[Channel, ...]:
         if not self.channels:

@@ -14,7 +14,7 @@ DEFAULT_SECONDS = 10.0
 class Effort:
     """Stop at a gap of `tolerance` a slot, after about `seconds`, or at `points` beliefs, whichever is first.
 
-    `progress` is told the value and the bound a slot as they close in.
+    `progress` is told the value and the bound a slot as they close in. A `greedy` effort plans for one slot at a time.
     """
 
     tolerance: float = DEFAULT_TOLERANCE
@@ -24,6 +24,7 @@ class Effort:
     rollout_slots: int = 4_000_000
     seed: int = 0
     started: float = field(default_factory=working_time)
+    greedy: bool = False
 
     def __post_init__(self) -> None:
         if not self.tolerance > 0:

@@ -30,6 +30,10 @@ def _one_channel(problem: Problem, effort: Effort) -> Plan:
     solution = solve_channel(channel_task(problem, problem.channels[0]), effort)
     policy = Policy.of_rules([decisions_only(solution.rule)], problem.objective.horizon or 1)
     method = "dynamic programming over the belief"
+    if solution.visited is None and problem.hearing.has_powers and effort.rollout_slots:
+        found = roll_out(problem, policy, effort.rollout_slots // 4, effort.seed, max(effort.left, 0))
+        rates, value = (float(found.acks[0]), found.secondary), min(found.value, solution.bound)
+        return Plan.weighted(problem, policy, "best power for each slot", *rates, value, solution.bound, found.error)
     return Plan.weighted(
         problem,
         policy,

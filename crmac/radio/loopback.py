@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import zmq
 
+from crmac.model.actions import SILENT
 from crmac.model.errors import InputError
-from crmac.model.hearing import SILENT
 from crmac.model.rates import Tally
 from crmac.model.scenario import Scenario
 from crmac.model.world.reacting import SHARED, ReactingWorld

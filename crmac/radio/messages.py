@@ -5,8 +5,9 @@ import re
 import struct
 from typing import Any, NamedTuple
 
+from crmac.model.actions import SILENT
 from crmac.model.errors import InputError
-from crmac.model.hearing import ACK, AS_DECIDED, FRAME_KINDS, IDLE, MAX_LEAD, MAX_SIZE, NACK, NO_SIZE, SILENT, UNHEARD
+from crmac.model.hearing import ACK, AS_DECIDED, FRAME_KINDS, IDLE, MAX_LEAD, MAX_SIZE, NACK, NO_SIZE, UNHEARD
 from crmac.radio import pmt
 
 MAX_MESSAGE_BYTES = 65_536

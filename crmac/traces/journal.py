@@ -17,8 +17,9 @@ from typing import Any
 import numpy as np
 
 from crmac.files.stored import MAX_DOCUMENT_BYTES, check_version, compact, damage_reported
+from crmac.model.actions import SILENT
 from crmac.model.errors import InputError
-from crmac.model.hearing import ABSENT, AS_DECIDED, MAX_LEAD, MAX_SIZE, NO_SIZE, SILENT
+from crmac.model.hearing import ABSENT, AS_DECIDED, MAX_LEAD, MAX_SIZE, NO_SIZE
 from crmac.model.records import checked
 from crmac.traces.source import Source, opened
 from crmac.traces.trace import Trace, check_size

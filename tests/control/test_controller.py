@@ -4,7 +4,8 @@ import pytest
 from crmac import simulate, solve
 from crmac.control.block import Block
 from crmac.control.setup import make_controller
-from crmac.model.hearing import ACK, NACK, SILENT, UNHEARD
+from crmac.model.actions import SILENT
+from crmac.model.hearing import ACK, NACK, UNHEARD
 from crmac.model.world.markov import World
 from tests.support import scenario
 

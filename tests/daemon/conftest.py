@@ -3,7 +3,8 @@ from contextlib import ExitStack
 
 import pytest
 
-from crmac.model.hearing import NACK, SILENT
+from crmac.model.actions import SILENT
+from crmac.model.hearing import NACK
 from crmac.model.world.markov import World
 from harness.rig import Rig, wait_for
 from tests.support import scenario

@@ -7,7 +7,8 @@ import time
 
 import pytest
 
-from crmac.model.hearing import ACK, NACK, SILENT
+from crmac.model.actions import SILENT
+from crmac.model.hearing import ACK, NACK
 from crmac.radio import pmt
 from crmac.radio.messages import Feedback, decode_decision, encode_feedback
 from harness.daemon import Daemon

@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from crmac import InputError
-from crmac.model.hearing import ACK, IDLE, NACK, SILENT, UNHEARD
+from crmac.model.actions import SILENT
+from crmac.model.hearing import ACK, IDLE, NACK, UNHEARD
 from crmac.radio import pmt
 from crmac.radio.messages import DecisionEncoder, Feedback, FeedbackDecoder, decode_feedback, encode_feedback
 

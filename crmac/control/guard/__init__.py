@@ -5,6 +5,7 @@ Each part has a small record, which only that part's file writes. No part knows 
     estimator     What would the primary have delivered in this slot, had the secondary been silent?
     totals        What has it delivered and lost so far?
     budget        How much more harm may be done?
+    costs         What does a burst cost it at each power?
     sniffer       Is it still heard?
 
 The other parts are the audit, which finds harm that outlasts a transmission.

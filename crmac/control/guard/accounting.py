@@ -4,7 +4,7 @@ import numpy as np
 
 from crmac.control import traffic
 from crmac.control.core import FLOOR, KEEP, UNGUARDED
-from crmac.control.guard import audit, budget, estimator, sniffer, totals
+from crmac.control.guard import audit, budget, costs, estimator, sniffer, totals
 from crmac.control.guard.estimator import MEMORY, MOST_ODDS, Estimate
 from crmac.control.heard import Heard
 from crmac.control.state import State
@@ -23,6 +23,8 @@ def hear(state: State, heard: Heard) -> None:
     estimate = estimator.estimate(state.estimators[channel], core, heard)
     if core.operating and (heard.sent or not heard.absent):
         _book(state, heard, estimate)
+        if heard.long and core.powers > 1 and not heard.free:
+            costs.enter(state.costs, heard, estimate)
     if core.recovery:
         audit.hear(state, heard, estimate)
 
@@ -53,6 +55,8 @@ def settle(state: State, channel: int, slots: int) -> float:
     """After that many slots. Return how full the credit is, from 0 to 1."""
     core, account, known = state.cores[0], state.budgets[channel], state.estimators[channel]
     share, least = state.links[channel].share, budget.slack(known, state.links[channel].share)
+    if core.powers > 1:
+        costs.age(state.costs, channel, slots)
     a_window = min(known.usual * core.span, _FADED * totals.fade(state.totals[channel], slots / core.span))
     if traffic.has_schedule(state, channel) and not state.findings[channel].price:
         least = MOST_ODDS * known.packet  # free cells are used on the strength of many windows, as each has few packets

@@ -46,6 +46,7 @@ class Estimate(NamedTuple):
     harm: float  # alone, less delivered
     sent: float  # what the primary's packets would have carried, had all been delivered and heard
     hits: float  # the harm that a price is paid on
+    guess: float = 0.0
 
 
 @step
@@ -54,7 +55,7 @@ def estimate(estimator: Estimator, core: Core, heard: Heard) -> Estimate:
         estimator.guessed_size = estimator.packet
         estimator.guessed_most = _RECOVERY / max(estimator.misses, _RECOVERY)
     if heard.absent and not heard.sent:
-        return Estimate(0.0, 0.0, 0.0, 0.0)
+        return Estimate(0.0, 0.0, 0.0, 0.0, 0.0)
     delivered = _delivered(estimator, core, heard)
     guess = min(heard.ack_chance, estimator.guessed_most) * core.audible * estimator.guessed_size
     _follow_rate(estimator, heard, delivered, guess)
@@ -62,7 +63,7 @@ def estimate(estimator: Estimator, core: Core, heard: Heard) -> Estimate:
     # A sniffer that should hear everything may be deaf at just the wrong times, so what it misses counts as delivered.
     missed = heard.withheld and heard.outcome == UNHEARD and core.audible == 1
     harm = in_silence(heard, heard.packet_chance * estimator.packet if missed else delivered, guess) - delivered
-    return Estimate(delivered, harm, sent, harm + _CARRIER * estimator.usual * heard.sent)
+    return Estimate(delivered, harm, sent, harm + _CARRIER * estimator.usual * heard.sent, guess)
 
 
 @step

@@ -5,13 +5,13 @@ import numpy as np
 from crmac.control import traffic
 from crmac.control.chance import uniform
 from crmac.control.core import KEEP, UNGUARDED
-from crmac.control.guard import accounting, budget, resting, rests, sniffer, verdict
+from crmac.control.guard import accounting, budget, costs, resting, rests, sniffer, verdict
 from crmac.control.guard.estimator import MOST_ODDS
 from crmac.control.guard.rests import NO_REST
 from crmac.control.listening import decided
 from crmac.control.state import State, Trial
+from crmac.model.actions import SILENT, channel_of, grant_for, power_of
 from crmac.model.compiled import step
-from crmac.model.hearing import SILENT
 
 TURN = 8  # slots between reviews: a burst or two, and few enough reviews to cost little
 _TIMID = 0.05  # of the planned harm is aimed at with no credit, which is best saved for fades; with full credit, any is
@@ -40,7 +40,7 @@ def review(state: State, channel: int) -> float:
 
 @step
 def may_send(state: State, wish: int, has_data: bool) -> int:
-    """The grant for the slot `lead` on, where the policy wishes for that channel. It is the wish, or SILENT."""
+    """The grant for the slot `lead` on, where the policy wishes for that one. A burst keeps the power it began with."""
     core, clock = state.cores[0], state.rests[0]
     last, trial = decided(state, core.lead - 2), decided(state, core.lead - 1)
     core.wanting = core.span if has_data else max(core.wanting - 1, 0)  # a rest from nothing would show nothing
@@ -51,21 +51,22 @@ def may_send(state: State, wish: int, has_data: bool) -> int:
         wish = SILENT
     if last.left:
         trial.channel, trial.withheld, trial.odds, trial.free = last.channel, last.withheld, last.odds, last.free
-        trial.long, trial.age, trial.left = True, last.age + 1, last.left - 1
+        trial.power, trial.long, trial.age, trial.left = last.power, True, last.age + 1, last.left - 1
     else:
         _begin_trial(state, trial, wish)
     in_burst = not trial.long or trial.left >= state.findings[trial.channel].tail
-    trial.granted = wish != SILENT and wish == trial.channel and in_burst and not trial.withheld
-    return wish if trial.granted else SILENT
+    trial.granted = wish != SILENT and channel_of(wish) == trial.channel and in_burst and not trial.withheld
+    return grant_for(trial.channel, trial.power) if trial.granted else SILENT
 
 
 @step
-def _begin_trial(state: State, trial: Trial, channel: int) -> None:
+def _begin_trial(state: State, trial: Trial, wish: int) -> None:
     trial.channel, trial.withheld, trial.long, trial.age, trial.left = SILENT, False, False, 0, 0
+    channel, trial.power = channel_of(wish), power_of(wish)
     if channel == SILENT:
         return
     core, gate, tail = state.cores[0], state.gates[channel], state.findings[channel].tail
-    length = longest_burst(tail, gate.boldness, state.links[channel].share * core.span) if tail else 1
+    length = _burst_length(state, channel, trial.power) if tail else 1
     free = traffic.free_run(state, channel, length + tail)
     if free > tail:
         length = free - tail  # so that the tail, too, lies in free cells
@@ -82,6 +83,17 @@ def _begin_trial(state: State, trial: Trial, channel: int) -> None:
             odds = max(2 * odds - gate.unchecked, 1.0) if odds > 1 and not tail else odds
         trial.odds, trial.withheld = 0.0 if odds == np.inf else odds, odds < np.inf and uniform(core) * (1 + odds) < 1
         gate.unchecked = 0 if trial.withheld else gate.unchecked + 1
+
+
+@step
+def _burst_length(state: State, channel: int, power: int) -> int:
+    """A quieter burst may be as much longer as it is known to cost less."""
+    core, share, cost = state.cores[0], state.links[channel].share, 1.0
+    if core.powers > 1:
+        cost = min(max(costs.share_lost(state.costs, channel, power, state.estimators[channel].usual, 1.0), share), 1.0)
+    return longest_burst(
+        state.findings[channel].tail, state.gates[channel].boldness, share * core.span / max(cost, 1e-9)
+    )
 
 
 @step

@@ -1,4 +1,4 @@
-"""The simulated channels: what would happen in each slot under either action."""
+"""The simulated channels: what would happen in each slot under each level."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,8 +17,8 @@ class Slots:
     """Consecutive slots. The last two axes of each array are [slot, channel]."""
 
     states: np.ndarray
-    delivered: np.ndarray  # [transmit, ...]: NACK or ACK at the primary receiver, or IDLE
-    heard: np.ndarray  # [transmit, ...]: what the secondary overhears of it
+    delivered: np.ndarray  # [level, ...]: NACK or ACK at the primary receiver, or IDLE
+    heard: np.ndarray  # [level, ...]: what the secondary overhears of it
 
 
 class Ears(NamedTuple):
@@ -48,7 +48,8 @@ class World:
     def __init__(self, channels: Sequence[Channel], hearing: Hearing, seed: int) -> None:
         self._random = np.random.default_rng(seed)
         self._ears = Ears.of(hearing)
-        self._acks = np.stack([padded([c.ack_silent for c in channels]), padded([c.ack_transmit for c in channels])])
+        rows = [(channel.ack_silent, *channel.ack_by_power) for channel in channels]
+        self._acks = np.stack([padded(at_level) for at_level in zip(*rows, strict=True)])
         size = self._acks.shape[2]
         self._cumulative = np.full((len(channels), size, size), np.inf)
         for index, channel in enumerate(channels):
@@ -66,7 +67,7 @@ class World:
     def draw(self, count: int) -> Slots:
         """The next `count` slots. How a run is cut into draws does not change it."""
         shape = (count, len(self._state))
-        slots = Slots(np.empty(shape, np.int8), np.empty((2, *shape), np.int8), np.empty((2, *shape), np.int8))
+        slots = Slots(np.empty(shape, np.int8), *np.empty((2, len(self._acks), *shape), np.int8))
         uniforms = self._random.random((*shape, 3))
         _draw(self._cumulative, self._acks, self._state, uniforms, self._ears, *vars(slots).values())
         for index, channel in self._traffic.items():
@@ -82,7 +83,7 @@ class World:
             idle |= ~channel.schedule.is_active(self.slot, len(states))
         delivered[:, idle] = IDLE
         heard[0, idle] = UNHEARD if self._ears.acks_only else np.where(missed[idle] < self._ears.miss, UNHEARD, IDLE)
-        heard[1, idle | ((delivered[1] == NACK) & (audible >= channel.collisions_heard))] = UNHEARD
+        heard[1:][idle | ((delivered[1:] == NACK) & (audible >= channel.collisions_heard))] = UNHEARD
 
 
 class KnownErasures:
@@ -118,8 +119,8 @@ def _draw(
                 following += 1
             state = following
             states[slot, channel] = state
-            for transmit in range(2):
-                outcome = ACK if uniforms[slot, channel, 1] < acks[transmit, channel, state] else NACK
-                delivered[transmit, slot, channel] = outcome
-                heard[transmit, slot, channel] = overheard(ears, outcome, uniforms[slot, channel, 2])
+            for level in range(len(acks)):
+                outcome = ACK if uniforms[slot, channel, 1] < acks[level, channel, state] else NACK
+                delivered[level, slot, channel] = outcome
+                heard[level, slot, channel] = overheard(ears, outcome, uniforms[slot, channel, 2])
         current[channel] = state

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from crmac.model.actions import level_on
 from crmac.model.compiled import compiled_for, kernel, step
 from crmac.model.hearing import IDLE, NACK, NO_SIZE, UNHEARD
 from crmac.model.records import Amount, Count, Share, Table, new_table
@@ -91,7 +92,7 @@ class ReactingWorld:
                     setattr(mind, key, value)
 
     def draw(self, count: int) -> tuple[Played, Callable[[int, int], None]]:
-        """The next `count` slots, and `play(slot, channel transmitted on)`, to be called for each in turn."""
+        """The next `count` slots, and `play(slot, grant in use)`, to be called for each in turn."""
         stage = self.set_stage(count)
         return stage.played, partial(compiled_for(play, (stage, 0, 0)), stage)
 
@@ -134,21 +135,23 @@ def play(stage: Stage, slot: int, in_use: int) -> None:
     airs, minds, pauses, given, played, first = stage
     for channel in range(len(airs)):
         air, luck = airs[channel], given.luck[slot, channel]
-        faded, sent, paused = _is_faded(air, luck) or given.fails[slot, channel], channel == in_use, False
+        level = level_on(channel, in_use)
+        faded, sent, paused = _is_faded(air, luck) or given.fails[slot, channel], level > 0, False
         in_silence = given.delivered[0, slot, channel]
         for run in (ALONE, SHARED):
             mind, ring, hit = minds[2 * channel + run], pauses[2 * channel + run], sent and run == SHARED
             has_packet = given.has_packet[slot, channel] and in_silence != IDLE
             paused = reactions.sits_out(mind, ring, first + slot, luck[_SITS_OUT]) and has_packet
-            outcome = IDLE if paused or not has_packet else NACK if faded else given.delivered[int(hit), slot, channel]
+            fate = NACK if faded else given.delivered[level * hit, slot, channel]
+            outcome = IDLE if paused or not has_packet else fate
             played.delivered[run, slot, channel] = outcome
             played.sizes[run, slot, channel] = reactions.packet_size(mind)
             if outcome != IDLE or (hit and air.cause == _CARRIER):
                 lost = hit if air.cause == _CARRIER else outcome == NACK and (hit or air.cause == _LOSS)
                 reactions.react(mind, ring, first + slot, lost, luck[_REACTS])
         outcome = played.delivered[SHARED, slot, channel]
-        heard = given.heard[int(sent), slot, channel]
-        if outcome != given.delivered[int(sent), slot, channel]:
+        heard = given.heard[level, slot, channel]
+        if outcome != given.delivered[level, slot, channel]:
             heard = _overheard(air, given.ears, air.pause_heard_as if paused else outcome, sent, luck)
         air.deaf_left = air.deafens if in_use >= 0 else max(air.deaf_left - 1, 0)
         played.heard[slot, channel] = UNHEARD if air.deaf_left or given.missed[slot, channel] else heard

@@ -33,20 +33,25 @@ class Task:
         return max(float(np.abs(self.prices).max()), 1e-9)
 
     @property
+    def _counts_sends_apart(self) -> bool:
+        return self.channel.loses_secondary or self.hearing.has_powers
+
+    @property
     def prices(self) -> np.ndarray:
         """Of each count in `yields`."""
-        if self.channel.loses_secondary:
+        if self._counts_sends_apart:
             return np.array([self.ack_reward, self.send_reward, -self.price])
         return np.array([self.ack_reward, self.send_reward - self.price])
 
     def yields(self, ahead: int) -> np.ndarray:
         """[decision, state, count] in the slot so far ahead: ACKs, secondary packets and, last, transmissions.
 
-        Where none is lost, the last two are one count, as each count costs a linear solve.
+        Where each counts in full, the last two are one count, as each count costs a linear solve.
         """
         channel = self.channel
-        sends = np.outer([0.0, 1.0], np.ones(channel.states))
-        through = [sends * channel.success_ahead(ahead)] * channel.loses_secondary
+        sends = np.outer(np.arange(self.hearing.levels) > 0, np.ones(channel.states))
+        worths = np.append(0, self.hearing.worths)
+        through = [np.outer(worths, channel.success_ahead(ahead))] * self._counts_sends_apart
         return np.stack([channel.acks_ahead(ahead), *through, sends], axis=-1)
 
 
@@ -64,7 +69,7 @@ class Solution:
 
 
 class BeliefGraph:
-    """Points are (posterior, queue), where a queue's bits are the decisions not yet heard of, oldest lowest.
+    """Points are (posterior, queue), where a queue's digits are the levels not yet heard of, oldest lowest.
 
     Under a schedule, the graph covers the active cells at lead 1, and a point's queue is instead its cell's place.
 
@@ -76,16 +81,17 @@ class BeliefGraph:
         channel, schedule = task.channel, task.channel.schedule
         hearing = replace(task.hearing, lead=1) if schedule else task.hearing
         self.states, self.scheduled = channel.states, schedule is not None
+        self.levels = hearing.levels
         self.queue_count = len(schedule.active) if schedule else hearing.queues
         likelihood = _possible_outcomes(hearing.likelihood(channel))
         self.outcomes = likelihood.shape[1]
-        self.updates = channel.transition * likelihood[:, :, None, :]  # [transmit, outcome, from, to]
+        self.updates = channel.transition * likelihood[:, :, None, :]  # [level, outcome, from, to]
         if schedule:
             between = {gap: np.linalg.matrix_power(channel.transition, gap - 1) for gap in set(schedule.gaps.tolist())}
             self.updates = np.concatenate([self.updates @ between[gap] for gap in schedule.gaps.tolist()])
         self.yields = task.yields(hearing.lead)
         self.rewards = self.yields @ task.prices
-        self._newest_bit = hearing.lead - 1
+        self._newest_digit = hearing.queues
 
         self.points = np.empty((0, self.states))
         self.queues = np.empty(0, np.int64)
@@ -102,13 +108,13 @@ class BeliefGraph:
     def applied(self, queues: np.ndarray, decisions: np.ndarray | int) -> tuple[np.ndarray, np.ndarray]:
         """The row of `updates` for the slot heard next, and the queue after it."""
         if self.scheduled:
-            return 2 * queues + decisions, (queues + 1) % self.queue_count + 0 * decisions
-        pending = queues | (decisions << self._newest_bit)
-        return pending & 1, pending >> 1
+            return self.levels * queues + decisions, (queues + 1) % self.queue_count + 0 * decisions
+        pending = queues + decisions * self._newest_digit
+        return pending % self.levels, pending // self.levels
 
     def step(self, points: np.ndarray, queues: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The chance, end and queue of each edge [point, decision, outcome] from these beliefs."""
-        actions, next_queues = self.applied(queues[:, None], np.arange(2))
+        actions, next_queues = self.applied(queues[:, None], np.arange(self.levels))
         mass = (
             (points[:, None, None, None] @ self.updates[actions])[..., 0, :]
             if self.scheduled
@@ -160,7 +166,7 @@ class BeliefGraph:
 
     def transitions(self) -> tuple[np.ndarray, np.ndarray]:
         """The finite decision process on the points: targets and their chances, [point, decision, entry]."""
-        shape = (len(self), 2, -1)
+        shape = (len(self), self.levels, -1)
         return self.bases.reshape(shape), (self.chances.reshape(-1, 1) * self.weights).reshape(shape)
 
     def successors(self, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -190,7 +196,7 @@ class BeliefGraph:
 def _possible_outcomes(likelihood: np.ndarray) -> np.ndarray:
     """Only a silent radio sees `idle`, so where nothing else is unheard in silence, the two share an edge."""
     if not likelihood[0, UNHEARD].any():
-        likelihood = np.stack([likelihood[0, [0, 1, 3, 2]], likelihood[1]])
+        likelihood = np.stack([likelihood[0, [0, 1, 3, 2]], *likelihood[1:]])
     return likelihood[:, : 2 + int(likelihood[:, 2].any()) + int(likelihood[:, 3].any())]
 
 

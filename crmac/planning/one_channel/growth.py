@@ -24,7 +24,7 @@ def grow(graph: BeliefGraph, traffic: np.ndarray, vectors: np.ndarray, count: in
 
     points, queues = [graph.ends[edges]], [graph.end_queues[edges]]
     here, queue = graph.ends[leaders], graph.end_queues[leaders]
-    decision, chance = leaders // graph.outcomes % 2, np.ones(len(leaders))
+    decision, chance = leaders // graph.outcomes % graph.levels, np.ones(len(leaders))
     for _ in range(depth):
         if not len(here) or sum(map(len, points)) > 2 * count + depth:
             break

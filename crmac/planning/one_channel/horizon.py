@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from crmac.planning.one_channel.belief_graph import BeliefGraph, Task
-from crmac.planning.policies.envelope import envelope, split_by_action
+from crmac.planning.policies.envelope import envelopes
 from crmac.planning.policies.policy import Rule
 
 
@@ -18,13 +18,13 @@ class HorizonBounds:
         self._rates = np.zeros(2)
         self.value, self.bound = -np.inf, np.inf
         self.vectors = np.empty((0, graph.states))
-        self.traffic = np.empty((0, 2))
+        self.traffic = np.empty((0, graph.levels))
 
     def tighten(self, tolerance: float, overdue: Callable[[], bool] = bool) -> None:
         graph, task = self._graph, self._task
         nodes, rewards = np.arange(len(graph)), graph.points @ graph.rewards.T
         prices = task.prices
-        applied, _ = graph.applied(graph.queues[:, None], np.arange(2))
+        applied, _ = graph.applied(graph.queues[:, None], np.arange(graph.levels))
         updates = graph.updates[applied]
 
         heights, counts = np.zeros(len(graph)), np.zeros((len(graph), graph.states, len(prices)))
@@ -50,20 +50,19 @@ class HorizonBounds:
         self.traffic = self._traffic(worth.argmax(axis=1))
 
     def rule(self, ranked: bool) -> tuple[Rule, np.ndarray]:
-        """Both actions' vectors are kept at every point, so the rule can always be ranked."""
-        groups = []
+        """Every level's vectors are kept at every point, so the rule can always be ranked."""
+        groups, levels = [], self._graph.levels
         for stage in reversed(self._stages):
             for queue in range(self._graph.queue_count):
                 vectors = stage[self._queues == queue].reshape(-1, self._graph.states)
-                silent, transmit = split_by_action(vectors, np.arange(len(vectors)) % 2)
-                groups.append((silent[envelope(silent)], transmit[envelope(transmit)]))
+                groups.append(envelopes(vectors, np.arange(len(vectors)) % levels, levels))
         return Rule.of(groups), self._rates
 
     def _traffic(self, actions: np.ndarray) -> np.ndarray:
         """Where the first stage's policy goes, blurred because later stages decide otherwise."""
         graph = self._graph
         targets, chances = graph.transitions()
-        choice = np.where(np.arange(2) == actions[:, None], 0.9, 0.1)
+        choice = np.where(np.arange(graph.levels) == actions[:, None], 0.9, 0.1 / (graph.levels - 1))
         here, visits = np.eye(1, len(graph), graph.start)[0], np.zeros(len(graph))
         for _ in range(min(self._horizon - 1, 300)):
             visits += here

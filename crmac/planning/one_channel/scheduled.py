@@ -13,7 +13,7 @@ from crmac.model.objective import Objective
 from crmac.model.scenario import Problem
 from crmac.model.schedule import Schedule
 from crmac.planning.one_channel.belief_graph import Solution, Task
-from crmac.planning.policies.policy import Policy, Rule
+from crmac.planning.policies.policy import Policy, Rule, free_group
 from crmac.planning.policies.rollout import roll_out
 
 _MEASURED_SLOTS = 400_000
@@ -23,14 +23,15 @@ def over_all_slots(solved: Solution, task: Task, schedule: Schedule) -> Solution
     """From the solution for the active cells alone, at lead 1."""
     channel, share, lead = task.channel, schedule.share, task.hearing.lead
     ahead = np.linalg.matrix_power(channel.transition, lead - 1).T
-    gain = task.send_reward * channel.success_ahead(lead) - task.price  # of a free slot
-    free = np.zeros((1, channel.states)), gain[None]
-    groups = [*((silent @ ahead, transmit @ ahead) for silent, transmit in solved.rule.groups()), free]
+    fullest = task.hearing.powers[0].worth
+    gain = task.send_reward * fullest * channel.success_ahead(lead) - task.price  # of a free slot
+    groups = [tuple(part @ ahead for part in group) for group in solved.rule.groups()]
+    groups.append(free_group(gain, task.hearing.levels))
     # Under a price, some states may not be worth a free slot. The value takes all or none, and the bound is told which.
     used = (1 - share) * channel.stationary * (channel.stationary @ gain > 0)
     told = (1 - share) * channel.stationary * (gain > 0)
     primary = share * solved.primary
-    secondary = share * solved.rule.secondary + float(used @ channel.secondary_success)
+    secondary = share * solved.rule.secondary + fullest * float(used @ channel.secondary_success)
     value, bound = share * solved.value + float(used @ gain), share * solved.bound + float(told @ gain)
     duty = share * solved.duty + float(told.sum())
     error = 0.0

@@ -9,7 +9,7 @@ from crmac.planning.effort import Effort
 from crmac.planning.one_channel.belief_graph import BeliefGraph, Solution, Task
 from crmac.planning.one_channel.growth import add_reachable, grow
 from crmac.planning.one_channel.horizon import HorizonBounds
-from crmac.planning.one_channel.hurried import hurried_solution, least_seconds
+from crmac.planning.one_channel.hurried import hurried_solution, least_seconds, must_hurry
 from crmac.planning.one_channel.scheduled import over_all_slots
 from crmac.planning.one_channel.stationary import StationaryBounds
 
@@ -25,11 +25,11 @@ def solve_channel(task: Task, effort: Effort, ranked: bool = False, like: Soluti
 
     A solve starts from the beliefs that mattered to one `like` it.
     """
-    corners = task.hearing.queues * task.channel.states + 1
+    corners = task.hearing.plain_queues * task.channel.states + 1
     if task.horizon and MAX_STAGE_NUMBERS // (task.horizon * task.channel.states) < corners:
         raise InputError("objective.horizon: is too long for this many states and this lead; use a discount")
-    if least_seconds(task) > effort.left and not task.channel.schedule:
-        return hurried_solution(task, ranked)
+    if must_hurry(task, effort):
+        return hurried_solution(task, ranked or task.hearing.has_powers)
     graph = BeliefGraph(task)
     limit, tolerance = effort.points * min(graph.queue_count, 16), effort.tolerance
     if schedule := task.channel.schedule:

@@ -13,7 +13,7 @@ import numpy as np
 
 from crmac.planning.one_channel.belief_graph import BeliefGraph, Task
 from crmac.planning.one_channel.markov import ALMOST_ONE, Chain
-from crmac.planning.policies.envelope import envelope, split_by_action
+from crmac.planning.policies.envelope import envelopes
 from crmac.planning.policies.policy import Rule
 
 FEW_STATES = 3  # up to which points lie densely, and a solve takes no time to speak of
@@ -42,7 +42,7 @@ class StationaryBounds:
         self._settled = False
         self.value, self.bound = -np.inf, np.inf
         self.vectors = np.empty((0, graph.states))
-        self.traffic = np.empty((0, 2))
+        self.traffic = np.empty((0, graph.levels))
 
     def tighten(self, tolerance: float, overdue: Callable[[], bool] = bool) -> None:
         """Recompute both bounds on the graph as it now is, or as much of them as there is time for."""
@@ -106,18 +106,16 @@ class StationaryBounds:
         return self._evaluate(actions, chosen, np.ones(chosen.shape))
 
     def rule(self, ranked: bool) -> tuple[Rule, np.ndarray]:
-        """The best rule so far, and its rates. A `ranked` rule scores both actions well at every belief."""
+        """The best rule so far, and its rates. A `ranked` rule scores every level well at every belief."""
         graph, best = self._graph, self._best
         assert best is not None
         vectors, actions, queues = best.vectors, best.actions, best.queues
         if ranked:
             self._extend_vectors()
             vectors = np.concatenate(list(self._backed_up().swapaxes(0, 1)))
-            actions, queues = np.repeat([0, 1], len(graph)), np.tile(graph.queues, 2)
-        groups = []
-        for queue in range(graph.queue_count):
-            silent, transmit = split_by_action(vectors[queues == queue], actions[queues == queue])
-            groups.append((silent[envelope(silent)], transmit[envelope(transmit)]))
+            actions, queues = np.repeat(np.arange(graph.levels), len(graph)), np.tile(graph.queues, graph.levels)
+        members = (queues == queue for queue in range(graph.queue_count))
+        groups = [envelopes(vectors[each], actions[each], graph.levels) for each in members]
         return Rule.of(groups), best.rates
 
     def _solve_upper(self, overdue: Callable[[], bool]) -> np.ndarray:
@@ -126,7 +124,8 @@ class StationaryBounds:
         rewards, nodes = graph.points @ graph.rewards.T, np.arange(size)
         heights = np.append(self._heights, np.full(size - len(self._heights), self._heights.max() + self._task.scale))
         large = graph.states > FEW_STATES and size * graph.states > _SMALL_MACHINE
-        edges = np.repeat(nodes[:, None] >= len(self._heights) * (large and self.bound < np.inf), 2, axis=1)
+        fresh = nodes[:, None] >= len(self._heights) * (large and self.bound < np.inf)
+        edges = np.repeat(fresh, graph.levels, axis=1)
         for _ in range(2 + 2 * large):
             graph.mix(heights, np.repeat(edges, graph.outcomes))
             targets, chances = graph.transitions()
@@ -145,9 +144,9 @@ class StationaryBounds:
             if overdue():
                 break
             if large:  # only the mixtures that the bound's own policy passes through can lower it
-                edges = (actions[:, None] == np.arange(2)) & (occupancy > _VISITED / size)[:, None]
+                edges = (actions[:, None] == np.arange(graph.levels)) & (occupancy > _VISITED / size)[:, None]
         self._heights = heights
-        self.traffic = np.full((size, 2), 1e-4 / size)
+        self.traffic = np.full((size, graph.levels), 1e-4 / size)
         self.traffic[nodes, actions] += occupancy + 1e-3 / size
         return actions
 
@@ -181,15 +180,15 @@ class StationaryBounds:
         return machine
 
     def _backed_up(self) -> np.ndarray:
-        """Each point's vector for either decision followed by the best of `vectors`: [point, decision, state]."""
+        """Each point's vector for each decision followed by the best of `vectors`: [point, decision, state]."""
         graph = self._graph
         successors, _ = graph.successors(self.vectors)
-        applied, _ = graph.applied(graph.queues[:, None], np.arange(2))
+        applied, _ = graph.applied(graph.queues[:, None], np.arange(graph.levels))
         ahead = (graph.updates[applied] @ self.vectors[successors][..., None]).sum(axis=2)[..., 0]
         return graph.rewards + self._discount * ahead
 
 
 def _improved(actions: np.ndarray, worth: np.ndarray, scale: float) -> np.ndarray:
     """Switch only for a real gain, or round-off would keep policy iteration from ending."""
-    advantage = worth[:, 1] - worth[:, 0]
-    return np.where(np.abs(advantage) > 1e-11 * scale + 1e-14 * np.abs(worth[:, 0]), advantage > 0, actions)
+    gain = worth.max(axis=1) - worth[np.arange(len(worth)), actions]
+    return np.where(gain > 1e-11 * scale + 1e-14 * np.abs(worth[:, 0]), worth.argmax(axis=1), actions)

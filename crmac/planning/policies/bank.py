@@ -38,6 +38,7 @@ def nearest_policy(problem: Problem) -> Policy | None:
         or problem.channels[0].loses_secondary
         or problem.hearing.lead > 1
         or problem.hearing.misreads
+        or problem.hearing.has_powers
     ):
         return None
     channel = problem.channels[0]
@@ -89,7 +90,7 @@ def _shipped_plans() -> list[Plan]:
 def _grid() -> tuple[np.ndarray, list[tuple[Channel, tuple[Rule, ...]]]]:
     with reading_document(shipped("policies") / _GRID_FILE, "bank", VERSION) as document:
         entries = [
-            (Channel(**entry["channel"]), tuple(rule_from_dict(rule, 2, 1) for rule in entry["rules"]))
+            (Channel(**entry["channel"]), tuple(rule_from_dict(rule, 2, (1,)) for rule in entry["rules"]))
             for entry in document["entries"]
         ]
     return np.array([_features(channel) for channel, _ in entries]), entries

@@ -32,8 +32,13 @@ def envelope(vectors: np.ndarray) -> np.ndarray:
     return np.array(lines, np.int64)
 
 
-def split_by_action(vectors: np.ndarray, actions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return vectors[actions == 0], vectors[actions == 1]
+def by_level(vectors: np.ndarray, actions: np.ndarray, levels: int) -> tuple[np.ndarray, ...]:
+    return tuple(vectors[actions == level] for level in range(levels))
+
+
+def envelopes(vectors: np.ndarray, actions: np.ndarray, levels: int) -> tuple[np.ndarray, ...]:
+    """A rule's group: each level's own envelope."""
+    return tuple(part[envelope(part)] for part in by_level(vectors, actions, levels))
 
 
 def decisions_only(rule: Rule) -> Rule:
@@ -45,7 +50,7 @@ def decisions_only(rule: Rule) -> Rule:
             needed = np.append(actions[1:] != actions[:-1], False) | np.append(False, actions[1:] != actions[:-1])
             needed[0] |= not needed.any()
             vectors, actions = vectors[needed], actions[needed]
-        groups.append(split_by_action(vectors, actions))
+        groups.append(by_level(vectors, actions, rule.levels))
     compact = Rule.of(groups)
     return replace(rule, vectors=compact.vectors, starts=compact.starts)
 
@@ -61,7 +66,7 @@ def switches(rule: Rule) -> tuple[bool, list[float]]:
     return bool(actions[0]), flips
 
 
-def _outline(group: tuple[np.ndarray, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    vectors, actions = np.concatenate(group), np.repeat([0, 1], list(map(len, group)))
+def _outline(group: tuple[np.ndarray, ...]) -> tuple[np.ndarray, np.ndarray]:
+    vectors, actions = np.concatenate(group), np.repeat(np.arange(len(group)), list(map(len, group)))
     kept = envelope(vectors - 1e-12 * actions[:, None])  # ties are silent
     return vectors[kept], actions[kept]

@@ -5,11 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from crmac.model.belief import expect
-from crmac.model.compiled import kernel
+from crmac.model.compiled import kernel, step
 from crmac.planning.policies.policy import Policy
 
 TIE = 1e-12  # a score must beat this, so that ties are silent
-RUNG = np.dtype([("base", np.int64), ("offset", np.float64), ("harm", np.float64)], align=True)
+RUNG = np.dtype(
+    [("base", np.int64), ("offset", np.float64), ("harm", np.float64), ("levels", np.int64), ("queues", np.int64)],
+    align=True,
+)
 
 
 class Packed(NamedTuple):
@@ -29,24 +32,38 @@ def pack(policy: Policy, channels: int, states: int) -> Packed:
         for height, rule in enumerate(ladder):
             vectors[row : row + len(rule.vectors), : rule.vectors.shape[1]] = rule.vectors
             starts[base : base + len(rule.starts)] = rule.starts + row
-            rungs[channel, height] = (base, rule.offset, rule.harm)
+            queues = (len(rule.starts) - 1) // (rule.levels * policy.stages)
+            rungs[channel, height] = (base, rule.offset, rule.harm, rule.levels, queues)
             row += len(rule.vectors)
             base += len(rule.starts)
     return Packed(vectors, starts, rungs)
 
 
+@step
+def group_of(rung: np.void, stage: int, queue: int) -> int:
+    """Of a rule for a channel without a schedule."""
+    return stage * rung["queues"] + (queue if rung["queues"] > 1 else 0)
+
+
 @kernel
-def score(vectors: np.ndarray, starts: np.ndarray, group: int, posteriors: np.ndarray, channel: int) -> float:
-    """The advantage of transmitting, by the group whose silent vectors begin at `starts[group]`."""
+def score(
+    vectors: np.ndarray, starts: np.ndarray, rung: np.void, group: int, posteriors: np.ndarray, channel: int
+) -> tuple[float, int]:
+    """The advantage of transmitting by that group of a rung's rule, and the power to do it at."""
     silent = transmit = -1e300
-    row, middle, end = starts[group], starts[group + 1], starts[group + 2]
+    first = rung["base"] + rung["levels"] * group
+    row, middle, end, best = starts[first], starts[first + 1], starts[first + rung["levels"]], 0
     while row < end:
+        value = expect(posteriors, channel, vectors, row)
         if row < middle:
-            silent = max(silent, expect(posteriors, channel, vectors, row))
-        else:
-            transmit = max(transmit, expect(posteriors, channel, vectors, row))
+            silent = max(silent, value)
+        elif value > transmit:
+            transmit, best = value, row
         row += 1
-    return transmit - silent
+    power = 0
+    while best >= starts[first + 2 + power] and power + 2 < rung["levels"]:
+        power += 1
+    return transmit - silent + rung["offset"], power
 
 
 @kernel

@@ -15,8 +15,9 @@ class Rule:
     """When one channel is worth transmitting on.
 
     There is a group of vectors for each stage and each pattern of pending decisions; or, under a schedule, for each
-    active cell and then one for all free cells. `starts` cuts every group into its silent and its transmit vectors.
+    active cell and then one for all free cells. `starts` cuts every group into the vectors of each of its `levels`.
     The score is the best transmit vector's product with the posterior, less the best silent one's, plus `offset`.
+    That vector's level gives the power. A rule may also have one group a stage, for any pending decisions.
     `harm` is the ACKs a slot that the rule costs, and `secondary` its packets a slot that get through.
     """
 
@@ -25,29 +26,36 @@ class Rule:
     offset: float = 0.0
     harm: float = 0.0
     secondary: float = 0.0
+    levels: int = 2
 
     @classmethod
-    def of(cls, groups: Sequence[tuple[np.ndarray, np.ndarray]], harm: float = 0, secondary: float = 0) -> "Rule":
-        """A rule from each group's (silent vectors, transmit vectors)."""
+    def of(cls, groups: Sequence[Sequence[np.ndarray]], harm: float = 0, secondary: float = 0) -> "Rule":
+        """A rule from each group's vectors by level."""
         parts = [part for group in groups for part in group]
-        return cls(np.concatenate(parts), np.cumsum([0, *map(len, parts)]), 0.0, harm, secondary)
+        return cls(np.concatenate(parts), np.cumsum([0, *map(len, parts)]), 0.0, harm, secondary, len(groups[0]))
 
     @classmethod
     def linear(cls, gain: np.ndarray, groups: int, harm: float = 0, secondary: float = 0) -> "Rule":
-        """Transmit where `posterior @ gain` is positive."""
-        return cls(np.tile([np.zeros(len(gain)), gain], (groups, 1)), np.arange(2 * groups + 1), 0.0, harm, secondary)
+        """Transmit where `posterior @ gain` is positive. With a row for each power, at the one that gains most."""
+        group = np.vstack([np.zeros(gain.shape[-1]), gain])
+        return cls(np.tile(group, (groups, 1)), np.arange(len(group) * groups + 1), 0.0, harm, secondary, len(group))
 
     @classmethod
     def scheduled(
         cls, gain: np.ndarray, active: int, free: float | np.ndarray, harm: float = 0, secondary: float = 0
     ) -> "Rule":
         """`linear` in each of a schedule's active cells, with the score `free` in the others."""
-        zero = np.zeros((1, len(gain)))
-        return cls.of([*[(zero, gain[None])] * active, (zero, zero + free)], harm, secondary)
+        [group] = cls.linear(gain, 1).groups()
+        return cls.of([*[group] * active, free_group(group[0][0] + free, len(group))], harm, secondary)
 
-    def groups(self) -> list[tuple[np.ndarray, np.ndarray]]:
+    def groups(self) -> list[tuple[np.ndarray, ...]]:
         parts = np.split(self.vectors, self.starts[1:-1])
-        return list(zip(parts[::2], parts[1::2], strict=True))
+        return [tuple(parts[first : first + self.levels]) for first in range(0, len(parts), self.levels)]
+
+
+def free_group(gain: np.ndarray, levels: int) -> tuple[np.ndarray, ...]:
+    """For slots in which the primary has nothing to send. They get the fullest power."""
+    return np.zeros((1, len(gain))), gain[None], *[np.empty((0, len(gain)))] * (levels - 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +66,7 @@ class Policy:
     entry. The channel with the highest positive score is granted.
     BY_TABLES: `tables[table, stage, channel in use, slots in use - 1, last outcomes as bits]` is the channel to
     grant, or -1; tables are time-shared by `shares`. The last row of the fourth axis is for when no channel is in use.
-    AT_RANDOM: a channel drawn at random is granted with chance `duty`.
+    AT_RANDOM: a channel drawn at random is granted with chance `duty`, at the fullest power.
     """
 
     kind: int

@@ -12,7 +12,7 @@ from crmac.model.records import checked
 from crmac.model.scenario import Problem
 from crmac.planning.policies.policy import AT_RANDOM, BY_RULES, BY_TABLES, Plan, Policy, Rule
 
-VERSION = 3
+VERSION = 4
 _LARGEST_RATE = 2.0  # a rate is within 1, but for the noise of a simulated one
 _LARGEST_VALUE = 1e100  # so that no sum of them overflows
 _KINDS = {BY_RULES: "rules", BY_TABLES: "tables", AT_RANDOM: "random"}
@@ -33,6 +33,8 @@ def save_plan(plan: Plan, path: str | Path) -> None:
 
 def _oldest_version(problem: Problem) -> int:
     """That can hold it, so that older releases go on reading what needs nothing new."""
+    if problem.hearing.has_powers:
+        return 4
     if problem.hearing.misreads or any(channel.loses_secondary for channel in problem.channels):
         return 3
     has_traffic = any(channel.has_traffic or channel.collisions_heard < 1 for channel in problem.channels)
@@ -58,13 +60,15 @@ def misfit(plan: Plan, problem: Problem) -> str | None:
     solved = plan.problem
     if len(solved.channels) != len(problem.channels):
         return f"it is for {len(solved.channels)} channel(s), not {len(problem.channels)}"
+    if solved.hearing.powers != problem.hearing.powers:
+        return "it is for other radio.powers"
     for index, (theirs, ours) in enumerate(zip(solved.channels, problem.channels, strict=True)):
         if theirs.schedule != ours.schedule:
             return f"channels[{index}].traffic differs"
         for key in (
             "transition",
             "ack_silent",
-            "ack_transmit",
+            "ack_by_power",
             "reward",
             "idle_states",
             "collisions_heard",
@@ -73,7 +77,7 @@ def misfit(plan: Plan, problem: Problem) -> str | None:
             if theirs.states != ours.states or not np.allclose(
                 getattr(theirs, key), getattr(ours, key), rtol=0, atol=1e-9
             ):
-                return f"channels[{index}].{key} differs"
+                return f"channels[{index}].{key.replace('by_power', 'transmit')} differs"
     for section, mine, other in (
         ("objective", solved.objective, problem.objective),
         ("radio", solved.hearing, problem.hearing),
@@ -85,10 +89,11 @@ def misfit(plan: Plan, problem: Problem) -> str | None:
 
 
 def rule_to_dict(rule: Rule) -> dict[str, Any]:
-    return {**vars(rule), "vectors": rule.vectors.tolist(), "starts": rule.starts.tolist()}
+    figures = {key: getattr(rule, key) for key in ("offset", "harm", "secondary")}
+    return {"vectors": rule.vectors.tolist(), "starts": rule.starts.tolist(), **figures}
 
 
-def rule_from_dict(stored: dict[str, Any], states: int, groups: int) -> Rule:
+def rule_from_dict(stored: dict[str, Any], states: int, groups: tuple[int, ...], levels: int = 2) -> Rule:
     """Kernels index without checks, so everything that they index by is checked here."""
     vectors = np.array(stored["vectors"], float)
     starts = np.array([checked(each, "rules.starts", 0, whole=True) for each in stored["starts"]], np.int64)
@@ -98,9 +103,9 @@ def rule_from_dict(stored: dict[str, Any], states: int, groups: int) -> Rule:
     _require(
         (np.abs(vectors) < _LARGEST_VALUE).all(), "rules.vectors holds a number that is not finite, or is far too large"
     )
-    in_order = starts.shape == (2 * groups + 1,) and starts[0] == 0 and (np.diff(starts) >= 0).all()
+    in_order = len(starts) in [levels * each + 1 for each in groups] and starts[0] == 0 and (np.diff(starts) >= 0).all()
     _require(in_order and starts[-1] == len(vectors), "rules.starts does not match rules.vectors")
-    return Rule(vectors, starts, *numbers)
+    return Rule(vectors, starts, numbers[0], numbers[1], numbers[2], levels)
 
 
 def policy_to_dict(policy: Policy) -> dict[str, Any]:
@@ -129,6 +134,7 @@ def policy_from_dict(stored: dict[str, Any], problem: Problem) -> Policy:
                     rules[checked(i, "policy.ladders", 0, len(rules) - 1, whole=True)],
                     channel.states,
                     problem.groups(channel, stages),
+                    problem.hearing.levels,
                 )
                 for i in ladder
             )

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from crmac.model.actions import SILENT, channels_of, grant_for, level_on, powers_of
 from crmac.model.belief import observe, padded, stationary_posteriors, update_matrices
 from crmac.model.compiled import as_int64, kernel, working_time
-from crmac.model.hearing import SILENT, UNHEARD
+from crmac.model.hearing import UNHEARD
 from crmac.model.scenario import Problem
 from crmac.model.world.markov import World
-from crmac.planning.policies.lookup import TIE, pack, position, score
+from crmac.planning.policies.lookup import TIE, group_of, pack, position, score
 from crmac.planning.policies.policy import Policy
 
 _BATCH = 4096
@@ -42,7 +43,8 @@ def roll_out(problem: Problem, policy: Policy, slots: int, seed: int = 0, second
     episodes = max(_BATCH // episode, 1)
     matrices, start = update_matrices(channels, hearing), stationary_posteriors(channels)
     silent_acks = padded([channel.load * channel.ack_silent for channel in channels])
-    losses = silent_acks - padded([channel.load * channel.ack_transmit for channel in channels])
+    by_power = zip(*(channel.load * channel.ack_by_power for channel in channels), strict=True)
+    losses = silent_acks - np.stack([padded(rows) for rows in by_power])
     success = padded([channel.secondary_success for channel in channels])
     packed = pack(policy, count, matrices.shape[2])
     heights = np.array([position(packed.rungs, channel, budget) for channel, budget in enumerate(policy.budgets)])
@@ -56,7 +58,7 @@ def roll_out(problem: Problem, policy: Policy, slots: int, seed: int = 0, second
             break
         active, places = _cells(problem, world.slot, episode * episodes)
         drawn = world.draw(episode * episodes)
-        symbols = np.stack([hearing.symbols(drawn.heard[sent], np.array(sent)) for sent in range(2)])
+        symbols = np.stack([hearing.symbols(drawn.heard[sent], np.array(sent)) for sent in range(hearing.levels)])
         symbols[:, ~active] = UNHEARD
         rungs = packed.rungs[np.arange(count), (heights + batch * 0.618034 % 1).astype(int)]
         granted = np.empty(len(shares), np.int64)
@@ -65,10 +67,12 @@ def roll_out(problem: Problem, policy: Policy, slots: int, seed: int = 0, second
             matrices, packed.vectors, packed.starts, rungs, start, posteriors, queues, symbols, places, granted, *setup
         )
         sent = np.flatnonzero(granted != SILENT)
-        used = granted[sent]
-        harm = np.bincount(used, shares[sent] * active[sent, used] * losses[used, drawn.states[sent, used]], count)
+        used, powers = channels_of(granted[sent]), powers_of(granted[sent])
+        states = drawn.states[sent, used]
+        harm = np.bincount(used, shares[sent] * active[sent, used] * losses[powers, used, states], count)
+        earned = shares[sent] @ (success[used, states] * hearing.worths[powers])
         possible = shares @ (active * silent_acks[np.arange(count), drawn.states]).sum(axis=1)
-        batches.append([*harm, shares[sent] @ success[used, drawn.states[sent, used]], shares[sent].sum(), possible])
+        batches.append([*harm, earned, shares[sent].sum(), possible])
 
     table, alone = np.array(batches), np.array([channel.alone for channel in channels])
     luck = table[:, -1] - alone.sum()
@@ -119,6 +123,8 @@ def _play(
     episode: int,
     stages: int,
 ) -> None:
+    levels = len(symbols)
+    newest = levels ** (lead - 1)
     for slot in range(len(granted)):
         age = slot % episode if episode else slot
         if episode and age == 0:
@@ -128,17 +134,16 @@ def _play(
                     posteriors[channel, state] = start[channel, state]
         choice, best = SILENT, TIE
         for channel in range(len(queues)):
-            place = places[slot, channel]
-            group = rungs[channel]["base"] + 2 * (
-                place if place >= 0 else ((age % stages) << (lead - 1)) + queues[channel]
-            )
-            advantage = score(vectors, starts, group, posteriors, channel) + rungs[channel]["offset"]
+            place, rung = places[slot, channel], rungs[channel]
+            group = place if place >= 0 else group_of(rung, age % stages, queues[channel])
+            advantage, power = score(vectors, starts, rung, group, posteriors, channel)
             if advantage > best:
-                choice, best = channel, advantage
+                choice, best = grant_for(channel, power), advantage
         granted[slot] = SILENT
         for channel in range(len(queues)):
-            pending = queues[channel] | ((channel == choice) << (lead - 1))
-            queues[channel] = pending >> 1
-            if pending & 1:
-                granted[slot] = channel
-            observe(posteriors, matrices, channel, as_int64(symbols[pending & 1, slot, channel]))
+            level = level_on(channel, choice)
+            if lead > 1:
+                queues[channel], level = divmod(queues[channel] + level * newest, levels)
+            if level:
+                granted[slot] = grant_for(channel, level - 1)
+            observe(posteriors, matrices, channel, as_int64(symbols[level, slot, channel]))

@@ -19,6 +19,8 @@ def policy_shape(plan: Plan) -> dict[str, Any]:
     simple = policy.kind == BY_RULES and policy.stages == 1 and not policy.told_state and problem.hearing.lead == 1
     if not simple or [channel.states for channel in problem.channels] != [2] or problem.channels[0].has_traffic:
         return {}
+    if problem.hearing.has_powers:
+        return {}
     channel, budget = problem.channels[0], policy.budgets[0]
     rules = Ladder(policy.ladders[0]).neighbours(budget)
     shapes = [_rule_shape(rule, channel, problem.hearing.perfect) for rule in rules]

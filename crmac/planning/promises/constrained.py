@@ -26,7 +26,7 @@ def solve_constrained(problem: Problem, effort: Effort, per_channel: bool) -> Pl
     solving = effort.part(_WITH_ROLLOUTS, effort.tolerance)
     for channel, budget in zip(channels, budgets.tolist(), strict=True):
         if budget < 0:
-            ladders[channel] = Ladder((constant_rule(channel, problem.hearing.queues, False),), ((0.0, 0.0),))
+            ladders[channel] = Ladder((constant_rule(channel, problem.hearing, 0),), ((0.0, 0.0),))
         elif channel not in ladders:
             left = len(set(channels)) - len(ladders)
             part = effort if len(channels) == 1 else solving.part(left, max(effort.tolerance, 1e-3))
@@ -61,7 +61,7 @@ def free_air_plan(problem: Problem) -> Plan | None:
     shares = [channel.schedule.share if channel.schedule else 1.0 for channel in problem.channels]
     if not problem.objective.constrained or max(shares) > _MOSTLY_FREE:
         return None
-    rules = [constant_rule(channel, 1, False) for channel in problem.channels]
+    rules = [constant_rule(channel, problem.hearing, 0) for channel in problem.channels]
     budgets = tuple(max(problem.objective.harm_allowed(channel), 0.0) for channel in problem.channels)
     policy, reward = Policy(BY_RULES, tuple((rule,) for rule in rules), budgets), problem.objective.send_reward
     primary, secondary = sum(channel.alone for channel in problem.channels), max(rule.secondary for rule in rules)

@@ -14,7 +14,7 @@ from crmac.model.scenario import Problem
 from crmac.planning.effort import Effort
 from crmac.planning.one_channel.belief_graph import Task
 from crmac.planning.one_channel.erasure import burst_rates, burst_rule, has_closed_form, longest_burst
-from crmac.planning.one_channel.hurried import hurried_solution, least_seconds
+from crmac.planning.one_channel.hurried import hurried_solution, must_hurry
 from crmac.planning.one_channel.solver import solve_channel
 from crmac.planning.one_channel.stationary import FEW_STATES
 from crmac.planning.policies.envelope import decisions_only
@@ -56,15 +56,21 @@ class Ladder:
         return self.rules[below : below + 2]
 
 
-def constant_rule(channel: Channel, queues: int, transmit: bool) -> Rule:
-    """Always or never where the primary may be sending. A schedule's free slots are used either way."""
-    harm = float(channel.stationary @ (channel.ack_silent - channel.ack_transmit)) * transmit * channel.scheduled_share
-    success = channel.mean_success
-    gain = np.full(channel.states, success if transmit else -1.0)
+def constant_rule(channel: Channel, hearing: Hearing, level: int) -> Rule:
+    """Always that level where the primary may be sending. A schedule's free slots are used in any case."""
+    acks = np.vstack([channel.ack_silent, channel.ack_by_power])
+    harm = float(channel.stationary @ (acks[0] - acks[level])) * channel.scheduled_share
+    earnings = np.append(0, hearing.worths) * channel.mean_success
+    gain = np.outer(np.where(np.arange(hearing.levels) == level, earnings, -1.0)[1:], np.ones(channel.states))
     if schedule := channel.schedule:
-        duty = 1 - schedule.share * (not transmit)
-        return Rule.scheduled(gain, len(schedule.active), _FREE_FIRST * success, harm, duty * success)
-    return Rule.linear(gain, queues, harm, transmit * success)
+        secondary = float(earnings[1] - schedule.share * (earnings[1] - earnings[level]))
+        return Rule.scheduled(gain, len(schedule.active), _FREE_FIRST * channel.mean_success, harm, secondary)
+    return Rule.linear(gain, hearing.plain_queues, harm, float(earnings[level]))
+
+
+def constant_ladder(channel: Channel, hearing: Hearing) -> Ladder:
+    """What can be had blindly."""
+    return Ladder(concave([constant_rule(channel, hearing, level) for level in range(hearing.levels)]))
 
 
 def build_ladder(channel: Channel, hearing: Hearing, budget: float, effort: Effort, ranked: bool) -> Ladder:
@@ -72,17 +78,18 @@ def build_ladder(channel: Channel, hearing: Hearing, budget: float, effort: Effo
     if hearing.perfect and has_closed_form(channel) and not ranked:
         return _burst_ladder(channel, budget)
     if math.isinf(effort.seconds) and channel.schedule and len(channel.schedule.active) > _MOST_CELLS:
-        return Ladder(concave([constant_rule(channel, hearing.queues, transmit) for transmit in (False, True)]))
+        return constant_ladder(channel, hearing)
     if math.isinf(effort.seconds):  # of many learned channels, most have not moved since the last plan
-        return _remembered_ladder(channel, hearing, budget, effort.tolerance, effort.points, ranked)
+        return _remembered_ladder(channel, hearing, budget, effort.tolerance, effort.points, effort.greedy, ranked)
     return search_ladder(channel, hearing, _targets(budget, effort.tolerance), effort, ranked)
 
 
 @lru_cache(maxsize=128)
 def _remembered_ladder(
-    channel: Channel, hearing: Hearing, budget: float, tolerance: float, points: int, ranked: bool
+    channel: Channel, hearing: Hearing, budget: float, tolerance: float, points: int, greedy: bool, ranked: bool
 ) -> Ladder:
-    return search_ladder(channel, hearing, _targets(budget, tolerance), Effort.repeatable(tolerance, points), ranked)
+    effort = replace(Effort.repeatable(tolerance, points), greedy=greedy)
+    return search_ladder(channel, hearing, _targets(budget, tolerance), effort, ranked)
 
 
 def _targets(budget: float, tolerance: float) -> list[tuple[float, float]]:
@@ -93,9 +100,13 @@ def search_ladder(
     channel: Channel, hearing: Hearing, targets: Sequence[tuple[float, float]], effort: Effort, ranked: bool
 ) -> Ladder:
     """For each (harm, tolerance), solve at the slope between the rungs around that harm until nothing lies above."""
-    ladder = Ladder(concave([constant_rule(channel, hearing.queues, transmit) for transmit in (False, True)]))
-    worst_error, last = 0.0, None
-    costly = math.isfinite(effort.seconds) and channel.states > FEW_STATES
+    ladder = constant_ladder(channel, hearing)
+    if hearing.levels > 2 and not effort.greedy:  # among many powers, greedy rungs come cheap and close
+        ladder = search_ladder(
+            channel, hearing, targets, replace(effort.part(4, effort.tolerance), greedy=True), ranked
+        )
+    worst_error, last = ladder.error, None
+    costly = math.isfinite(effort.seconds) and channel.states > FEW_STATES and not effort.greedy
     searches = [(*target, _SOLVES_TO_COME, _MOST_SOLVES) for target in targets]
     if costly:  # rough rungs come first and point the way; the time goes to the target that the plan is judged by
         searches = [(*target, _ROUGH_PARTS, _ROUGH_SOLVES) for target in targets[::-1]]
@@ -106,13 +117,13 @@ def search_ladder(
                 break
             slope = min(ladder.slope(harm), 1e4)
             task, part = Task(channel, hearing, slope, 1.0), effort.part(parts, tolerance / 2)
-            hurried = least_seconds(task) > part.left and not channel.schedule
+            hurried = must_hurry(task, part)
             solution = hurried_solution(task, True) if hurried else solve_channel(task, part, ranked, last)
             last = solution if costly else None
             rule = solution.rule if ranked else decisions_only(solution.rule)
             worst_error = max(worst_error, solution.error)
             if not solution.error and solution.bound - solution.value > _LOOSE * max(slope, 1):
-                measured, error = _measured(rule, channel, hearing, effort.left / 20)
+                measured, error = _measured(rule, channel, hearing, effort.left / 20, effort.greedy)
                 if not last or hurried or error < solution.bound - solution.value:  # or it would only add noise
                     rule, worst_error = measured, max(worst_error, error)
             rule = replace(rule, harm=0.0) if abs(rule.harm) < 1e-8 else rule
@@ -125,9 +136,10 @@ def search_ladder(
     return ladder
 
 
-def _measured(rule: Rule, channel: Channel, hearing: Hearing, seconds: float) -> tuple[Rule, float]:
+def _measured(rule: Rule, channel: Channel, hearing: Hearing, seconds: float, rough: bool) -> tuple[Rule, float]:
     """While a gap is open, a rule may earn more than the machine that it came from, and by another route."""
-    slots = min(max(100_000_000 * hearing.queues // rule.vectors.size, 100_000), 400_000)
+    groups = min(hearing.queues, (len(rule.starts) - 1) // rule.levels) if hearing.has_powers else hearing.queues
+    slots = 100_000 if rough else min(max(100_000_000 * groups // rule.vectors.size, 100_000), 400_000)
     estimate = roll_out(Problem((channel,), Objective(), hearing), Policy.of_rules([rule]), slots, seconds=seconds)
     return replace(rule, harm=channel.alone - float(estimate.acks[0]), secondary=estimate.secondary), estimate.error
 
@@ -156,7 +168,7 @@ def _burst_ladder(channel: Channel, budget: float) -> Ladder:
         middle = (low + high) // 2
         low, high = (middle, high) if alone - burst_rates(channel, middle)[0] <= budget else (low, middle)
     rules = [burst_rule(channel, burst) for burst in bursts | {low, high}]
-    rules[0:0] = [constant_rule(channel, 1, transmit) for transmit in (False, True)]
+    rules[0:0] = [constant_rule(channel, Hearing(), level) for level in range(2)]
     ladder = Ladder(concave([rule for rule in rules if rule.harm > 1e-12 or not rule.secondary]))
     slope = ladder.slope(budget)
     return Ladder(ladder.rules, ((slope, ladder.secondary(budget) - slope * budget + 1e-7),))

@@ -53,7 +53,7 @@ def index_policies(problem: Problem, effort: Effort) -> tuple[list[Policy], floa
     low = priced(0.0, _PRICES_TRIED)
     if low.slope >= 0:
         return [policy(low)], low.bound
-    most_gained = max(problem.objective.ack_reward(c.reward) * (c.ack_transmit - c.ack_silent).max() for c in copies)
+    most_gained = max(problem.objective.ack_reward(c.reward) * (c.ack_by_power - c.ack_silent).max() for c in copies)
     tried = [low, high := priced(problem.objective.send_reward + max(float(most_gained), 0), _PRICES_TRIED - 1)]
     for rounds_left in reversed(range(_PRICES_TRIED - 2)):
         if high.slope <= 0:

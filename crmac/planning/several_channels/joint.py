@@ -14,8 +14,9 @@ from functools import reduce
 
 import numpy as np
 
+from crmac.model.actions import SILENT
 from crmac.model.channel import Channel
-from crmac.model.hearing import SILENT, Hearing
+from crmac.model.hearing import Hearing
 from crmac.planning.effort import Effort
 from crmac.planning.one_channel.markov import ALMOST_ONE
 

@@ -1,0 +1,100 @@
+"""What the secondary can do in a slot: stay silent, or send on one channel at one power.
+
+A *power* is an index into the radio's powers, fullest first. On or off is the case of one power.
+A *grant* holds a channel and a power in one number, or is SILENT. At the fullest power it is the channel's own number.
+A *level* is what a grant means to one channel: 0 for silence, and else 1 + its power.
+"""
+
+from collections.abc import Iterable, Mapping
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from crmac.model.channel import MAX_CHANNELS
+from crmac.model.compiled import step
+from crmac.model.errors import InputError
+
+SILENT = -1  # in place of a grant
+GRANT = np.int16  # holds any
+MAX_POWERS = 8
+LEAST_DB = -100.0
+
+
+class Power(NamedTuple):
+    db: float  # relative to the radio's fullest
+    worth: float  # of a slot at it
+
+
+FULL_POWER_ONLY = (Power(0.0, 1.0),)
+
+
+def checked_powers(given: Iterable[Any]) -> tuple[Power, ...]:
+    """Fullest first."""
+    pairs = [Power(**each) if isinstance(each, Mapping) else Power(*each) for each in given]
+    if not 1 <= len(pairs) <= MAX_POWERS:
+        raise InputError(f"powers: has {len(pairs)} powers; give 1 to {MAX_POWERS}, such as [{{db: 0, worth: 1}}]")
+    for index, (db, worth) in enumerate(pairs):
+        if not LEAST_DB <= db <= 0:
+            raise InputError(f"powers[{index}].db: {db:g} is out of range; give {LEAST_DB:g} to 0, the fullest power")
+        if not 0 < worth <= 1:
+            raise InputError(f"powers[{index}].worth: {worth:g} is out of range; give over 0, up to 1")
+    powers = sorted((Power(float(db) + 0.0, float(worth)) for db, worth in pairs), reverse=True)
+    for louder, quieter in pairwise(powers):
+        if louder.db == quieter.db:
+            raise InputError(f"powers: {louder.db:g} dB is repeated; give each power once")
+        if quieter.worth > louder.worth:
+            raise InputError(
+                f"powers: the worth rises from {louder.worth:g} at {louder.db:g} dB to {quieter.worth:g} at "
+                f"{quieter.db:g} dB; a quieter slot cannot be worth more"
+            )
+    return tuple(powers)
+
+
+@step
+def grant_for(channel: int, power: int) -> int:
+    return channel + MAX_CHANNELS * power
+
+
+@step
+def channel_of(grant: int) -> int:
+    """SILENT for SILENT."""
+    return grant % MAX_CHANNELS if grant >= 0 else SILENT
+
+
+@step
+def power_of(grant: int) -> int:
+    return max(grant, 0) // MAX_CHANNELS
+
+
+@step
+def level_on(channel: int, grant: int) -> int:
+    return 1 + power_of(grant) if channel_of(grant) == channel else 0
+
+
+def split(grant: int) -> tuple[int, int]:
+    """`channel_of` and `power_of`, outside a kernel."""
+    return (grant % MAX_CHANNELS, grant // MAX_CHANNELS) if grant >= 0 else (SILENT, 0)
+
+
+def joined(channel: int, power: int) -> int:
+    """The reverse."""
+    return channel + MAX_CHANNELS * power if channel >= 0 else SILENT
+
+
+def channels_of(grants: np.ndarray) -> np.ndarray:
+    return np.where(grants >= 0, grants & (MAX_CHANNELS - 1), SILENT)
+
+
+def powers_of(grants: np.ndarray) -> np.ndarray:
+    return np.maximum(grants, 0) // MAX_CHANNELS
+
+
+def grant_of_action(action: int, channels: int) -> int:
+    """A user's policy numbers its actions: 0 is silence, then come the channels at each power in turn."""
+    return joined((action - 1) % channels, (action - 1) // channels) if action else SILENT
+
+
+def action_of_grant(grant: int, channels: int) -> int:
+    channel, power = split(grant)
+    return 1 + channel + channels * power
