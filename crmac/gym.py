@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from crmac.analysis.learn import learn
-from crmac.analysis.replay import under_a_burst
+from crmac.analysis.replay import at_each_level
 from crmac.analysis.solve import solve
 from crmac.control.own_policy import OBSERVED
 from crmac.files.scenario_file import as_scenario
+from crmac.model.actions import grant_of_action
 from crmac.model.errors import CrmacError, InputError, whole
 from crmac.model.hearing import ACK, UNHEARD
 from crmac.model.scenario import Learning, Scenario
@@ -33,6 +34,7 @@ _DRAWN = 1024  # slots at a time, so that a reset is cheap
 class Share(gymnasium.Env):
     """Action 0 is silence, and k transmits on channel k-1, `lead` slots on. Nothing guards the primary here.
 
+    With `radio.powers`, the channels are numbered on at each quieter power in turn.
     The observation is the action that took effect in the slot, then for each channel 0 NACK, 1 ACK, 2 nothing heard or
     3 idle. An episode is `slots` long, or the whole of a `trace`.
     """
@@ -69,8 +71,9 @@ class Share(gymnasium.Env):
             if self.scenario.channels and len(self.scenario.channels) != channels:
                 raise InputError(f"{self.scenario.source}: has other channels than the trace's {channels}")
         self._ack_rewards = np.resize(self.scenario.ack_prices, channels)
-        self.action_space = gymnasium.spaces.Discrete(channels + 1)
-        self.observation_space = gymnasium.spaces.MultiDiscrete([channels + 1] + [4] * channels)
+        self._actions = 1 + channels * len(self.scenario.hearing.powers)
+        self.action_space = gymnasium.spaces.Discrete(self._actions)
+        self.observation_space = gymnasium.spaces.MultiDiscrete([self._actions] + [4] * channels)
         self._channels, self._left = channels, 0
 
     @cached_property
@@ -105,8 +108,8 @@ class Share(gymnasium.Env):
         return np.array([0] + [UNHEARD] * self._channels), {}
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
-        if action not in range(self._channels + 1):
-            raise InputError(f"action: {action!r} is out of range; give 0 to {self._channels}")
+        if action not in range(self._actions):
+            raise InputError(f"action: {action!r} is out of range; give 0 to {self._actions - 1}")
         if not self._left:
             raise InputError("the episode is over, or has not begun; call reset")
         self._pending.append(int(action))
@@ -114,29 +117,35 @@ class Share(gymnasium.Env):
         self._drawn = self._drawn or self._draw(self._length - self._left)
         observation, under, rewards, harms, alone = self._drawn.popleft()
         if applied:
-            observation[0], observation[applied] = applied, under[applied - 1]
+            observation[0], observation[1 + (applied - 1) % self._channels] = applied, under[applied - 1]
         harm = harms[applied]
         self._left, self._alone, self._harm = self._left - 1, self._alone + alone, self._harm + harm
         info = {"harm": harm, "kept": 1 - self._harm / self._alone if self._alone else 1.0}
         return np.array(observation), rewards[applied], False, not self._left, info
 
     def _draw(self, first: int) -> deque[tuple]:
-        """Of each slot: the observation in silence; what a burst would hear; reward and harm by action; the ACKs."""
+        """Of each slot: the observation in silence; by action, what is heard, reward and harm; the ACKs."""
         states = None
         if self._trace:
             recorded = self._trace.heard[first : first + _DRAWN]
-            heard = delivered = np.stack([recorded, under_a_burst(recorded)])
+            heard = delivered = at_each_level(recorded, self.scenario.hearing.levels)
         elif self._world:
             drawn = self._world.draw(_DRAWN)
             heard, delivered, states = drawn.heard, drawn.delivered, drawn.states
         seen, acks = np.take(OBSERVED, heard), (delivered == ACK).astype(int)
-        harms, silence = acks[0] - acks[1], ((0, 0), (1, 0))
-        through = [self.scenario.got_through(np.full(len(harms), each), states) for each in range(self._channels)]
-        gains = np.pad(
-            self.scenario.objective.send_reward * np.column_stack(through) - harms * self._ack_rewards, silence
-        )
+        harms, silence = np.hstack(list(acks[0] - acks[1:])), ((0, 0), (1, 0))
+        grants = (grant_of_action(action, self._channels) for action in range(1, self._actions))
+        through = np.column_stack([self.scenario.got_through(np.full(len(harms), each), states) for each in grants])
+        costs = harms * np.resize(self._ack_rewards, self._actions - 1)
+        gains = np.pad(self.scenario.objective.send_reward * through - costs, silence)
         rewards = gains + (acks[0] @ self._ack_rewards)[:, None]
-        columns = np.pad(seen[0], silence), seen[1], rewards, np.pad(harms, silence), acks[0].sum(axis=1)
+        columns = (
+            np.pad(seen[0], silence),
+            np.hstack(list(seen[1:])),
+            rewards,
+            np.pad(harms, silence),
+            acks[0].sum(axis=1),
+        )
         return deque(zip(*(column.tolist() for column in columns), strict=True))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 import crmac
 from crmac.analysis.in_turn import play_in_turn
-from crmac.analysis.per_slot import PerSlot, joined, slots_played
+from crmac.analysis.per_slot import PerSlot, grants_in, joined, slots_played
 from crmac.control.controller import Controller
 from crmac.control.knowledge import dump_knowledge, restore_knowledge
 from crmac.control.setup import make_controller
@@ -48,13 +48,13 @@ def play_scenario(
     controller, world, parts = make_controller(scenario, seed, "optimal"), ReactingWorld(scenario, seed), []
     for first, end in pairwise([0, *restarts, slots]):
         controller = restarted(controller) if first else controller
-        parts.append(slots_played(*play_in_turn(controller, world, has_data[first:end])))
+        parts.append(slots_played(*play_in_turn(controller, world, has_data[first:end]), scenario.hearing))
     per_slot, guards = joined(parts), controller.summary()["guard"]
     assert per_slot is not None
     sent = per_slot["tx"][slots // 3 :].sum(axis=1) > 0
     return {
         "late": float(kept_from(per_slot, slots // 3).min()),
-        "secondary": float(sent.mean()),
+        "secondary": float(scenario.got_through(grants_in(per_slot, scenario.hearing))[slots // 3 :].mean()),
         "silence": longest_silence(sent),
         "kept_errs_by": [each["kept"] - truth for each, truth in zip(guards, kept_from(per_slot, LISTEN), strict=True)],
         "guard": guards,

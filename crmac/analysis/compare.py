@@ -9,12 +9,13 @@ from joblib import Parallel, delayed
 from scipy.special import stdtrit
 
 from crmac.analysis.cluster import Parcel, on_cluster
+from crmac.analysis.per_slot import grants_in
 from crmac.analysis.replay import learning_scenario, one_channel, play
 from crmac.analysis.simulation import Run, simulated
 from crmac.analysis.solve import solve
 from crmac.control.own_policy import name_of
+from crmac.control.setup import fixed_powers
 from crmac.files.scenario_file import as_scenario
-from crmac.model.actions import SILENT
 from crmac.model.errors import InputError, whole
 from crmac.model.hearing import ACK
 from crmac.model.scenario import Scenario
@@ -45,10 +46,13 @@ def compare(
     `guarded` says whether it ran under the guard; with `guard_all` the baselines do. `differences` are from the first
     policy, seed by seed. With `curves`, `earned` is the mean of the objective summed up to each of some `slots`.
     With a `trace`, that is replayed in place of a simulation, and the scenario may be None.
+    With `radio.powers`, each power alone joins the default policies.
     """
     recorded = None if trace is None else one_channel(as_trace(trace), None)
     loaded = learning_scenario(recorded) if recorded and scenario is None else as_scenario(scenario)
     numbers = range(whole("seed", seed, 0), seed + whole("seeds", seeds, 1, MAX_SEEDS))
+    if policies is DEFAULT_POLICIES and not recorded:
+        policies = (*DEFAULT_POLICIES, *fixed_powers(loaded))
     if isinstance(policies, str) or not isinstance(policies, Sequence | Mapping) or not policies:
         raise InputError("policies: give a list of policies, or a mapping from names to them")
     named = dict(policies) if isinstance(policies, Mapping) else {name_of(policy): policy for policy in policies}
@@ -75,21 +79,23 @@ def _rates(
         run = simulated(scenario, slots, seed, policy, curves, guard_all)
     guarded = scenario.objective.constrained and "unguarded" not in run.details
     found = {"seed": seed} | {key: getattr(run, key) for key in RATES} | {"guarded": guarded}
+    found |= {"duty": run.duty} if scenario.hearing.has_powers else {}
     return found | ({"earned": _earned(run, scenario)} if curves else {})
 
 
 def _earned(run: Run, scenario: Scenario) -> dict[str, list]:
     assert run.per_slot is not None
-    acks, tx = run.per_slot["delivered"] == ACK, run.per_slot["tx"]
-    through = scenario.got_through(np.where(tx.any(axis=1), tx.argmax(axis=1), SILENT), run.per_slot.get("state"))
+    acks = run.per_slot["delivered"] == ACK
+    through = scenario.got_through(grants_in(run.per_slot, scenario.hearing), run.per_slot.get("state"))
     rewards = (acks * scenario.ack_prices).sum(axis=1) + scenario.objective.send_reward * through
     ends = np.unique(np.linspace(1, len(rewards), _CURVE_POINTS).astype(int))
     return {"slots": ends.tolist(), "sums": rewards.cumsum()[ends - 1].tolist()}
 
 
 def _summed_up(runs: list[dict[str, Any]], first: list[dict[str, Any]]) -> dict[str, Any]:
-    means, intervals, differences = dict.fromkeys(RATES), dict[str, list[float]](), {}
-    for key in RATES:
+    keys = [key for key in (*RATES, "duty") if key in runs[0]]
+    means, intervals, differences = dict.fromkeys(keys), dict[str, list[float]](), {}
+    for key in keys:
         means[key], interval = _mean([run[key] for run in runs if run[key] is not None])
         intervals |= {key: interval} if interval else {}
         pairs = [(run[key], other[key]) for run, other in zip(runs, first, strict=True)]

@@ -8,16 +8,17 @@ from crmac.control.listening import decided, grant_of
 from crmac.control.program import Lookup
 from crmac.control.slot_loop import run_slots
 from crmac.control.state import State
+from crmac.model.actions import GRANT
 from crmac.model.compiled import as_int64, compiled_for, kernel, step
 from crmac.model.world.reacting import SHARED, Played, ReactingWorld, Stage, play
 
 
 def play_in_turn(controller: Controller, world: ReactingWorld, has_data: np.ndarray) -> tuple[Played, np.ndarray]:
-    """Play a slot for each entry of `has_data`; return the slots, and the channel granted for each."""
+    """Play a slot for each entry of `has_data`; return the slots, and the grant for each."""
     stage, channels = world.set_stage(len(has_data)), controller.scenario.channel_count
     states, sizes = np.zeros((1, channels), np.int8), np.zeros((1, channels))
     block = controller.with_wishes(Block.of(np.zeros((2, 1, channels)), allowed=np.ones(1), states=states, sizes=sizes))
-    granted, done = np.empty(len(has_data), np.int8), 0
+    granted, done = np.empty(len(has_data), GRANT), 0
     while done < len(has_data):
         step_once = controller.ready_for(block)
         if controller.own is None:

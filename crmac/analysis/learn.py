@@ -63,6 +63,7 @@ def fit_channels(trace: Trace, model: str | int, seed: int, hearing: Hearing) ->
         frame, overlays, _ = follow_traffic(None, recent)
         if not (evidence := recent.evidence(frame)).heard:
             raise InputError(f"{trace.name}: channel {index} has no ACK or NACK; give a trace with some")
+        assert isinstance(evidence, Evidence)  # a recording has one power
         evidence, shortened = _with_short_gaps(evidence)
         fit = recent.fit(evidence, frame, None, _TOLERANCE)
         found = intervals(evidence, fit)

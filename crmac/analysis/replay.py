@@ -13,10 +13,10 @@ from crmac.analysis.fixed_burst import MOST_BURST_SLOTS, best_length
 from crmac.analysis.per_slot import joined, slots_of
 from crmac.analysis.simulation import Run
 from crmac.control.block import Block
-from crmac.control.setup import make_controller
+from crmac.control.setup import make_controller, with_fixed_power
 from crmac.files.scenario_file import as_scenario, load_scenario
 from crmac.files.shipped import shipped_scenarios
-from crmac.model.actions import SILENT
+from crmac.model.actions import SILENT, channels_of
 from crmac.model.errors import InputError
 from crmac.model.hearing import ABSENT, ACK, BROADCAST, IDLE, NACK, UNHEARD
 from crmac.model.rates import Tally
@@ -26,6 +26,10 @@ from crmac.traces.slotted import radio_channels, whole_air
 from crmac.traces.trace import Trace
 
 COLLISION_NOTE = "in a slot where the policy transmits, the primary's packet counts as lost"
+POWER_NOTE = (
+    "a recording cannot tell what a lower power would have done, so every power counts as fatal to the packet; "
+    "simulate or a live run shows what power gains"
+)
 _BLOCK = 65_536
 _FRAME_BYTES = 116  # the most that an 802.15.4 burst carries
 _UNDER_A_BURST = np.array([NACK, NACK, UNHEARD, ABSENT, *[UNHEARD] * (BROADCAST + 1 - IDLE)], np.int8)
@@ -62,11 +66,12 @@ def learning_scenario(trace: Trace) -> Scenario:
 
 
 def play(trace: Trace, scenario: Scenario, seed: int, policy: Any, record: bool = False, guarded: bool = False) -> Run:
-    scenario, trace = _fitted_to(trace, scenario), trace.with_whole_sizes()
+    scenario, policy = with_fixed_power(_fitted_to(trace, scenario), policy)
+    trace = trace.with_whole_sizes()
     listen, recorded = scenario.learning.listen if scenario.learning else 0, trace.heard
     if isinstance(policy, str) and policy == "burst":  # the best in hindsight
         part = recorded[listen:][:MOST_BURST_SLOTS]
-        policy = f"burst:{best_length(part, np.stack([part, under_a_burst(part)]), scenario)}"
+        policy = f"burst:{best_length(part, at_each_level(part), scenario)}"
     controller, slots = make_controller(scenario, seed, policy, guarded=guarded), []
     controller.renumber(trace.first_slot, restarted=False)
     grants = []
@@ -74,18 +79,18 @@ def play(trace: Trace, scenario: Scenario, seed: int, policy: Any, record: bool 
     for first in range(0, trace.slots, _BLOCK):
         outcomes, active = recorded[first : first + _BLOCK], trace.sent[first : first + _BLOCK]
         sizes = None if trace.sizes is None else trace.sizes[first : first + _BLOCK]
-        heard = np.stack([outcomes, under_a_burst(outcomes)])
+        heard = at_each_level(outcomes, scenario.hearing.levels)
         if touched := active.any():
-            heard[0][active], heard[1][active] = ABSENT, outcomes[active]
+            heard[0][active], heard[1:, active] = ABSENT, outcomes[active]
         block = Block.of(heard, forecast=record, sizes=sizes)
         controller.run(block)
         if record:
-            slots.append(slots_of(heard, heard, block.granted, forecast=block.forecasts))
+            slots.append(slots_of(heard, heard, block.granted, scenario.hearing, forecast=block.forecasts))
 
         skip = max(listen - first, 0)
         delivered, granted, active = heard[:, skip:], block.granted[skip:], active[skip:]
         if touched:
-            sending = granted[:, None] == np.arange(trace.channels)
+            sending = channels_of(granted)[:, None] == np.arange(trace.channels)
             unknown += int(np.count_nonzero(active & ~sending))
             repeats += np.count_nonzero(active & sending & (delivered[1] == ACK)), np.count_nonzero(active & sending)
             tally.unknown += active.sum(axis=0)
@@ -94,7 +99,7 @@ def play(trace: Trace, scenario: Scenario, seed: int, policy: Any, record: bool 
         tally.add(delivered, granted, None if sizes is None else sizes[skip:])
 
     details = {"listened": listen, **tally.details(), **tally.counts(), **controller.summary()}
-    details["notes"] = [COLLISION_NOTE]
+    details["notes"] = [COLLISION_NOTE, *[POWER_NOTE] * scenario.hearing.has_powers]
     if trace.slot_seconds:
         details |= _goodput(np.concatenate(grants), trace.slot_seconds)
         details["notes"].append(
@@ -119,6 +124,10 @@ def _goodput(granted: np.ndarray, slot_seconds: float) -> dict[str, float]:
 def under_a_burst(outcomes: np.ndarray) -> np.ndarray:
     """An ACK becomes a NACK, and a radio that is transmitting hears no frame, nor sees that the primary is idle."""
     return outcomes * (outcomes != ACK) if outcomes.max(initial=0) < IDLE else _UNDER_A_BURST[outcomes]
+
+
+def at_each_level(outcomes: np.ndarray, levels: int = 2) -> np.ndarray:
+    return np.stack([outcomes, *[under_a_burst(outcomes)] * (levels - 1)])
 
 
 def _fitted_to(trace: Trace, scenario: Scenario) -> Scenario:

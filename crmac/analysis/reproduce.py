@@ -19,7 +19,7 @@ from crmac.control.snapshot import restore_snapshot
 from crmac.files.scenario_file import parse_scenario
 from crmac.files.stored import damage_reported
 from crmac.files.text import printable
-from crmac.model.actions import SILENT
+from crmac.model.actions import powers_of
 from crmac.model.errors import InputError
 from crmac.model.hearing import ABSENT
 from crmac.model.rates import Tally
@@ -58,6 +58,8 @@ def reproduce(trace: JournalTrace) -> Run:
         scenario, is_old = parse_scenario(header["scenario"], trace.name), header["version"] <= _LAST_LEGACY_VERSION
         if scenario.channel_count != trace.channels:
             raise ValueError("its scenario has other channels")
+        if powers_of(trace.grants).max(initial=0) >= len(scenario.hearing.powers):
+            raise ValueError("a slot has a power that its scenario lacks")
         controller = Controller(scenario, checked(header["seed"], "seed", 0, 2**128, whole=True))
         heard_before = checked(
             header["core"]["reported"][0] if is_old else header["reported"], "reported", 0, whole=True
@@ -70,8 +72,8 @@ def reproduce(trace: JournalTrace) -> Run:
     listen = max(scenario.learning.listen - heard_before, 0) if scenario.learning else 0
     tally = Tally(replace(scenario, objective=objective))
     reported = np.flatnonzero((trace.outcomes != ABSENT).any(axis=1))
-    outcomes, sent = trace.outcomes[reported[listen:]], trace.sent[reported[listen:]]
-    tally.add(np.stack([outcomes] * 2), np.where(sent.any(axis=1), sent.argmax(axis=1), SILENT))
+    counted = reported[listen:]
+    tally.add(np.stack([trace.outcomes[counted]] * scenario.hearing.levels), trace.grants[counted])
     details: dict[str, Any] = {"listened": listen, "decisions": len(reported), "longest_silence": tally.longest_silence}
     if checkable:  # the journal cannot show what the primary would have delivered alone; the guard's estimate stands in
         pairs = zip(decided, trace.stretches, strict=True)

@@ -10,7 +10,7 @@ from crmac.analysis.in_turn import play_in_turn
 from crmac.analysis.per_slot import PerSlot, joined, slots_of, slots_played
 from crmac.control.block import Block
 from crmac.control.controller import Controller
-from crmac.control.setup import make_controller
+from crmac.control.setup import make_controller, with_fixed_power
 from crmac.files.scenario_file import as_scenario
 from crmac.model.errors import InputError, whole
 from crmac.model.rates import Rates, Tally
@@ -41,6 +41,11 @@ class Run(Rates):
     def worst_window(self) -> float | None:
         return self.details.get("worst_window")
 
+    @property
+    def duty(self) -> float:
+        """The share of the slots sent in. `secondary` counts each by its worth, and by whether it arrives."""
+        return float(self.details.get("duty", self.secondary))
+
     def to_dict(self) -> dict[str, Any]:
         return {"slots": self.slots, **asdict(self.rates), **self.details}
 
@@ -52,9 +57,10 @@ def simulate(scenario: Any, slots: int, *, seed: int = 0, policy: Any = "optimal
 
 def simulated(scenario: Scenario, slots: int, seed: int, policy: Any, record: bool, guarded: bool = False) -> Run:
     """With `guarded`, a baseline too runs under the guard."""
+    scenario, policy = with_fixed_power(scenario, policy)
     if isinstance(policy, str) and policy == "burst":  # tuned on other slots than it is run on
         drawn = World(scenario.problem.channels[:1], scenario.hearing, _TUNING_SEED).draw(_TUNING_SLOTS)
-        policy = f"burst:{best_length(drawn.heard[0], drawn.delivered, scenario)}"
+        policy = f"burst:{best_length(drawn.heard[0], drawn.delivered[:2], scenario)}"
     listen = listening_slots(scenario, slots)
     if isinstance(policy, str) and policy == "genie":  # it is told the state, so it is told the model too
         scenario = replace(scenario, learning=None)
@@ -79,7 +85,9 @@ def drive(controller: Controller, world: World | KnownErasures, slots: int, list
         block = Block.of(drawn.heard, states=drawn.states)
         controller.run(block)
         if record:
-            parts.append(slots_of(drawn.heard, drawn.delivered, block.granted, state=drawn.states))
+            parts.append(
+                slots_of(drawn.heard, drawn.delivered, block.granted, controller.scenario.hearing, state=drawn.states)
+            )
         skip = max(listen - first, 0)
         tally.add(drawn.delivered[:, skip:], block.granted[skip:], states=drawn.states[skip:])
     return _result(controller, tally, slots, listen, parts)
@@ -91,7 +99,7 @@ def drive_reacting(controller: Controller, world: ReactingWorld, slots: int, lis
     for first in range(0, slots, world.block):
         played, granted = play_in_turn(controller, world, np.ones(min(world.block, slots - first), bool))
         if record:
-            parts.append(slots_played(played, granted))
+            parts.append(slots_played(played, granted, controller.scenario.hearing))
         skip = max(listen - first, 0)
         tally.add_runs(played.delivered[:, skip:], granted[skip:], played.sizes[:, skip:], played.states[skip:])
     return _result(controller, tally, slots, listen, parts)

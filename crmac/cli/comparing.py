@@ -126,6 +126,7 @@ def print_intervals(rows: dict[str, dict[str, Any]], weighted: bool) -> None:
         return f"{row[key]:.4f} +/- {row['intervals'][key][1] - row[key]:.4f}" if key in row["intervals"] else row[key]
 
     keys = ("primary", "secondary", *(("weighted", "kept") if weighted else ("kept", "worst_window", "guarded")))
+    keys += ("duty",) * all("duty" in row for row in rows.values())
     cells = ([name, *(cell(row, key) for key in keys)] for name, row in rows.items())
     output.console().print(output.table(("policy", *(key.replace("_", " ") for key in keys)), cells))
     if (seeds := len(next(iter(rows.values()))["runs"])) > 1:

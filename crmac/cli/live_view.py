@@ -36,6 +36,8 @@ def render(status: dict[str, Any], slots: int) -> RenderableType:
             grid.add_row(f"P(bad) {worst:5.2f}", ProgressBar(1, worst, width=_WIDTH, complete_style="yellow"))
         grid.add_row("recent", Text.assemble(*(_MARKS[mark] for mark in marks[-_WIDTH:])))
     grid.add_row("rates", f"primary {status['primary']:.3f}   secondary {status['secondary']:.3f}")
+    if status.get("power_db") is not None:
+        grid.add_row("power", f"{status['power_db']:g} dB last; sent in {status['duty']:.3f} of the slots")
     grid.add_row("silent", Text(silence_in_words(status["silent"]), no_wrap=True))
     if "demand" in status:
         grid.add_row("datagrams", Text(demand_in_words(status["demand"])))

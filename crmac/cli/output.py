@@ -18,6 +18,8 @@ _LABELS = {
     "primary": "primary ACKs a slot",
     "secondary": "secondary packets a slot",
     "duty": "share of the slots sent in",
+    "secondary_received": "of which its receiver got",
+    "power_db": "last power, in dB",
     "weighted": "objective a slot",
     "primary_alone": "primary alone",
     "kept": "share that the primary keeps",
@@ -142,6 +144,7 @@ def run_pairs(result: Mapping[str, Any], skip: Sequence[str] = ()) -> dict[str, 
     pairs = {_LABELS.get(key, key.replace("_", " ")): result[key] for key in shown if result.get(key) is not None}
     if not result.get("journal"):
         pairs.pop("journal lost", None)
+    pairs |= {f"sent in at {each['db']:g} dB": each["duty"] for each in result.get("duty_by_power", ())}
     pairs |= goodput_pairs(result)
     pairs |= {f"{kind} frames kept": kept for kind, kept in result.get("kept_by_frame", {}).items()}
     for index, channel in enumerate(result.get("learned", ())):

@@ -5,7 +5,7 @@ from typing import Annotated
 from crmac.model.actions import MAX_POWERS, SILENT
 from crmac.model.channel import MAX_CHANNELS
 from crmac.model.hearing import MAX_LEAD
-from crmac.model.records import LARGEST, Between, Bits, Count, Share
+from crmac.model.records import LARGEST, Amount, Between, Bits, Count, Share
 
 UNGUARDED, KEEP, FLOOR = range(3)
 NEVER = LARGEST
@@ -61,6 +61,8 @@ class Core:
 
     # Totals
     sent: Count
+    worth: Amount  # of those
+    power: Annotated[int, Between(0, MAX_POWERS - 1)]  # of the last
     ungranted: Count  # slots since the last grant, or since listening ended
     last_silence: Count  # the length of the last long one that has ended
     longest_silence: Count

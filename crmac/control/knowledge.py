@@ -13,16 +13,17 @@ from crmac.control.guard.stored import dump_guard, restore_guard
 from crmac.control.state import Link
 from crmac.control.traffic import maps
 from crmac.files.stored import pack_bytes, unpack_bytes
-from crmac.learning.fitted import FIXED_ACKS, Fit, Overlay, Overlays, Pauses, Sightings, Slotframe, Track
+from crmac.learning.fitted import FIXED_ACKS, THRESHOLDS, Fit, Overlay, Overlays, Pauses, Sightings, Slotframe, Track
+from crmac.model.actions import MAX_POWERS
 from crmac.model.channel import Channel
-from crmac.model.hearing import FRAME_KINDS, SYMBOLS
+from crmac.model.hearing import FRAME_KINDS, SYMBOLS, symbols_at
 from crmac.model.objective import Objective
 from crmac.model.records import checked, dump_table, load_table
 from crmac.model.schedule import KINDS, MAX_LAYERS, MAX_PERIOD, Schedule
 
 _DOWNTIME = 200  # unheard slots that stand for a restart, so that the old belief fades
 _LAST_MIGRATED = 4
-_LEARNED = ("model", "reported", "tracks", "by_beacons", "history")
+_LEARNED = ("model", "reported", "tracks", "by_beacons", "history", "powers")
 
 
 def dump_knowledge(controller: Controller, earlier: dict[str, Any] | None = None) -> dict[str, Any]:
@@ -45,15 +46,23 @@ def dump_knowledge(controller: Controller, earlier: dict[str, Any] | None = None
         "tracks": tracks,
         "by_beacons": parked and {"end": parked.end, "tracks": list(map(_dump_numbered, parked.tracks))},
         "history": pack_bytes(controller.recent(len(controller.history))),
+        "powers": _decibels(controller),
     }
 
 
 def restore_knowledge(controller: Controller, stored: dict[str, Any]) -> None:
-    """Resume in a fresh controller. Under another model family, the saved feedback is fitted anew."""
+    """Resume in a fresh controller. Under another model family, the saved feedback is fitted anew.
+
+    What was learned with other powers is of no use, so then only the guard's accounts go on.
+    """
     core, learning = controller.core, controller.learning
+    powers = stored.get("powers") or [0.0]
+    symbols = max(SYMBOLS, symbols_at(min(len(powers), MAX_POWERS)).stop)
     history = unpack_bytes(stored["history"])[-len(controller.history) :]
-    if history.shape[1:] != controller.history.shape[1:] or not np.isin(history, range(SYMBOLS)).all():
+    if history.shape[1:] != controller.history.shape[1:] or not np.isin(history, range(symbols)).all():
         raise ValueError("history does not hold feedback for these channels")
+    if powers != _decibels(controller):
+        history, stored = history[:0], stored | {"model": None}
     controller.history[: len(history)] = history
     core.slot, core.cursor = len(history), len(history) % len(controller.history)
     probes, wake, core.wake = controller.links[0].probes_left, core.wake, NEVER
@@ -71,12 +80,16 @@ def restore_knowledge(controller: Controller, stored: dict[str, Any]) -> None:
         for link in controller.links:
             link.probes_left = min(link.probes_left, probes)
         rewards = controller.scenario.rewards
-        controller.tracks = tuple(_track(*pair) for pair in zip(stored["tracks"], rewards, strict=True))
+        controller.tracks = tuple(_track(*pair, len(powers)) for pair in zip(stored["tracks"], rewards, strict=True))
         if numbered := stored.get("by_beacons"):
             end = checked(numbered["end"], "by_beacons.end", 0, 2**64, whole=True)
             pairs = zip(controller.tracks, numbered["tracks"], strict=True)
             controller.parked = Parked(tuple(_with_numbers(*pair) for pair in pairs), end)
         core.wake = 0
+
+
+def _decibels(controller: Controller) -> list[float]:
+    return [power.db for power in controller.scenario.hearing.powers]
 
 
 def _dump_numbered(track: Track) -> dict[str, Any]:
@@ -148,9 +161,9 @@ def channels_in(stored: dict[str, Any]) -> int:
     return len(stored["links"]["slots"] if stored["version"] <= _LAST_MIGRATED else stored["guard"]["primaries"])
 
 
-def _track(stored: dict[str, Any], reward: float) -> Track:
-    channel = Channel(**stored["channel"] | {"reward": reward})
-    if stored["model"] not in (*FIXED_ACKS, channel.states, "gilbert-elliott"):
+def _track(stored: dict[str, Any], reward: float, powers: int) -> Track:
+    channel = Channel(**stored["channel"] | {"reward": reward}).for_powers(powers)
+    if stored["model"] not in (*FIXED_ACKS, THRESHOLDS, channel.states, "gilbert-elliott"):
         raise ValueError("tracks.model is unknown")
     fit = Fit(
         channel,

@@ -86,11 +86,11 @@ def tell_genie(state: State, block: Block, slot: int) -> None:
 
 
 @step
-def count(state: State, heard: Heard) -> None:
+def count(state: State, lookup: Lookup, heard: Heard) -> None:
     core, link = state.cores[0], state.links[heard.channel]
     link.acks += heard.outcome == ACK
     if heard.sent:
-        core.sent += 1
+        core.sent, core.worth, core.power = core.sent + 1, core.worth + lookup.worths[heard.power], heard.power
         link.probes_left -= core.probing and link.probes_left > 0
 
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from crmac.files.text import printable
-from crmac.model.actions import SILENT
+from crmac.model.actions import SILENT, action_of_grant, grant_of_action
 from crmac.model.compiled import in_python
 from crmac.model.errors import CrmacError, InputError
 from crmac.model.hearing import ACK, IDLE, NACK, UNHEARD, Hearing
@@ -33,6 +33,7 @@ class OwnPolicy:
     def __init__(self, code: Any, scenario: Scenario, protected: bool = True) -> None:
         self.name, self.protected, self._channels = name_of(code), protected, scenario.channel_count
         self._scenario, self._ack_prices = scenario, scenario.ack_prices
+        self._actions = self._channels * len(scenario.hearing.powers)
         try:
             code = code() if isinstance(code, type) else code
             getattr(code, "reset", lambda: None)()
@@ -45,23 +46,26 @@ class OwnPolicy:
         self._on_reward = getattr(code, "on_reward", None)
 
     def wish(self, in_use: int, outcomes: Sequence[int], states: np.ndarray | None = None) -> int:
-        """The channel that it wants, or SILENT, having heard a slot in which the secondary was on `in_use`."""
+        """The grant that it wants, or SILENT, having heard a slot in which the grant `in_use` was used."""
         try:
             if self._on_reward:
                 self._on_reward(self._reward(in_use, outcomes, states))
-            answer = self._act(np.array([in_use + 1, *map(OBSERVED.__getitem__, outcomes)]))
+            answer = self._act(
+                np.array([action_of_grant(in_use, self._channels), *map(OBSERVED.__getitem__, outcomes)])
+            )
         except Exception as error:
             raise CrmacError(f"policy {self.name}: raised {_located(error)}") from error
         try:
             action = int(answer or 0) if answer is None or isinstance(answer, np.bool_) else operator.index(answer)
         except TypeError:
             action = -1
-        if not 0 <= action <= self._channels:
+        if not 0 <= action <= self._actions:
+            quieter = f", and so on at each quieter power, up to {self._actions}" * (self._actions > self._channels)
             raise InputError(
                 f"policy {self.name}: returned {printable(repr(answer))}; return 0 for silence, "
-                f"or k from 1 to {self._channels} to transmit on channel k-1"
+                f"or k from 1 to {self._channels} to transmit on channel k-1{quieter}"
             )
-        return action - 1
+        return grant_of_action(action, self._channels)
 
     def _reward(self, in_use: int, outcomes: Sequence[int], states: np.ndarray | None) -> float:
         acked = sum(price for price, outcome in zip(self._ack_prices, outcomes, strict=True) if outcome == ACK)

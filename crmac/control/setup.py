@@ -1,5 +1,6 @@
 """A controller for a scenario and a choice of policy."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,23 @@ from crmac.planning.policies.bank import exact_plan
 from crmac.planning.policies.baselines import BASELINES
 from crmac.planning.policies.policy import Plan
 from crmac.planning.policies.policy_file import load_plan, misfit
+
+_FIXED_POWER = re.compile(r"power:([-+]?\d{1,3}(?:\.\d+)?)")
+
+
+def fixed_powers(scenario: Scenario) -> list[str]:
+    """The names of the baselines that are crmac with one of the radio's powers."""
+    return [f"power:{power.db:g}" for power in scenario.hearing.powers if len(scenario.hearing.powers) > 1]
+
+
+def with_fixed_power(scenario: Scenario, policy: Any) -> tuple[Scenario, Any]:
+    """`power:DB` stands for the optimal policy of a radio with that power alone. Any other policy passes."""
+    if not (isinstance(policy, str) and (named := _FIXED_POWER.fullmatch(policy))):
+        return scenario, policy
+    offered = [f"{power.db:g}" for power in scenario.hearing.powers]
+    if (wanted := f"{float(named[1]) + 0.0:g}") not in offered:
+        raise InputError(f"policy {policy}: {scenario.source} has no such power; give one of {', '.join(offered)}")
+    return scenario.at_power(offered.index(wanted)), "optimal"
 
 
 def make_controller(

@@ -41,7 +41,7 @@ def _hear_slot(state: State, lookup: Lookup, block: Block, slot: int) -> None:
         accounting.hear(state, heard)
         undisturbed = not (listening.is_disturbed(heard) or accounting.is_deaf(state, channel))
         traffic.watch(state, channel, heard.outcome, undisturbed, 1 + heard.odds * heard.withheld)
-        listening.count(state, heard)
+        listening.count(state, lookup, heard)
         in_use, reported = channel if heard.sent else in_use, reported or not heard.absent
     if state.cores[0].told_state:
         listening.tell_genie(state, block, slot)

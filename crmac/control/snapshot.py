@@ -10,12 +10,12 @@ from crmac.control.core import NEVER
 from crmac.control.program import Program
 from crmac.control.state import RECORDS, State
 from crmac.control.traffic import maps
-from crmac.model.actions import SILENT
+from crmac.model.actions import SILENT, joined
 from crmac.model.hearing import MAX_LEAD
 from crmac.model.records import checked, dump_table, load_table
 from crmac.planning.policies.policy import Policy
 
-_FROM_PROGRAM = ("lead", "kind", "stages", "told_state", "cursor", "wake")
+_FROM_PROGRAM = ("lead", "powers", "kind", "stages", "told_state", "cursor", "wake")
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Snapshot:
         }
         return {
             "program": self.program.to_dict(),
-            "pending": [int(trial.channel) if trial.granted else SILENT for trial in pending],
+            "pending": [joined(int(trial.channel), int(trial.power)) if trial.granted else SILENT for trial in pending],
             "reported": int(core.reported),
             "state": {name: dump_table(getattr(state, name)) for name in RECORDS} | arrays,
         }
@@ -87,8 +87,10 @@ def _check_indices(state: State, policy: Policy) -> None:
         link.rung = min(link.rung, max(len(ladder) - 1, 0))  # a new policy's snapshot may hold the old one's rung
     for trial in state.decided:
         checked(int(trial.channel), "decided.channel", 0 if trial.left else SILENT, count - 1, whole=True)
+        checked(int(trial.power), "decided.power", 0, core.powers - 1, whole=True)
     for name, value, most in (
         ("in_use", core.in_use, count - 1),
+        ("power", core.power, core.powers - 1),
         ("stage", core.stage, policy.stages - 1),
         ("table", core.table, max(len(policy.shares) - 1, 0)),
         ("outcomes", core.outcomes, (1 << count) - 1),

@@ -17,7 +17,7 @@ from crmac.daemon.journal_files import create_next, delete_oldest
 from crmac.daemon.logs import Faults, event
 from crmac.files.stored import compact
 from crmac.model.errors import InputError
-from crmac.traces.journal import VERSION, SlotRecord, numbered, slot_line
+from crmac.traces.journal import VERSION, VERSION_WITHOUT_POWERS, SlotRecord, numbered, slot_line
 
 _FLUSH_SECONDS = 0.2
 _SYNC_SECONDS = 1.0
@@ -134,7 +134,8 @@ class JournalWriter:
             self._fail(error, 0)
             return
         controller = self._controller
-        head = {"format": "crmac-journal", "version": VERSION, "run": self._run, "number": self._number}
+        version = VERSION if controller.scenario.hearing.has_powers else VERSION_WITHOUT_POWERS
+        head = {"format": "crmac-journal", "version": version, "run": self._run, "number": self._number}
         more = {
             "release": __version__,
             "controller": self._controller_name,

@@ -51,6 +51,10 @@ class _Metrics(Collector):
         for key, text in _COUNTERS.items():
             taken_back = status["faults"]["unsent"] if key == "transmissions" else 0  # a counter must never fall
             yield CounterMetricFamily(f"crmac_{key}", text, status[key] + taken_back)
+        if status.get("power_db") is not None:
+            yield GaugeMetricFamily("crmac_power_db", "Of the last transmission, from the fullest", status["power_db"])
+            worth = status["secondary"] * status["slots"]
+            yield GaugeMetricFamily("crmac_worth_sent", "The transmissions, each counted by its worth", worth)
         yield GaugeMetricFamily("crmac_healthy", "1 if /health answers 200", not status["problems"])
         yield GaugeMetricFamily("crmac_guarded", "1 if the guard holds a promise", status["guarded"])
         phases = {phase: phase == status["phase"] for phase in ("listen", "fit", "probe", "operate")}

@@ -23,7 +23,7 @@ from crmac.daemon.silence_log import SilenceLog
 from crmac.daemon.slot_path import SlotPath
 from crmac.daemon.worker import Worker
 from crmac.files.scenario_file import as_scenario, load_scenario
-from crmac.model.actions import SILENT
+from crmac.model.actions import SILENT, split
 from crmac.model.errors import CrmacError, InputError
 from crmac.model.scenario import Scenario
 from crmac.radio.link import Link
@@ -102,6 +102,7 @@ class Daemon:
             "slots": slots,
             "primary": acks / max(slots, 1),
             "secondary": sent / max(slots, 1),
+            **self._about_power(sent / max(slots, 1)),
             "rejected": self._faults.counts["rejected"],
             "acks": acks,
             "transmissions": sent,
@@ -116,6 +117,13 @@ class Daemon:
             "journal_lost": self._journal.lost if self._journal else 0,
         }
 
+    def _about_power(self, duty: float) -> dict[str, Any]:
+        core, hearing = self._controller.core, self._scenario.hearing
+        if not hearing.has_powers:
+            return {}
+        last = hearing.powers[core.power].db if core.sent else None
+        return {"secondary": duty * float(core.worth) / max(int(core.sent), 1), "duty": duty, "power_db": last}
+
     def status(self) -> dict[str, Any]:
         """The summary so far, with the belief about the coming slot, the last slots, and what is amiss."""
         controller, path = self._controller, self._path
@@ -125,7 +133,7 @@ class Daemon:
             (row[: c.states] @ c.transition).tolist() for row, c in zip(posteriors, channels, strict=False) if fits
         ]
         recent = list(path.recent) if path else []
-        grants = [SILENT] * self._scenario.hearing.lead + [decision for *_, decision in recent]
+        grants = [SILENT] * self._scenario.hearing.lead + [split(decision)[0] for *_, decision in recent]
         marks = [
             "".join(
                 "T" if grant == channel else "NA?-.BC"[slot[1][channel]]

@@ -47,7 +47,7 @@ class SlotPath:
         self._decoder = FeedbackDecoder()
         self._incoming.rcvtimeo = WAIT_MS
         self._sequencer = Sequencer(self._channels, faults)
-        self._encode = DecisionEncoder(scenario.radio.encoding, self._channels).encode
+        self._encode = DecisionEncoder(scenario.radio.encoding, self._channels, scenario.hearing.powers).encode
 
         # One block serves every slot, written through views that cost less than NumPy's indexing.
         gap = Block.gap(1, self._channels)

@@ -207,7 +207,7 @@ def _probabilities(key: str, values: Any, states: int) -> np.ndarray:
 
 
 def _rows_by_power(given: Any, states: int) -> np.ndarray:
-    if np.iterable(given) and len(given) and all(map(np.iterable, given)):
+    if np.iterable(given) and {np.iterable(row) for row in given} == {True}:
         rows = np.array([_probabilities(f"ack_transmit[{index}]", row, states) for index, row in enumerate(given)])
     else:
         rows = _probabilities("ack_transmit", given, states)[None]

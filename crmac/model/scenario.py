@@ -1,7 +1,7 @@
 """Everything that a run is told: channels, objective, learning, radio and daemon settings."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -173,6 +173,11 @@ class Scenario:
     def successes(self) -> tuple[float, ...]:
         """Each channel's mean `secondary_success`. No feedback shows it, so a learning controller is told it."""
         return tuple(channel.mean_success for channel in self.channels) or (1.0,) * self.channel_count
+
+    def at_power(self, power: int) -> "Scenario":
+        """With a radio that has only that one of its powers."""
+        channels = tuple(channel.changed(ack_transmit=channel.ack_by_power[power]) for channel in self.channels)
+        return replace(self, channels=channels, hearing=replace(self.hearing, powers=(self.hearing.powers[power],)))
 
     def got_through(self, granted: np.ndarray, states: np.ndarray | None = None) -> np.ndarray:
         """What each slot's grant earns: its worth, times the chance that it arrives.

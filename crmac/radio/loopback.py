@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import zmq
 
-from crmac.model.actions import SILENT
+from crmac.model.actions import SILENT, joined, split
 from crmac.model.errors import InputError
 from crmac.model.rates import Tally
 from crmac.model.scenario import Scenario
 from crmac.model.world.reacting import SHARED, ReactingWorld
 from crmac.radio.link import Link
-from crmac.radio.messages import Feedback, decode_decision, encode_feedback
+from crmac.radio.messages import Decision, Feedback, decode_decision, encode_feedback
 
 log = logging.getLogger(__name__)
 
@@ -80,8 +80,9 @@ class LoopbackRadio:
     ) -> float:
         """Report a slot and wait until the next begins; return when that was."""
         self._unanswered += granted is None and self._slot >= self._scenario.hearing.lead
+        on, _ = split(SILENT if granted is None else granted)
         messages = [
-            encode_feedback(Feedback(self._slot, outcome, c, c == granted, size), self._scenario.radio.encoding)
+            encode_feedback(Feedback(self._slot, outcome, c, c == on, size), self._scenario.radio.encoding)
             for c, (outcome, size) in enumerate(zip(heard, sizes, strict=True))
         ]
         if self._slot == 0:
@@ -136,6 +137,12 @@ class LoopbackRadio:
                 # A slot that was sent again is answered again, and that answer is no late grant.
                 self._late += decision.channel != SILENT and decision.slot > self._newest_decided
             elif decision.slot <= self._slot + self._scenario.hearing.lead:
-                in_range = decision.channel < self._scenario.channel_count
-                self._decisions[decision.slot] = decision.channel if in_range else SILENT
+                self._decisions[decision.slot] = self._grant(decision)
                 self._newest_decided = max(self._newest_decided, decision.slot)
+
+    def _grant(self, decision: Decision) -> int:
+        """At the nearest power that is no quieter than was asked for. One that is louder than all is silence."""
+        powers = [power.db for power in self._scenario.hearing.powers]
+        loud_enough = sum(db >= decision.power_db for db in powers)
+        fits = loud_enough and decision.channel < self._scenario.channel_count
+        return joined(decision.channel, loud_enough - 1) if fits else SILENT

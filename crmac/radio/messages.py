@@ -1,11 +1,13 @@
 """Feedback and decisions, as a PMT dict, a PDU with that dict as its metadata, or a JSON object."""
 
+import itertools
 import json
+import math
 import re
 import struct
 from typing import Any, NamedTuple
 
-from crmac.model.actions import SILENT
+from crmac.model.actions import FULL_POWER_ONLY, SILENT, Power, joined
 from crmac.model.errors import InputError
 from crmac.model.hearing import ACK, AS_DECIDED, FRAME_KINDS, IDLE, MAX_LEAD, MAX_SIZE, NACK, NO_SIZE, UNHEARD
 from crmac.radio import pmt
@@ -44,6 +46,7 @@ Decoded = tuple[int | None, int, int, int, float, bool, Demand | None]  # the fi
 class Decision(NamedTuple):
     slot: int
     channel: int  # SILENT where there is no grant
+    power_db: float = 0.0
 
 
 def decode_feedback(data: bytes) -> Feedback:
@@ -121,7 +124,10 @@ def encode_feedback(feedback: Feedback, encoding: str) -> bytes:
 def decode_decision(data: bytes) -> Decision:
     fields = message_fields(data)
     slot, channel = _count("slot", fields.get("slot"), 2**64), _count("channel", fields.get("channel", 0), 2**64)
-    return Decision(slot, channel if _flag("transmit", fields.get("transmit")) else SILENT)
+    power = fields.get("power_db", 0)
+    if not _flag("transmit", fields.get("transmit")) or type(power) not in (int, float) or not -math.inf < power <= 0:
+        return Decision(slot, SILENT)
+    return Decision(slot, channel, float(power))
 
 
 class DecisionEncoder:
@@ -130,20 +136,24 @@ class DecisionEncoder:
     The slot is a PMT long, not a uint64: `pmt.to_uint64` takes either, while `pmt.to_long` raises on a uint64.
     """
 
-    def __init__(self, encoding: str, channels: int) -> None:
+    def __init__(self, encoding: str, channels: int, powers: tuple[Power, ...] = FULL_POWER_ONLY) -> None:
         self._pmt = encoding == "pmt"
-        choices = [{"transmit": True, "channel": channel} for channel in range(channels)]
-        choices.append({"transmit": False, "channel": 0})  # last, so that SILENT indexes it
-        if self._pmt:
-            self._heads = [pmt.encode(fields | {"slot": None})[:-2] for fields in choices]
-        else:
-            self._heads = [json.dumps(fields)[:-1].encode() + b', "slot": ' for fields in choices]
+        choices: dict[int, dict[str, Any]] = {SILENT: {"transmit": False, "channel": 0}}
+        for (at, power), channel in itertools.product(enumerate(powers), range(channels)):
+            said = {} if powers == FULL_POWER_ONLY else {"power_db": power.db}
+            choices[joined(channel, at)] = {"transmit": True, "channel": channel} | said
+        self._heads = {grant: self._head(fields) for grant, fields in choices.items()}
 
-    def encode(self, slot: int, channel: int) -> bytes:
+    def _head(self, fields: dict[str, Any]) -> bytes:
+        if self._pmt:
+            return pmt.encode(fields | {"slot": None})[:-2]
+        return json.dumps(fields)[:-1].encode() + b', "slot": '
+
+    def encode(self, slot: int, grant: int) -> bytes:
         if not self._pmt:
-            return b"%b%d}" % (self._heads[channel], slot)
+            return b"%b%d}" % (self._heads[grant], slot)
         number = struct.pack(">Bi", 3, slot) if slot < 2**31 else pmt.encode(slot)
-        return self._heads[channel] + number + b"\x06"
+        return self._heads[grant] + number + b"\x06"
 
 
 def message_fields(data: bytes) -> dict[str, Any]:

@@ -9,7 +9,7 @@ import json
 import os
 import re
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -17,21 +17,22 @@ from typing import Any
 import numpy as np
 
 from crmac.files.stored import MAX_DOCUMENT_BYTES, check_version, compact, damage_reported
-from crmac.model.actions import SILENT
+from crmac.model.actions import GRANT, SILENT, channels_of, joined, split
 from crmac.model.errors import InputError
 from crmac.model.hearing import ABSENT, AS_DECIDED, MAX_LEAD, MAX_SIZE, NO_SIZE
 from crmac.model.records import checked
 from crmac.traces.source import Source, opened
 from crmac.traces.trace import Trace, check_size
 
-VERSION = 3
+VERSION, VERSION_WITHOUT_POWERS = 4, 3
 LONGEST_GAP = 1000  # of missing slots that the controller is walked through; by then it has forgotten the rest
 _OUTCOMES, _SENDS = b"NA?-IBC", b"01-"
 _SPELL_OUTCOMES = bytes.maketrans(bytes(range(len(_OUTCOMES))), _OUTCOMES)
 _SPELL_SENDS = bytes.maketrans(bytes([0, 1, AS_DECIDED & 0xFF]), _SENDS)
-_SLOT_KEYS = ("slot", "heard", "tx", "open", "grant", "size")
+_SLOT_KEYS = ("slot", "heard", "tx", "open", "grant", "power", "size")
 _SLOT = re.compile(
-    r'\{"slot":\d+,"heard":"([NAIBC?-]+)","tx":"([01-]+)","open":([01]),"grant":(-1|\d\d?)(?:,"size":\[([-+.,e\d]+)\])?\}'
+    r'\{"slot":\d+,"heard":"([NAIBC?-]+)","tx":"([01-]+)","open":([01]),"grant":(-1|\d\d?)'
+    r'(?:,"power":([0-7]))?(?:,"size":\[([-+.,e\d]+)\])?\}'
 )
 
 SlotRecord = tuple[int, bytes, bytes, tuple[float, ...], bool, int]  # the arguments of `slot_line`
@@ -42,7 +43,9 @@ def slot_line(
 ) -> bytes:
     heard, tx = outcomes.translate(_SPELL_OUTCOMES), sends.translate(_SPELL_SENDS)
     more = b',"size":[%b]' % ",".join(repr(size).removesuffix(".0") for size in sizes).encode() if sizes else b""
-    return b'{"slot":%d,"heard":"%b","tx":"%b","open":%d,"grant":%d%b}\n' % (slot, heard, tx, allowed, decision, more)
+    channel, power = split(decision)
+    more = b',"power":%d%b' % (power, more) if power else more
+    return b'{"slot":%d,"heard":"%b","tx":"%b","open":%d,"grant":%d%b}\n' % (slot, heard, tx, allowed, channel, more)
 
 
 def gap_line(slots: int) -> bytes:
@@ -75,23 +78,23 @@ class Stretch:
     _heard: bytearray = field(default_factory=bytearray)
     _tx: bytearray = field(default_factory=bytearray)
     _allowed: bytearray = field(default_factory=bytearray)
-    _decisions: bytearray = field(default_factory=bytearray)
+    _decisions: array = field(default_factory=lambda: array("h"))
     _sizes: array = field(default_factory=lambda: array("d"))  # up to the last slot that gave any
 
-    def add(self, heard: str, tx: str, allowed: int, decision: int, times: int = 1) -> None:
-        if len(heard) != self.channels or len(tx) != self.channels or decision >= self.channels:
+    def add(self, heard: str, tx: str, allowed: int, channel: int, power: int = 0, times: int = 1) -> None:
+        if len(heard) != self.channels or len(tx) != self.channels or channel >= self.channels:
             raise ValueError("a slot does not match the channels")
         self._heard += heard.encode() * times
         self._tx += tx.encode() * times
         self._allowed += bytes([allowed]) * times
-        self._decisions += bytes([decision & 0xFF]) * times
+        self._decisions.extend([joined(channel, power)] * times)
 
     def add_line(self, line: str) -> bool:
         """Add a slot that is spelled as `slot_line` spells it; false for any other line."""
         if slot := _SLOT.fullmatch(line):
-            self.add(slot[1], slot[2], int(slot[3]), int(slot[4]))
-            if slot[5]:
-                self._add_sizes([checked(float(size), "size", NO_SIZE, MAX_SIZE) for size in slot[5].split(",")])
+            self.add(slot[1], slot[2], int(slot[3]), int(slot[4]), int(slot[5] or 0))
+            if slot[6]:
+                self._add_sizes([checked(float(size), "size", NO_SIZE, MAX_SIZE) for size in slot[6].split(",")])
         return slot is not None
 
     def _add_sizes(self, sizes: list[float]) -> None:
@@ -122,7 +125,7 @@ class Stretch:
 
     @property
     def decisions(self) -> np.ndarray:
-        return np.frombuffer(self._decisions, np.int8)
+        return np.frombuffer(self._decisions, GRANT)
 
     def _grid(self, text: bytearray, table: bytes) -> np.ndarray:
         return np.frombuffer(text.translate(table), np.int8).reshape(-1, self.channels)
@@ -131,6 +134,13 @@ class Stretch:
 @dataclass(frozen=True, eq=False)
 class JournalTrace(Trace):
     stretches: tuple[Stretch, ...] = ()
+
+    @property
+    def grants(self) -> np.ndarray:
+        """Those that were used. What went out against the decision counts at the fullest power."""
+        channels = np.where(self.sent.any(axis=1), self.sent.argmax(axis=1), SILENT)
+        decided = _decided(self.stretches)
+        return np.where(channels_of(decided) == channels, decided, channels)
 
 
 def read_journal(source: Source, path: str | Path) -> JournalTrace:
@@ -176,7 +186,7 @@ def _stretches(source: Source) -> Iterator[Stretch]:
             if stretch and "gap" in record:
                 gap = min(checked(record["gap"], "gap", 0, whole=True), LONGEST_GAP)
                 check_size(slots := slots + gap, stretch.channels)
-                stretch.add("-" * stretch.channels, "-" * stretch.channels, 0, SILENT, gap)
+                stretch.add("-" * stretch.channels, "-" * stretch.channels, 0, SILENT, times=gap)
                 continue
             if stretch is None or "format" in record:
                 check_version("line 1", record, "journal", VERSION)
@@ -197,12 +207,16 @@ def _stretches(source: Source) -> Iterator[Stretch]:
     yield stretch
 
 
+def _decided(stretches: Sequence[Stretch]) -> np.ndarray:
+    """The grant for each slot."""
+    lead = checked(stretches[0].record["program"]["hearing"]["lead"], "hearing.lead", 1, MAX_LEAD, whole=True)
+    pending = np.array(stretches[0].record["pending"], GRANT).reshape(lead)
+    return np.concatenate([pending, *(stretch.decisions for stretch in stretches)])[:-lead]
+
+
 def _flatten(stretches: list[Stretch]) -> tuple[np.ndarray, np.ndarray]:
     """Where the radio did not say what went out, it is what was decided `lead` slots before."""
-    lead = checked(stretches[0].record["program"]["hearing"]["lead"], "hearing.lead", 1, MAX_LEAD, whole=True)
     outcomes = np.concatenate([stretch.outcomes for stretch in stretches])
-    reported = np.concatenate([stretch.reported for stretch in stretches])
-    pending = np.array(stretches[0].record["pending"], np.int8).reshape(lead)
-    granted = np.concatenate([pending, *(stretch.decisions for stretch in stretches)])[: len(outcomes)]
-    decided = (granted[:, None] == np.arange(outcomes.shape[1])) & (outcomes != ABSENT)
+    reported, granted = np.concatenate([stretch.reported for stretch in stretches]), _decided(stretches)
+    decided = (channels_of(granted)[:, None] == np.arange(outcomes.shape[1])) & (outcomes != ABSENT)
     return outcomes, np.where(reported == AS_DECIDED, decided, reported == 1)

@@ -13,7 +13,7 @@ _KEPT_BYTES = 16 << 20  # more than any burst
 def suit_small_arrays() -> None:
     """OpenBLAS's threads spin between products that are too small to share, and glibc returns each buffer at once."""
     with suppress(OSError, AttributeError):
-        blas = ctypes.CDLL(np.linalg._umath_linalg.__file__)  # type: ignore[attr-defined]
+        blas = ctypes.CDLL(np.linalg._umath_linalg.__file__)  # type: ignore[attr-defined, unused-ignore]
         for name in _BLAS_THREADS:
             getattr(blas, name, lambda _: None)(1)
     with suppress(OSError, AttributeError):

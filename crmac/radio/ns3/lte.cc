@@ -21,11 +21,13 @@ constexpr int kWarmUpMs = 500;                      // for the UE to attach, and
 constexpr double kUeMetres = 2500;                  // a mean SNR near 20 dB, where the rate follows the fading
 constexpr double kSecondaryMetres = 100;            // from the UE
 constexpr double kSecondaryDbm = 10;                // which arrives 8 dB above the downlink
+constexpr double kOwnLinkMetres = 3;                // to its receiver: about 30 dB over the downlink, at an INR of 20
+constexpr double kNoiseDbm = -98.5, kNeededDb = -7; // there; the slowest LTE code gets through at that SINR
 constexpr int kWireMs = 15, kSegmentBytes = 1400, kBufferBytes = 200'000;
 constexpr uint16_t kPort = 5000;
 
-struct Slot {
-    bool heard = false, sent = false;
+struct Slot : crmac::Burst {
+    bool heard = false;
     uint32_t bytes = 0, downloaded = 0;  // of transport blocks, and as the application got them
 };
 
@@ -69,9 +71,9 @@ void BeginSlot(int64_t slot, crmac::Daemon* daemon, crmac::Interferer* secondary
     if (const int64_t known = slot - settings.lead; known >= 0) {
         const Slot& past = slots[known];
         const std::string ack = !past.heard ? (tcp && !past.sent ? "null,\"idle\":true" : "null") : past.bytes ? "true" : "false";
-        slots[slot].sent = daemon->Report(known, "\"ack\":" + ack + ",\"size\":" + std::to_string(past.bytes), past.sent);
+        static_cast<crmac::Burst&>(slots[slot]) = daemon->Report(known, "\"ack\":" + ack + ",\"size\":" + std::to_string(past.bytes), past.sent);
     }
-    if (slots[slot].sent) secondary->SendOneSlot();
+    secondary->Send(slots[slot]);
     if (slot + 1 < settings.slots) Simulator::Schedule(MilliSeconds(1), BeginSlot, slot + 1, daemon, secondary);
 }
 
@@ -121,6 +123,8 @@ int main(int argc, char** argv) {
         lte->GetDownlinkSpectrumChannel(),
         LteSpectrumValueHelper::CreateTxPowerSpectralDensity(kEarfcn, kResourceBlocks, secondaryDbm, band),
         crmac::PlaceAt(kUeMetres, kSecondaryMetres), MilliSeconds(1));
+    if (settings.receiver)
+        secondary.AddReceiver(crmac::PlaceAt(kUeMetres, kSecondaryMetres + kOwnLinkMetres), kNoiseDbm, kNeededDb);
     crmac::Daemon daemon(settings);
     Simulator::Schedule(MilliSeconds(kWarmUpMs), BeginSlot, 0, &daemon, &secondary);
     Simulator::Stop(MilliSeconds(kWarmUpMs + settings.slots + 1));
@@ -128,6 +132,6 @@ int main(int argc, char** argv) {
 
     std::cout << '{';
     crmac::PrintColumn("delivered", slots, settings, tcp ? &Slot::downloaded : &Slot::bytes, ",");
-    crmac::PrintColumn("sent", slots, settings, &Slot::sent, "}\n");
+    crmac::PrintBursts(slots, settings);
     std::_Exit(0);
 }

@@ -63,6 +63,7 @@ class Primary:
         else:
             raise InputError(f"--primary: {name!r} is unknown; give {', '.join(_LTE)} or wpan")
         self._alone += [f"--slots={slots}", f"--skip={listen}", f"--lead={lead}", f"--seed={seed % 2**32}"]
+        self._alone += ["--receiver=1"] * given.hearing.has_powers
         self._slots, self._listen = slots, listen
         self.command = [*self._alone, f"--feedback={given.radio.feedback}", f"--decisions={given.radio.decisions}"]
         self.scenario = replace(
@@ -104,7 +105,22 @@ class Primary:
             "delivered_alone": int(possible.sum()),
             "primary": float((kept > 0).mean()),
             "primary_alone": float((possible > 0).mean()),
-            "secondary": float(np.mean(shared["sent"])),
+            **self._secondary(shared),
             "kept": float(kept.sum() / max(possible.sum(), 1)),
             "worst_window": worst_window(possible, kept, self.scenario.objective.measured_window),
+        }
+
+    def _secondary(self, shared: Columns) -> dict[str, Any]:
+        sent, powers = np.array(shared["sent"]), self.scenario.hearing.powers
+        if not self.scenario.hearing.has_powers:
+            return {"secondary": float(sent.mean())}
+        used = np.abs(np.subtract.outer(shared["db"], [power.db for power in powers])).argmin(axis=1)
+        worth = sent * self.scenario.hearing.worths[used]
+        return {
+            "secondary": float(worth.mean()),
+            "secondary_received": float((worth * shared["arrived"]).mean()),
+            "duty": float(sent.mean()),
+            "duty_by_power": [
+                {"db": power.db, "duty": float(sent[used == at].sum() / len(sent))} for at, power in enumerate(powers)
+            ],
         }

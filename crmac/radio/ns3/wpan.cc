@@ -22,9 +22,10 @@ constexpr int kChannel = 11, kPayloadBytes = 30;
 constexpr int kSuccess = 0;              // the standard's code, whose name changed in 3.41
 constexpr double kLinkMetres = 45;       // with Rayleigh fading, about one attempt in five is lost
 constexpr double kSecondaryMetres = 10;  // from the receiver, so that a collision is fatal
+constexpr double kOwnLinkMetres = 20, kNoiseDbm = -106, kNeededDb = 0;  // at the secondary's receiver: 20 dB to spare
 
-struct Slot {
-    bool sent = false, busy = false, acked = false;
+struct Slot : crmac::Burst {
+    bool busy = false, acked = false;
     uint32_t received = 0;
 };
 
@@ -69,8 +70,8 @@ std::string Feedback(const Slot& slot) {
 void BeginSlot(int64_t slot, Ptr<LrWpanMac> mac, Ptr<UniformRandomVariable> traffic, crmac::Daemon* daemon,
                crmac::Interferer* secondary) {
     if (const int64_t known = slot - settings.lead; known >= 0)
-        slots[slot].sent = daemon->Report(known, Feedback(slots[known]), slots[known].sent);
-    if (slots[slot].sent) secondary->SendOneSlot();
+        static_cast<crmac::Burst&>(slots[slot]) = daemon->Report(known, Feedback(slots[known]), slots[known].sent);
+    secondary->Send(slots[slot]);
     if (cells.count(slot % period) && traffic->GetValue() < load)
         Simulator::Schedule(MicroSeconds(kFrameAtUs), Send, mac, slot);
     if (slot + 1 < settings.slots)
@@ -114,6 +115,8 @@ int main(int argc, char** argv) {
 
     crmac::Interferer secondary(channel, LrWpanSpectrumValueHelper().CreateTxPowerSpectralDensity(0, kChannel),
                                 crmac::PlaceAt(kLinkMetres, kSecondaryMetres), MicroSeconds(kSlotUs));
+    if (settings.receiver)
+        secondary.AddReceiver(crmac::PlaceAt(kLinkMetres, kSecondaryMetres + kOwnLinkMetres), kNoiseDbm, kNeededDb);
     crmac::Daemon daemon(settings);
     Simulator::ScheduleNow(BeginSlot, 0, sender->GetMac(), CreateObject<UniformRandomVariable>(), &daemon, &secondary);
     Simulator::Stop(MicroSeconds(kSlotUs * settings.slots));
@@ -122,6 +125,6 @@ int main(int argc, char** argv) {
     std::cout << '{';
     crmac::PrintColumn("delivered", slots, settings, &Slot::received, ",");
     crmac::PrintColumn("busy", slots, settings, &Slot::busy, ",");
-    crmac::PrintColumn("sent", slots, settings, &Slot::sent, "}\n");
+    crmac::PrintBursts(slots, settings);
     std::_Exit(0);
 }

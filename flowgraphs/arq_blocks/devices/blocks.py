@@ -93,7 +93,7 @@ class DeviceSink(gr.hier_block2):
         options, live, uhd = _options(args, samp_rate, gain, antenna, ppm), armed and frequency > 0, driver == "uhd"
         stamped = _timed_side("tx", options, frequency) if live and timed and not uhd else None
         device, factor, _ = (stamped or drivers.open_sink(driver, options, frequency)) if live else (None, 1, 0)
-        self.device, self.timed = TimedSink(device) if stamped else device, bool(stamped) or uhd
+        self.device, self.timed = TimedSink(stamped[0]) if stamped else device, bool(stamped) or uhd
         self._adapter = _Adapter(factor, ppm, samp_rate if uhd else 0)
         for port in ("bursts", "tune"):
             self.msg_connect(self, port, self._adapter, port)
@@ -138,8 +138,10 @@ class _Adapter(Ports, gr.basic_block):
         gr.basic_block.__init__(self, "Device Adapter", None, None)
         self._factor, self._ppm, self._offset_rate = factor, ppm, offset_rate
         self.traits: dict[str, bool] = {}
-        inputs = {"bursts": self._on_burst, "tune": self._on_tune, "reports": partial(self.publish, "async_msgs")}
-        self.open_ports(inputs, "adapted", "cmd", "async_msgs")
+        reports = partial(self.publish, "async_msgs")
+        self.open_ports(
+            {"bursts": self._on_burst, "tune": self._on_tune, "reports": reports}, "adapted", "cmd", "async_msgs"
+        )
 
     def start(self) -> bool:
         if self.traits:
