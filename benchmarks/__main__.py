@@ -19,6 +19,7 @@ NAMES = (
     "guard",
     "primaries",
     "air",
+    "power",
     "tsch",
     "live",
     "traffic",

@@ -21,6 +21,7 @@ Runs = list[dict[str, Any]]
 def measure(folder: Path) -> Iterator[Figure]:
     yield from _promise("recovery unknown", _play(SEEDS))
     yield from _promise("recovery told", _play(SEEDS, "told"))
+    yield from _promise("with six powers", _play(SEEDS, "powers"))
     yield from _flaws(_play(FLAW_SEEDS, "calm"), _play(FLAW_SEEDS, "calm", "flaw"))
     yield from _promise("light and bursty demand", _play(DEMAND_SEEDS, "sparse demand"))
     for unknown, told in zip(_play(SLOW_SEEDS), _play(SLOW_SEEDS, "told"), strict=True):

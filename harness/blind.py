@@ -16,12 +16,16 @@ from crmac.radio.messages import DecisionEncoder
 from crmac.radio.ns3.primaries import Primary
 
 
-def send_blindly(name: str, duty: float, slots: int, seed: int, power: Power = FULL_POWER_ONLY[0]) -> dict[str, Any]:
+def send_blindly(
+    name: str, duty: float, slots: int, seed: int, power: Power = FULL_POWER_ONLY[0], inr_db: float | None = None
+) -> dict[str, Any]:
     """The primary's own counts, as `crmac demo --ns3` gives them."""
     scenario, sends = crmac.load_scenario("sdr"), np.random.default_rng(seed).random(slots) < duty
     scenario = replace(scenario, hearing=replace(scenario.hearing, powers=(power,)))
     with tempfile.TemporaryDirectory() as folder:
-        primary = Primary(name, replace(scenario, radio=on_free_ports(scenario.radio)), slots, 1000, seed, Path(folder))
+        primary = Primary(
+            name, replace(scenario, radio=on_free_ports(scenario.radio)), slots, 1000, seed, Path(folder), inr_db=inr_db
+        )
         link, encode = (
             Link(primary.scenario.radio, "the blind secondary", as_radio=False),
             DecisionEncoder("json", 1, (power,)).encode,

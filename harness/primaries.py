@@ -17,6 +17,7 @@ from crmac.daemon.saved_state import VERSION
 from crmac.model.hearing import ACK
 from crmac.model.world.generator import draw_demand, draw_flaw, draw_primary, true_recovery
 from crmac.model.world.reacting import ReactingWorld
+from harness.powers import with_powers
 
 LISTEN = 1000
 
@@ -62,12 +63,14 @@ def play_scenario(
 
 
 def play_drawn(seed: int, slots: int, *variants: str) -> dict[str, Any]:
-    """The variants are "told" its recovery, with a "flaw", with "sparse demand", and "calm" for no reaction."""
+    """The variants are "told" its recovery, with a "flaw", "sparse demand" or "powers", and "calm": no reaction."""
     (document, kinds), restarts = draw_primary(seed, reacts="calm" not in variants), list[int]()
     if "told" in variants:
         document["objective"]["recovery"] = true_recovery(document)
     if "flaw" in variants:
         document, kinds["flaw"], restarts = draw_flaw(seed, document, slots)
+    if "powers" in variants:
+        document = with_powers(document, seed)
     has_data = draw_demand(seed, slots) if "sparse demand" in variants else None
     about = {"seed": seed, "kinds": ", ".join(map(str, kinds.values())), "reacts": kinds["reaction"] != "none"}
     return about | play_scenario(document, slots, seed, restarts, has_data)
