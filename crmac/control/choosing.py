@@ -126,7 +126,8 @@ def _with_power_tried(state: State, lookup: Lookup, choice: int) -> int:
         if uniform(core) >= chance * _IN_SILENCE:
             return SILENT
         channel, power = int(uniform(core) * len(state.links)), core.powers - 1
-        return SILENT if state.links[channel].budget <= 0 and core.guard != UNGUARDED else grant_for(channel, power)
+        is_barred = state.links[channel].budget <= 0 and core.guard != UNGUARDED
+        return SILENT if is_barred or state.findings[channel].tail else grant_for(channel, power)
     if traffic.free_run(state, channel, 1):
         return choice
     if state.findings[channel].tail:

@@ -5,7 +5,7 @@ import numpy as np
 from crmac.control import traffic
 from crmac.control.chance import uniform
 from crmac.control.core import KEEP, UNGUARDED
-from crmac.control.guard import accounting, budget, costs, resting, rests, sniffer, verdict
+from crmac.control.guard import accounting, budget, resting, rests, sniffer, verdict
 from crmac.control.guard.estimator import MOST_ODDS
 from crmac.control.guard.rests import NO_REST
 from crmac.control.listening import decided
@@ -66,7 +66,7 @@ def _begin_trial(state: State, trial: Trial, wish: int) -> None:
     if channel == SILENT:
         return
     core, gate, tail = state.cores[0], state.gates[channel], state.findings[channel].tail
-    length = _burst_length(state, channel, trial.power) if tail else 1
+    length = longest_burst(tail, gate.boldness, state.links[channel].share * core.span) if tail else 1
     free = traffic.free_run(state, channel, length + tail)
     if free > tail:
         length = free - tail  # so that the tail, too, lies in free cells
@@ -83,17 +83,6 @@ def _begin_trial(state: State, trial: Trial, wish: int) -> None:
             odds = max(2 * odds - gate.unchecked, 1.0) if odds > 1 and not tail else odds
         trial.odds, trial.withheld = 0.0 if odds == np.inf else odds, odds < np.inf and uniform(core) * (1 + odds) < 1
         gate.unchecked = 0 if trial.withheld else gate.unchecked + 1
-
-
-@step
-def _burst_length(state: State, channel: int, power: int) -> int:
-    """A quieter burst may be as much longer as it is known to cost less."""
-    core, share, cost = state.cores[0], state.links[channel].share, 1.0
-    if core.powers > 1:
-        cost = min(max(costs.share_lost(state.costs, channel, power, state.estimators[channel].usual, 1.0), share), 1.0)
-    return longest_burst(
-        state.findings[channel].tail, state.gates[channel].boldness, share * core.span / max(cost, 1e-9)
-    )
 
 
 @step
