@@ -67,12 +67,8 @@ def test_python_runs(name, tmp_path):
 
 def test_the_protocols_messages_decode():
     feedback, decision = blocks("protocol.md", "json")
-    assert decode_feedback(feedback.encode()) == (41, 0, 0, 0, -1, False, None) and decode_decision(
-        decision.encode()
-    ) == (
-        42,
-        0,
-    )
+    assert decode_feedback(feedback.encode()) == (41, 0, 0, 0, -1, False, None)
+    assert decode_decision(decision.encode()) == (42, 0, 0)
 
 
 @pytest.mark.parametrize("name", PAGES)
@@ -90,7 +86,7 @@ def test_every_flag_exists(name):
     known = {flag for command in COMMANDS.values() for parameter in command.params for flag in parameter.opts}
     for script in (*ROOT.glob("flowgraphs/**/*.py"), ROOT / "benchmarks" / "__main__.py"):
         known |= set(re.findall(r'"(--[\w-]+)"', script.read_text()))
-    prose = re.sub(r"```text.*?```|\$ sudo .*?\n", "", TEXTS[name], flags=re.S)
+    prose = re.sub(r"```text.*?```|\$ sudo .*?\n|`mtr .*?`", "", TEXTS[name], flags=re.S)
     assert set(re.findall(r"(?<![\w-])--[a-z][\w-]*", prose)) <= known | {"--help"}
 
 

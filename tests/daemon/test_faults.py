@@ -10,7 +10,7 @@ import pytest
 from crmac.model.actions import SILENT
 from crmac.model.hearing import ACK, NACK
 from crmac.radio import pmt
-from crmac.radio.messages import Feedback, decode_decision, encode_feedback
+from crmac.radio.messages import Decision, Feedback, decode_decision, encode_feedback
 from harness.daemon import Daemon
 from harness.rig import wait_for
 from tests.support import crmac, spelled
@@ -35,26 +35,29 @@ def counted_and_logged(rig, kind):
 
 def test_a_duplicate_is_heard_once(rig):
     before = rig.status()
-    assert {rig.report(20, ACK) for _ in range(100)} == {(21, 0)}
+    assert {rig.report(20, ACK) for _ in range(100)} == {Decision(21, 0)}
     after = rig.status()
     assert (after["slots"], after["belief"]) == (before["slots"], before["belief"])
     assert counted_and_logged(rig, "duplicate") == before["faults"]["duplicate"] + 100
 
 
 def test_a_reordered_slot_earns_nothing(rig):
-    assert [rig.report(slot, NACK) for slot in (22, 21, 23)] == [(23, 0), (22, SILENT), (24, 0)]
+    assert [rig.report(slot, NACK) for slot in (22, 21, 23)] == [Decision(23, 0), Decision(22, SILENT), Decision(24, 0)]
     assert counted_and_logged(rig, "reordered") == 1
 
 
 def test_missing_slots_age_the_belief(start):
     rig = start(spelled("erasure", weight=0.6))
     assert rig.play([NACK]) == "T"
-    assert rig.report(2, NACK) == (3, 0) and rig.report(60, ACK) == (61, SILENT)
+    assert rig.report(2, NACK) == Decision(3, 0) and rig.report(60, ACK) == Decision(61, SILENT)
     assert counted_and_logged(rig, "missing") == 57
 
 
 def test_a_huge_jump_is_followed_but_not_trusted(rig):
-    assert [rig.report(slot, NACK) for slot in (2**62, 2**62 + 1)] == [(2**62 + 1, SILENT), (2**62 + 2, 0)]
+    assert [rig.report(slot, NACK) for slot in (2**62, 2**62 + 1)] == [
+        Decision(2**62 + 1, SILENT),
+        Decision(2**62 + 2, 0),
+    ]
     assert counted_and_logged(rig, "jump") == 1
 
 
@@ -103,7 +106,7 @@ def test_a_backlog_is_heard_whole_and_only_its_last_slot_can_be_granted(rig):
 def test_impossible_feedback(start):
     rig = start(spelled("erasure", weight=0.3))
     assert rig.play([NACK] * 3)[-1] == "T"
-    assert rig.report(4, ACK) == (5, SILENT) and rig.report(5, NACK) == (6, 0)
+    assert rig.report(4, ACK) == Decision(5, SILENT) and rig.report(5, NACK) == Decision(6, 0)
     assert counted_and_logged(rig, "impossible") == 1
 
 
@@ -160,13 +163,13 @@ def test_bad_messages_get_no_answer(rig):
 
 def test_a_topic_frame_is_skipped(rig):
     rig.link.outgoing.send_multipart([b"arq", message(21)])
-    assert decode_decision(rig.receive()) == (22, 0) and counted_and_logged(rig, "topic_frame") == 1
+    assert decode_decision(rig.receive()) == Decision(22, 0) and counted_and_logged(rig, "topic_frame") == 1
 
 
 def test_feedback_without_slot_numbers_in_json(rig):
     for slot in (22, 23):
         rig.send(b'{"ack": false}')
-        assert decode_decision(rig.receive()) == (slot, 0)
+        assert decode_decision(rig.receive()) == Decision(slot, 0)
 
 
 def test_a_burst_that_never_left_is_taken_back(rig):

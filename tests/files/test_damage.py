@@ -69,7 +69,7 @@ def test_a_policy(tmp_path, name):
     def use():
         plan = crmac.load_plan(file)
         given = scenario(
-            list(plan.problem.channels), radio=vars(plan.problem.hearing), **plan.problem.objective.to_dict()
+            list(plan.problem.channels), radio=plan.problem.hearing.to_dict(), **plan.problem.objective.to_dict()
         )
         return plan.value, crmac.simulate(given, 300, policy=plan).to_dict()
 

@@ -103,3 +103,11 @@ def test_a_tsch_link_on_samples_keeps_its_packets_while_the_idle_slots_are_used(
     assert result["kept"] >= 0.89 and result["idle_used"] >= 0.7 and result["late"] == 0
     assert result["corrupt"] == 0 and result["intact"] >= result["sent"] - 3
     assert crmac_json("learn", tmp_path / "heard.csv")["traffic"]["period"] == 17
+
+
+@pytest.mark.parametrize(("db", "kept", "arrived"), [(0, (0, 0.03), (0.97, 1.1)), (-45, (1, 1), (0, 0.03))])
+def test_a_quiet_burst_spares_the_primary_and_fails_at_its_own_receiver(probe, tmp_path, db, kept, arrived):
+    daemon = Daemon(tmp_path, spelled("gilbert_elliott", weight=0.5, radio={"powers": [{"db": db, "worth": 1}]}))
+    with daemon.running("--policy", "always"):
+        result = probe(LOOPBACK, *daemon.flags, "--chain", "0,0", "--slots", 200, "--json")
+    assert kept[0] <= result["kept"] <= kept[1] and arrived[0] <= result["intact"] / 200 <= arrived[1]

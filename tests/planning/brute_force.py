@@ -14,11 +14,11 @@ def best_over_horizon(problem):
         if not slots:
             return 0.0
         best = -np.inf
-        for used in range(-1, len(channels)):
-            through = beliefs[used] @ channels[used].secondary_success if used >= 0 else 0
+        for used, power in [(-1, 0), *itertools.product(range(len(channels)), range(len(hearing.powers)))]:
+            through = beliefs[used] @ channels[used].secondary_success * hearing.powers[power].worth if used >= 0 else 0
             total, branches = (1 - objective.weight) * objective.secondary_reward * through, []
             for index, (channel, belief) in enumerate(zip(channels, beliefs, strict=True)):
-                acks = channel.ack_transmit if index == used else channel.ack_silent
+                acks = channel.ack_by_power[power] if index == used else channel.ack_silent
                 total += objective.weight * channel.reward * belief @ acks
                 acks = acks * (1 - hearing.false_nack) + (1 - acks) * hearing.false_ack
                 if hearing.silence == "nack":

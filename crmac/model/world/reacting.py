@@ -113,7 +113,7 @@ class ReactingWorld:
                 down = slice(max(start - first, 0), max(start + length - first, 0)), index
                 fails[down], has_packet[down] = True, has_packet[down] & (each.outage_heard_as == "nack")
                 missed[down] |= each.outage_heard_as == "unheard"
-        shape = drawn.delivered.shape
+        shape = (2, *drawn.states.shape)
         played = Played(drawn.states, np.full(shape, IDLE, np.int8), np.full(shape, NO_SIZE), drawn.heard[0].copy())
         given = _Given(drawn.delivered, drawn.heard, has_packet, fails, missed, luck, self._ears)
         return Stage(self._airs, self._minds, self._pauses, given, played, first)
