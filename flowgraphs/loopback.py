@@ -76,7 +76,7 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
     if hasattr(os, "sched_setaffinity"):
         cores = sorted(os.sched_getaffinity(0))
         os.sched_setaffinity(0, {cores[os.getpid() % len(cores)]})
-    command_line.run(top, options.seconds, radio.finished)
+    link.run(top, radio)
     rates, far_end = radio.rates(), radio.far_end.reassembler if radio.far_end else None
     fades = {"fades": [marks.decode() for marks in radio.fades], "received": radio.received()} if options.fades else {}
     return rates | link.summary(far_end, rates["slots"] * slot_seconds) | fades

@@ -7,12 +7,11 @@ from typing import Any
 from arq_blocks import command_line
 from arq_blocks.simulation import secondary_link
 from arq_blocks.simulation.tsch_network import Others
-from arq_blocks.simulation.tsch_radio import TschAir
+from arq_blocks.simulation.tsch_radio import FREQUENCY, TschAir
 from arq_blocks.waveforms import USUAL, WPAN
 from arq_blocks.wiring import LONGEST_BURST, Secondary, connect_bursts
 from gnuradio import gr
 
-_FREQUENCY = 2.405e9
 _PAYLOAD_BYTES = 80  # so that a burst overlaps a frame, and ends before any ACK
 
 
@@ -22,9 +21,9 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
     others = Others(**{key: value for key, value in vars(options).items() if key in Others._fields})
     air = TschAir(options.period, options.cells, options.loss, options.seed, options.slots, options.skip, others)
     air.set_min_output_buffer(2 * LONGEST_BURST)
-    link = secondary_link.SecondaryLink(options, WPAN, rate, [_FREQUENCY])
+    link = secondary_link.SecondaryLink(options, WPAN, rate, [FREQUENCY])
     ends, gate = (options.feedback, options.decisions, options.record), link.gate
-    secondary = Secondary(top, link.paced(top, air, rate), gate, rate, slot_ms / 1e3, [_FREQUENCY], *ends, WPAN)
+    secondary = Secondary(top, link.paced(top, air, rate), gate, rate, slot_ms / 1e3, [FREQUENCY], *ends, WPAN)
     if options.slots:  # the air also plays while the clock locks and the daemon starts
         secondary.recorder.room = 0
         air.on_first_answer = lambda: setattr(secondary.recorder, "room", options.slots)
@@ -32,7 +31,7 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
     connect_bursts(top, gate, air.secondary)
     top.msg_connect(gate, "settled", air.secondary, "settled")
     top.msg_connect(air.secondary, "async_msgs", gate, "async_msgs")
-    command_line.run(top, options.seconds, air.finished)
+    link.run(top, air)
     return air.rates() | link.summary(air.far_end, air.played * slot_ms / 1e3)
 
 

@@ -13,6 +13,7 @@ from crmac.cli import output
 from crmac.cli.live import start_logging
 from crmac.cli.options import Backoff, Deaf, Json, Keep, Seed, Weight, scenario_of
 from crmac.model.errors import InputError
+from crmac.model.objective import DEFAULT_KEEP
 
 if TYPE_CHECKING:
     from crmac.model.scenario import Scenario
@@ -59,6 +60,8 @@ def demo(
         raise InputError("--primary, --kmh and --inr-db: are for ns-3's primaries; add --ns3")
     start_logging(level=logging.ERROR)
     loaded = scenario_of(scenario or ("sdr" if ns3 else "demo"), weight, keep)
+    if gnuradio and scenario is None and weight is None and keep is None:  # it stands for a real radio, so it promises
+        loaded = scenario_of("demo", None, DEFAULT_KEEP)
     loaded = replace(loaded, radio=on_free_ports(loaded.radio))
     if ns3:
         _demo_ns3(loaded, primary, slots or _NS3_SLOTS, seed, as_json, kmh=kmh, inr_db=inr_db)

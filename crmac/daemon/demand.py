@@ -25,4 +25,5 @@ class DemandWatch:
         return self.dropping and not before
 
     def summary(self, demand: Demand | None) -> dict[str, Any]:
-        return {"demand": demand._asdict() | {"dropping": self.dropping}} if demand else {}
+        told = {key: value for key, value in demand._asdict().items() if key != "stations"} if demand else {}
+        return {"demand": told | {"dropping": self.dropping}} if told else {}

@@ -112,6 +112,7 @@ class Daemon:
             "policy": controller.program.origin,
             **controller.summary(),
             **self._demand.summary(self._path.demand if self._path else None),
+            **({"stations": self._path.stations} if self._path and self._path.stations else {}),
             "faults": dict(self._faults.counts),
             "journal": str(self._journal.path) if self._journal else None,
             "journal_lost": self._journal.lost if self._journal else 0,

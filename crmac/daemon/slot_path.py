@@ -64,6 +64,7 @@ class SlotPath:
         self.recent: deque[SlotRecord] = deque(maxlen=80)
         self.stalled = False
         self.demand: Demand | None = None
+        self.stations: dict[str, dict[str, float | None]] = {}
         self._quiet_since: float | None = None
         self._usual_wait, self._slots_at_silence = 0.0, 0
 
@@ -163,7 +164,9 @@ class SlotPath:
             return None
         if feedback[5]:
             self._faults.note("unsent")
-        self.demand = feedback[6]
+        self.demand = demand = feedback[6]
+        if demand and demand.stations:
+            self.stations = demand.stations
         return feedback
 
     def _take_backlog(self, message: bytes) -> bool:

@@ -17,6 +17,8 @@ MAX_SLOT = 2**64 - 1 - MAX_LEAD
 
 # A stream of bytes can look like anything, so every message that is no dict gets this.
 _STREAM_HINT = "if it comes from a ZMQ stream block, use the ZMQ PUB Message Sink instead"
+_STATION_NAMES = tuple("12345678")
+_STATION_FIGURES = ("goodput", "sent_bytes", "received_bytes", "repeats", "missed", "restarts", "delay", "last_contact")
 _MAX_SHAPES = 1024
 _SLOT_NUMBER = re.compile(rb"\x07\x02\x00\x04slot(?:\x03(....)|\x0b(.{8}))", re.S)
 
@@ -28,6 +30,7 @@ class Demand(NamedTuple):
     dropped: int | None = None
     offered: int | None = None
     sent: int | None = None
+    stations: dict[str, dict[str, float | None]] | None = None  # a hub's figures for each, now and then
 
 
 class Feedback(NamedTuple):
@@ -75,7 +78,22 @@ def decode_feedback(data: bytes) -> Feedback:
 def _demand(fields: dict[str, Any]) -> Demand | None:
     if fields.get("queued") is None and fields.get("dropped") is None:
         return None
-    return Demand(*(None if fields.get(key) is None else _count(key, fields[key], MAX_SLOT) for key in Demand._fields))
+    queued, dropped, offered, sent = (
+        None if fields.get(key) is None else _count(key, fields[key], MAX_SLOT) for key in Demand._fields[:4]
+    )
+    return Demand(queued, dropped, offered, sent, _stations(fields.get("stations")))
+
+
+def _stations(told: Any) -> dict[str, dict[str, float | None]] | None:
+    """They are only shown, so what is odd is left out, and the slot's feedback stands."""
+    if not isinstance(told, dict):
+        return None
+
+    def number(value: Any) -> float | None:
+        return value if type(value) in (int, float) and 0 <= value <= MAX_SLOT else None
+
+    named = {name: each for name, each in told.items() if name in _STATION_NAMES and isinstance(each, dict)}
+    return {name: {key: number(named[name].get(key)) for key in _STATION_FIGURES} for name in sorted(named)}
 
 
 class FeedbackDecoder:

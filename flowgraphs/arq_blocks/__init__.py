@@ -7,6 +7,7 @@ import sys
 from importlib import import_module
 
 from .datagrams.blocks import DatagramGate, DatagramReceiver
+from .datagrams.udp import UdpOutlet
 from .devices.blocks import DeviceSink, DeviceSource, DeviceStreamSink
 from .process import suit_small_arrays
 from .recorder import TraceRecorder
@@ -38,6 +39,7 @@ __all__ = [
     "SlotClock",
     "TraceRecorder",
     "TransmitGate",
+    "UdpOutlet",
     "WpanModulator",
     "WpanReceiver",
     "WpanSniffer",

@@ -25,6 +25,12 @@ def whole(text: str) -> int:
     return number
 
 
+def port_number(text: str) -> int:
+    if not 0 < (number := int(text)) < 65536:
+        raise argparse.ArgumentTypeError(f"{text} is no port")
+    return number
+
+
 def plain_parser(description: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description, allow_abbrev=False)
     parser.add_argument("--seconds", type=positive, default=math.inf, help="stop after this long")
@@ -61,13 +67,17 @@ def check_endpoints(options: argparse.Namespace) -> None:
             )
 
 
-def run(top: Any, seconds: float, finished: threading.Event | None = None) -> None:
-    """Until SIGINT or SIGTERM, the time is up, or `finished`."""
+def run(top: Any, seconds: float, finished: threading.Event | None = None, *others: threading.Event) -> None:
+    """Until SIGINT or SIGTERM, the time is up, or one of the events is set."""
     stopped, end = threading.Event(), time.monotonic() + seconds
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stopped.set())
     top.start()
-    while not stopped.wait(0.05) and time.monotonic() < end and not (finished and finished.is_set()):
+    while (
+        not stopped.wait(0.05)
+        and time.monotonic() < end
+        and not any(each and each.is_set() for each in (finished, *others))
+    ):
         pass
     top.stop()
     top.wait()
@@ -81,6 +91,15 @@ def main(parser: argparse.ArgumentParser, job: Callable[[argparse.Namespace], di
         parser.exit(2, f"{parser.prog}: {error}\n")
     if options.json:
         print(json.dumps(summary))
-    for key, value in () if options.json else summary.items():
-        print(f"{key:<20}{value:.4f}" if isinstance(value, float) else f"{key:<20}{value}")
+    stations = {f"station {name}": _in_words(each) for name, each in summary.pop("stations", {}).items()}
+    for key, value in () if options.json else (summary | stations).items():
+        print(f"{key:<19} {value:.4f}" if isinstance(value, float) else f"{key:<19} {value}")
     sys.exit(0)
+
+
+def _in_words(station: dict[str, Any]) -> str:
+    if station["last_contact"] is None:
+        return "never heard"
+    return (
+        "{goodput:,.0f} bit/s, {repeats} repeats, a delay of {delay:.0f} slots, last heard {last_contact} slots ago"
+    ).format(**station)

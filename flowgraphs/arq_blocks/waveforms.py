@@ -68,6 +68,9 @@ class FeedbackListener(gr.hier_block2):
         for sniffer in self.sniffers:
             self.connect(self, sniffer)
             self.msg_connect(sniffer, "bursts", self.clock, "bursts")
+        if is_wpan(waveform):
+            self.message_port_register_hier_out("sealed")
+            self.msg_connect(self.sniffers[0], "sealed", self, "sealed")
         for port in ("slots", "lock"):
             self.message_port_register_hier_out(port)
             self.msg_connect(self.clock, port, self, port)

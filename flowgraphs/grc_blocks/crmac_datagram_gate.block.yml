@@ -23,6 +23,7 @@ parameters:
 - {id: waveform, label: Waveform, dtype: string, default: bench}
 - {id: queue_bytes, label: Queue (bytes), dtype: int, default: '262144'}
 - {id: queue_seconds, label: Queue (s), dtype: real, default: '300'}
+- {id: udp_in, label: UDP Port, dtype: int, default: '0'}
 - id: realtime
   label: Real Time
   dtype: bool
@@ -35,7 +36,7 @@ inputs:
 - {domain: message, id: slots}
 - {domain: message, id: lock}
 - {domain: message, id: decisions}
-- {domain: message, id: datagrams}
+- {domain: message, id: datagrams, optional: true}
 - {domain: message, id: async_msgs, optional: true}
 
 outputs:
@@ -58,6 +59,7 @@ templates:
         waveform=${waveform},
         queue_bytes=${queue_bytes},
         queue_seconds=${queue_seconds},
+        udp_in=${udp_in},
         realtime=${realtime},
         centre=${centre},
     )
@@ -65,6 +67,8 @@ templates:
 documentation: |-
   A Transmit Gate that takes datagrams of up to 8,192 bytes, queues them, and cuts them into bursts of the waveform,
   bench or wpan. A datagram that finds the queue full, or grows too old in it, is dropped whole.
+
+  UDP Port: unless it is 0, datagrams are also taken from that loopback port. A flood is dropped at the socket.
 
   Its `feedback` tells the daemon how much waits. `bursts` goes to the Device Sink.
 

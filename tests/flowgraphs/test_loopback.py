@@ -29,7 +29,7 @@ def test_stock_zeromq_blocks_and_the_daemon_understand_each_other(probe, tmp_pat
 
 @pytest.mark.usefixtures("gnuradio")
 def test_the_daemon_learns_the_sample_level_channel_and_beats_greedy():
-    result = crmac_json("demo", "--gnuradio")
+    result = crmac_json("demo", "--gnuradio", "--weight", 0.6)
     assert result["weighted"] >= 1.1 * result["baselines"]["greedy"]["weighted"]
     assert result["learned"][0]["transition"][0][0] == pytest.approx(0.99, abs=0.008)
     assert result["corrupt"] == 0 and result["lost"] <= 1 < 100 < result["intact"] and result["goodput"] > 5000
@@ -37,7 +37,7 @@ def test_the_daemon_learns_the_sample_level_channel_and_beats_greedy():
 
 @pytest.mark.usefixtures("gnuradio")
 def test_the_primary_receivers_own_count_confirms_keep():
-    result = crmac_json("demo", "--gnuradio", "--keep", 0.9, "--slots", 8000, "--seed", 1)
+    result = crmac_json("demo", "--gnuradio", "--slots", 8000, "--seed", 1)
     assert 0.87 <= result["kept"] < 1 and result["secondary"] > 0.2
 
 

@@ -1,5 +1,6 @@
 """The two ends of the secondary's link, as blocks."""
 
+import threading
 import time
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -7,21 +8,25 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
+from ..link_control.udp import Inlet
 from ..messages import Ports, bytes_pdu, pdu_bytes
 from ..timing.gate import Grant, TransmitGate
-from ..waveform import modem
+from ..waveform.listener import Timebase
+from ..waveform.modem import Sealed
 from ..waveforms import BENCH, is_wpan
 from ..wiring import LONGEST_BURST
-from ..wpan import receiver
 from . import on_air
 from .pieces import HEADER, LONGEST_DATAGRAM, QUEUE_BYTES, QUEUE_SECONDS, Outbox, Reassembler
+
+_READ_EVERY = 0.005  # seconds: half of the shortest slot
 
 
 class DatagramGate(TransmitGate):
     """A transmit gate that takes PDUs of up to 8,192 bytes on `datagrams`, queues them, and cuts them into bursts.
 
     Its feedback tells the daemon what is `queued`, in bytes, and how many datagrams were `offered`, `sent` and
-    `dropped`. `gate` are the arguments of a TransmitGate.
+    `dropped`. It also takes the datagrams that come to the loopback port `udp_in`. `gate` are the arguments of a
+    TransmitGate.
     """
 
     def __init__(
@@ -31,6 +36,7 @@ class DatagramGate(TransmitGate):
         waveform: str = BENCH,
         queue_bytes: int = QUEUE_BYTES,
         queue_seconds: float = QUEUE_SECONDS,
+        udp_in: int = 0,
         **gate: Any,
     ) -> None:
         super().__init__(samp_rate, frequencies, longest=LONGEST_BURST, **gate)
@@ -39,6 +45,27 @@ class DatagramGate(TransmitGate):
         self._payload: bytes | None = None  # of the next burst, unless that is one from `pdus`
         self.room = 0  # bytes in a burst
         self.sink_is_ready: Callable[[], bool] = lambda: True  # datagrams stay queued while it is not
+        self._inlet, self._stopped = Inlet(udp_in) if udp_in else None, threading.Event()
+
+    def listen(self, port: int) -> None:
+        """In place of `udp_in`, before the start."""
+        self._inlet = Inlet(port)
+
+    def start(self) -> bool:
+        self._stopped.clear()
+        if self._inlet:
+            threading.Thread(target=self._read, args=(self._inlet,), daemon=True).start()
+        return True
+
+    def stop(self) -> bool:
+        self._stopped.set()
+        return super().stop()
+
+    def _read(self, inlet: Inlet) -> None:
+        while not self._stopped.wait(_READ_EVERY):
+            inlet.read(lambda datagram, _: self._offer(datagram))
+            with self._mutex:
+                self.outbox.count_dropped(inlet.newly_dropped())
 
     def _handlers(self) -> dict[str, Callable[[Any], None]]:
         return super()._handlers() | {"datagrams": self._on_datagram}
@@ -47,13 +74,16 @@ class DatagramGate(TransmitGate):
         return time.monotonic() if self._realtime else self._slots_time
 
     def _on_datagram(self, message: Any) -> None:
-        datagram = pdu_bytes(message)
+        self._offer(pdu_bytes(message))
+
+    def _offer(self, datagram: bytes) -> bool:
         with self._mutex:
-            if not self.outbox.offer(datagram, self._clock()):
+            if not (taken := self.outbox.offer(datagram, self._clock())):
                 why = (
                     f"it is over {LONGEST_DATAGRAM} bytes" if len(datagram) > LONGEST_DATAGRAM else "the queue is full"
                 )
                 self.complain("not_queued", f"a datagram was dropped: {why}")
+        return taken
 
     def _demand(self, period: float, channel: int) -> dict[str, Any]:
         self._slots_time += period * (channel == 0)
@@ -83,27 +113,28 @@ class DatagramGate(TransmitGate):
 
 
 class DatagramReceiver(Ports, gr.sync_block):
-    """Samples in; whole datagrams out on `datagrams`, in order. `offsets` are the channels, in Hz off the centre."""
+    """Samples in; whole datagrams out on `datagrams`, in order. `offsets` are the channels, in Hz off the centre.
+
+    The secondary network's bursts come out on `sealed`, each with its `time`, and the newest sample's as `now`.
+    """
 
     def __init__(self, samp_rate: float, waveform: str = BENCH, offsets: Sequence[float] = (0.0,)) -> None:
         gr.sync_block.__init__(self, "Datagram Receiver", [np.complex64], None)
-        self._wpan, self.reassembler, self.frames = is_wpan(waveform), Reassembler(), 0
-        self._demodulators: list[Any] = [
-            receiver.Demodulator() if self._wpan else modem.WideDemodulator(modem.SECONDARY, offset / samp_rate)
-            for offset in offsets
-        ]
-        self._found: list[tuple[int, bytes]] = []
-        self.open_ports({}, "datagrams")
+        self._demodulator, self._timebase = (
+            on_air.Demodulator(is_wpan(waveform), samp_rate, offsets),
+            Timebase(samp_rate),
+        )
+        self.reassembler, self.frames, self._position = Reassembler(), 0, 0
+        self.open_ports({}, "datagrams", "sealed")
 
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        for demodulator in self._demodulators:
-            self._found += [(frame[0], frame[1]) for frame in demodulator.feed(input_items[0])]
-        self._found.sort()
-        horizon = min((each.horizon for each in self._demodulators), default=0)
-        while self._found and (len(self._demodulators) == 1 or self._found[0][0] <= horizon):
-            data = self._found.pop(0)[1]
-            if (payload := on_air.payload_of(data) if self._wpan else data) is not None:
-                self.frames += 1
-                if (datagram := self.reassembler.take(payload)) is not None:
-                    self.publish("datagrams", bytes_pdu(datagram))
-        return len(input_items[0])
+        samples, time_of = input_items[0], self._timebase.time_of
+        self._timebase.follow(self, len(samples))
+        self._position += len(samples)
+        for start, payload in self._demodulator.feed(samples):
+            self.frames += 1
+            if isinstance(payload, Sealed):
+                self.publish("sealed", bytes_pdu(payload, time=time_of(start), now=time_of(self._position)))
+            elif (datagram := self.reassembler.take(payload)) is not None:
+                self.publish("datagrams", bytes_pdu(datagram))
+        return len(samples)

@@ -8,9 +8,9 @@ import math
 import zlib
 from collections import Counter, deque
 
+from ..link_control.udp import LONGEST_DATAGRAM
 from ..waveform.modem import Piece
 
-LONGEST_DATAGRAM = 8192
 QUEUE_BYTES, QUEUE_SECONDS = 262_144, 300.0  # 7 kbit/s for 300 s: a listening phase on TSCH, or the longest rest
 HEADER = 2
 _CRC = 4
@@ -44,6 +44,10 @@ class Outbox:
             self._waiting.append((now, datagram))
             self.queued += _weight(datagram)
         return fits
+
+    def count_dropped(self, count: int) -> None:
+        """Those that never got as far as the queue."""
+        self.counts.update(offered=count, dropped=count)
 
     def expire(self, now: float) -> None:
         while self._waiting and now - self._waiting[0][0] > self._most_seconds:

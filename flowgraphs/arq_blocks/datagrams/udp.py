@@ -1,20 +1,37 @@
 """Datagrams from and to UDP ports on loopback: the scripts' flags, their wiring and their summary."""
 
 import argparse
+import socket
+from contextlib import suppress
 from typing import Any
 
-from gnuradio import network
+from gnuradio import gr
 
-from ..command_line import positive, whole
+from ..command_line import port_number, positive, whole
+from ..link_control.udp import LOOPBACK
+from ..messages import Ports, pdu_bytes
 from .blocks import DatagramGate
 from .pieces import QUEUE_BYTES, QUEUE_SECONDS
 
-_LARGEST_UDP = 65_536  # so that nothing is cut short unseen
+
+class UdpOutlet(Ports, gr.basic_block):
+    """Sends each PDU on `datagrams` to a loopback port. GNU Radio's own block leaves out the empty ones."""
+
+    def __init__(self, port: int) -> None:
+        gr.basic_block.__init__(self, "UDP Outlet", None, None)
+        self._socket, self._address = socket.socket(type=socket.SOCK_DGRAM), (LOOPBACK, port)
+        self.open_ports({"datagrams": self._send})
+
+    def _send(self, message: Any) -> None:
+        with suppress(OSError):  # as on any network
+            self._socket.sendto(pdu_bytes(message), self._address)
 
 
 def add_flags(parser: argparse.ArgumentParser, udp_in: int | None) -> None:
-    parser.add_argument("--udp-in", type=_port, default=udp_in, metavar="PORT", help="datagrams to send (%(default)s)")
-    parser.add_argument("--udp-out", type=_port, metavar="PORT", help="pass the datagrams received to this port")
+    parser.add_argument(
+        "--udp-in", type=port_number, default=udp_in, metavar="PORT", help="take datagrams on this loopback port"
+    )
+    parser.add_argument("--udp-out", type=port_number, metavar="PORT", help="pass the datagrams received to this port")
     parser.add_argument("--queue-bytes", type=whole, default=QUEUE_BYTES, help="the most that waits (%(default)d)")
     parser.add_argument("--queue-seconds", type=positive, default=QUEUE_SECONDS, help="and how long (%(default)g)")
 
@@ -24,15 +41,12 @@ def queue_settings(options: argparse.Namespace) -> dict[str, Any]:
 
 
 def connect_inlet(top: Any, port: int, gate: DatagramGate) -> None:
-    top.msg_connect(
-        network.socket_pdu("UDP_SERVER", "127.0.0.1", str(port), _LARGEST_UDP, False), "pdus", gate, "datagrams"
-    )
+    gate.listen(port)
 
 
 def connect_outlet(top: Any, receiver: Any, name: str, port: int) -> None:
-    top.msg_connect(
-        receiver, name, network.socket_pdu("UDP_CLIENT", "127.0.0.1", str(port), _LARGEST_UDP, False), "pdus"
-    )
+    top.udp_outlet = UdpOutlet(port)  # held, since GNU Radio crashes when a Python block is collected
+    top.msg_connect(receiver, name, top.udp_outlet, "datagrams")
 
 
 def summary(gate: DatagramGate) -> dict[str, Any]:
@@ -47,9 +61,3 @@ def summary(gate: DatagramGate) -> dict[str, Any]:
         "delay": outbox.waited / max(counts["sent"], 1),
         "longest_delay": outbox.longest_wait,
     }
-
-
-def _port(text: str) -> int:
-    if not 0 < (number := int(text)) < 65536:
-        raise argparse.ArgumentTypeError(f"{text} is no port")
-    return number

@@ -10,6 +10,10 @@ from gnuradio import gr
 from .. import command_line
 from ..datagrams import udp
 from ..datagrams.blocks import DatagramGate, DatagramReceiver
+from ..link_control.bursts import read_key
+from ..network import flags
+from ..network.gates import HubGate, StationGate
+from ..network.roles import connect_hub, run_hub, run_station
 from ..waveforms import BENCH, USUAL, receiver_centre
 from ..wiring import Secondary, connect_bursts
 from ..wpan.exchanges import TIMINGS, Timing, usual_timing
@@ -17,6 +21,7 @@ from . import drivers
 from .blocks import DeviceSink, DeviceSource
 from .drivers import add_device_flags
 
+_UDP_IN = 52001  # of the one-way link, unless another is given
 Opener = Callable[[argparse.Namespace, float], Any]
 _BATCH_SECONDS = 0.002  # of samples for each call of a sniffer, which costs about as much as a millisecond of them
 
@@ -39,7 +44,10 @@ def secondary_parser(description: str | None, example: str, margin_ms: float) ->
         default=margin_ms,
         help="ms that a burst needs to reach the antenna; if untimed, add the receiver's delay (%(default)g)",
     )
-    udp.add_flags(parser, 52001)
+    udp.add_flags(parser, None)
+    flags.add_flags(parser)
+    text = "be this station of a hub. It needs no daemon"
+    parser.add_argument("--station", type=int, choices=flags.STATION_NUMBERS, metavar="NUMBER", help=text)
     return parser
 
 
@@ -48,6 +56,7 @@ def run_secondary(
 ) -> dict[str, Any]:
     """On UHD if `timed`, and else on SoapySDR, unless the two functions open devices of their own."""
     command_line.check_endpoints(options)
+    key = _network_key(options)
     if options.transmit:
         drivers.refuse_half_duplex(options.args)
     top, frequencies, usual = gr.top_block("crmac secondary"), options.freq, USUAL[options.waveform]
@@ -62,14 +71,15 @@ def run_secondary(
         listening = options.rx_gain, options.rx_antenna, options.ppm
         source = DeviceSource(driver, options.args, rate, centre, *listening, not getattr(options, "untimed", True))
         rate, timed = source.rate, source.timed
-    limits = {"margin": options.margin_ms / 1e3, "max_duty": options.max_duty, **udp.queue_settings(options)}
-    gate = DatagramGate(
-        rate, frequencies, options.waveform, armed=options.transmit, timed=timed, centre=middle, **limits
-    )
-    ends, heard = (options.feedback, options.decisions, options.record), (options.waveform, options.link, options.pan)
-    secondary = Secondary(top, source, gate, rate, timing.slot, frequencies, *ends, *heard, timing)
-    for sniffer in secondary.sniffers:
-        sniffer.set_output_multiple(round(_BATCH_SECONDS * rate))
+    limits = {"margin": options.margin_ms / 1e3, "max_duty": options.max_duty}
+    limits |= {"armed": options.transmit, "timed": timed, "centre": middle}
+    gate: DatagramGate | HubGate | StationGate
+    if not key:
+        gate = DatagramGate(rate, frequencies, options.waveform, **udp.queue_settings(options), **limits)
+    elif options.station:
+        gate = StationGate(rate, frequencies, options.waveform, timing.slot, key, options.station, **limits)
+    else:
+        gate = HubGate(rate, frequencies, options.waveform, timing.slot, key, flags.stations_of(options), **limits)
     for notice in drivers.notices(driver, options, timing.slot, timed) if options.transmit else ():
         print(notice, file=sys.stderr)
     if options.transmit and open_sink:
@@ -81,16 +91,43 @@ def run_secondary(
         top.msg_connect(gate, "bursts", sink, "bursts")
         top.msg_connect(gate, "tune", sink, "tune")
         top.msg_connect(sink, "async_msgs", gate, "async_msgs")
+    far_end = DatagramReceiver(rate, options.waveform, [each - centre for each in frequencies])
+    far_end.set_output_multiple(round(_BATCH_SECONDS * rate))
+    if isinstance(gate, StationGate):
+        return run_station(top, source, far_end, gate, options)
+    ends, heard = (options.feedback, options.decisions, options.record), (options.waveform, options.link, options.pan)
+    secondary = Secondary(top, source, gate, rate, timing.slot, frequencies, *ends, *heard, timing)
+    for sniffer in secondary.sniffers:
+        sniffer.set_output_multiple(round(_BATCH_SECONDS * rate))
+    if isinstance(gate, HubGate):
+        connect_hub(top, source, far_end, secondary.listener, options.waveform, gate)
+        network = run_hub(top, gate, [flags.open_ports(options, gate.hub.links, gate.lock)], options.seconds)
+        return {"slots": 0, **secondary.clock.counts, "sent": 0, "late": 0, **gate.counts, **network}
     if options.transmit:
-        udp.connect_inlet(top, options.udp_in, gate)
+        udp.connect_inlet(top, options.udp_in or _UDP_IN, gate)
     if options.udp_out:
-        far_end = DatagramReceiver(rate, options.waveform, [each - centre for each in frequencies])
         top.connect(source, far_end)
         udp.connect_outlet(top, far_end, "datagrams", options.udp_out)
     command_line.run(top, options.seconds)
     received = {"received": far_end.frames, **far_end.reassembler.counts} if options.udp_out else {}
     left = {"sent": gate.counts["sent"] - gate.counts["unsent"], **udp.summary(gate)}
     return {"slots": 0, **secondary.clock.counts, "late": 0, **gate.counts, **left, **received, "timed": timed}
+
+
+def _network_key(options: argparse.Namespace) -> bytes | None:
+    """None for the one-way link."""
+    station = getattr(options, "station", None)
+    if not (station or flags.stations_of(options)):
+        if getattr(options, "key", None):
+            raise ValueError("--key: the one-way link has none; add --stations for a hub, or --station")
+        return None
+    if station and options.stations:
+        raise ValueError("give --stations for the hub, or --station for a station, not both")
+    if not options.key:
+        raise ValueError("a hub, a station and TCP need --key; make one with `openssl rand -hex 32 > key`")
+    if not options.transmit:
+        raise ValueError("a hub and a station must both send; add --transmit")
+    return read_key(options.key)
 
 
 def _timing(options: argparse.Namespace) -> Timing:

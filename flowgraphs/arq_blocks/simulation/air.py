@@ -10,15 +10,14 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..messages import time_parts
+from ..messages import Ports, bytes_pdu, time_parts
 from ..waveform.modem import AMPLITUDE, Mixer
+from .medium import EPOCH, PAUSE, Medium
 from .simulated_sink import SimulatedSink
 
-EPOCH = 1000.25  # the simulated devices' time at the first sample
-PRIMARY_SITE, UNDISTURBED_SITE, SNIFFER_SITE, SECONDARY_SITE = range(4)
+PRIMARY_SITE, UNDISTURBED_SITE, SNIFFER_SITE = range(_SITES := 3)
 _CROSS_GAIN = 0.1  # from the primary transmitter to the secondary's antennas
 _EARLY = 0.03  # slots before its start at which a slot's fading sets in, and a controller is waited for
-_PATIENCE, _PAUSE = 2.0, 0.01  # seconds for a controller that has been answering, and for one that has not
 _SLOTS_TO_LOCK = 10  # for the primary receiver, and then the sniffer
 _CHUNK = 4096  # samples
 _RUN_OUT = 5 * _CHUNK  # after the last slot, so that it has left every buffer
@@ -49,8 +48,8 @@ class Conditions:
             raise ValueError("the clock error must be within 1000 ppm")
 
 
-class Air(gr.basic_block):
-    """In: each primary transmitter's stream. Out: the four sites.
+class Air(Ports, gr.basic_block):
+    """In: each primary transmitter's stream. Out: the three sites, and on `delivered` the far end's datagrams.
 
     The undisturbed site is the primary receiver's, with the same fading and noise but no secondary.
     The channels stay clear until the controller first answers, or `wait` seconds have passed; then `on_start` is told
@@ -70,24 +69,25 @@ class Air(gr.basic_block):
         wait: float,
         on_start: Callable[[float], None],
     ) -> None:
-        gr.basic_block.__init__(self, "Air", [np.complex64] * len(frequencies), [np.complex64] * 4)
+        gr.basic_block.__init__(self, "Air", [np.complex64] * len(frequencies), [np.complex64] * _SITES)
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        self._unsent = [np.empty(0, np.complex64)] * 4
+        self._unsent = [np.empty(0, np.complex64)] * _SITES
         self._rate, self._period, self._phase = samp_rate, period * samp_rate, (phase - _EARLY * period) * samp_rate
-        self._centre, self._conditions, self._slots, self._on_start = centre, conditions, slots, on_start
+        self._conditions, self._slots, self._on_start = conditions, slots, on_start
         self._chain_random, self._noise_random = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(2))
-        self._changed, self.finished = threading.Condition(), threading.Event()
-        self.secondary = SimulatedSink(frequencies[0], self._changed)
+        self.medium, self.finished = Medium(False, samp_rate, frequencies, centre, seed), threading.Event()
+        self.secondary, self._changed = self.medium.secondary, self.medium.changed
+        self.open_ports({}, "delivered")
+        self.medium.deliver = lambda datagram, time: self.publish("delivered", bytes_pdu(datagram, time=time))
         self.answerers = [
             SimulatedSink(frequency + conditions.offset_hz / 2, self._changed) for frequency in frequencies
         ]
         self._mixers = [Mixer((frequency - centre + conditions.offset_hz) / samp_rate) for frequency in frequencies]
-        self._tuners: dict[float, Mixer] = {}
-        self._position = self._unwaited_until = 0
+        self._position, self._at_far_end, self._was_used = 0, list[np.ndarray](), False
         self._slot, self._first_slot, self._faded = -1, math.inf, [False] * len(frequencies)
         self.fades = [bytearray() for _ in frequencies]  # of a run with an end: "1" for each faded slot, else "0"
         self._missed = [False] * len(frequencies)
-        self._start_by, self._waiting_since = time.monotonic() + wait, math.inf
+        self._start_by = time.monotonic() + wait
         for sink in self.answerers:
             sink.until = EPOCH + period / 2
 
@@ -109,7 +109,7 @@ class Air(gr.basic_block):
         with self._changed:
             awaited = {
                 PRIMARY_SITE: self._position >= self._answered_until(),
-                SNIFFER_SITE: self._position >= self._decided_until(),
+                SNIFFER_SITE: self._is_between_slots() and not self.medium.is_decided(self._next_middle()),
             }
         for site, samples in enumerate(self._unsent):
             if len(samples) >= _CHUNK or awaited.get(site):
@@ -120,21 +120,30 @@ class Air(gr.basic_block):
 
     def _render(self, packets: list[np.ndarray]) -> None:
         with self._changed:
-            # Not for longer, or the flowgraph could not be stopped.
-            self._changed.wait_for(lambda: self._free_samples() > 0, _PAUSE)
-            if (count := min(self._free_samples(), *map(len, packets), _CHUNK)) <= 0:
+            if not self._changed.wait_for(lambda: self._answered_until() > self._position, PAUSE):
                 return
-            if self._position >= self._slot_start(self._slot + 1):
-                self._next_slot()
-            count = min(count, self._slot_start(self._slot + 1) - self._position)
-            secondary, answers = self._on_air(self.secondary, count), [self._on_air(s, count) for s in self.answerers]
+        if self._is_between_slots():
+            if not self.medium.may_play(self._next_middle()):
+                return
+            self._next_slot()
+        end = min(self._answered_until(), self._slot_start(self._slot + 1))
+        if (count := min(end - self._position, *map(len, packets), _CHUNK)) <= 0:
+            return
+        secondary = self.medium.secondaries(self._position, count)
+        answers = [self.medium.sent_by(sink, self._position, count) for sink in self.answerers]
         if not self._position:
-            for site in range(4):
+            for site in range(_SITES):
                 self.add_item_tag(site, 0, pmt.intern("rx_time"), pmt.make_tuple(*time_parts(EPOCH)))
-        sites = self._mix([samples[:count] for samples in packets], secondary, answers)
+        *sites, far_end = self._mix([samples[:count] for samples in packets], secondary, answers)
         self._unsent = [np.concatenate(parts) for parts in zip(self._unsent, sites, strict=True)]
         self._position += count
         self.consume_each(count)
+        self._at_far_end.append(far_end)
+        self._was_used |= bool(secondary.any())
+        if self._is_between_slots():
+            if self._was_used:
+                self.medium.receive(slot := np.concatenate(self._at_far_end), self._position - len(slot))
+            self._at_far_end, self._was_used = [], False
 
     def _mix(self, packets: list[np.ndarray], secondary: np.ndarray, answers: list[np.ndarray]) -> list[np.ndarray]:
         conditions, fade = self._conditions, 10 ** (self._conditions.fade_db / 20)
@@ -149,41 +158,11 @@ class Air(gr.basic_block):
             overheard += answers[channel] * fade if self._missed[channel] else answers[channel]
         return [undisturbed + secondary * 10 ** (conditions.interference_db / 20), undisturbed, near + overheard, near]
 
-    def _on_air(self, sink: SimulatedSink, count: int) -> np.ndarray:
-        """What a transmitter puts out over the next samples."""
-        samples, end = np.zeros(count, np.complex64), self._position + count
-        sink.air_time = EPOCH + end / self._rate
-        for burst in list(sink.bursts):
-            start = self._sample_at(burst.time)
-            first, last = max(start, self._position), min(start + len(burst.samples), end)
-            if first < last:
-                tuner = self._tuners.setdefault(burst.frequency, Mixer((burst.frequency - self._centre) / self._rate))
-                part = tuner.shift(burst.samples[first - start : last - start], first)
-                samples[first - self._position : last - self._position] += part
-            if start + len(burst.samples) <= end:
-                sink.bursts.remove(burst)
-        return samples
+    def _is_between_slots(self) -> bool:
+        return self._position >= self._slot_start(self._slot + 1)
 
-    def _free_samples(self) -> int:
-        """How many can be made before some transmitter has to be heard. A silent controller is not waited for."""
-        now = time.monotonic()
-        if self._settled_until() > self._position:
-            self.secondary.awaited, self._waiting_since = True, math.inf
-        elif self._position >= self._unwaited_until:
-            self._waiting_since = min(self._waiting_since, now)
-            if now - self._waiting_since >= (_PATIENCE if self.secondary.awaited else _PAUSE):
-                following = self._slot + 1 + (self._slot_start(self._slot + 1) <= self._position)
-                self.secondary.awaited, self._waiting_since = False, math.inf
-                self._unwaited_until = self._slot_start(following)
-        return min(self._decided_until(), self._answered_until()) - self._position
-
-    def _settled_until(self) -> int:
-        """Cut to a whole slot, which saves a step."""
-        settled = self._sample_at(max(self.secondary.until, EPOCH))
-        return self._slot_start(math.floor((settled - self._phase) / self._period))
-
-    def _decided_until(self) -> int:
-        return max(self._settled_until(), self._unwaited_until)
+    def _next_middle(self) -> float:
+        return EPOCH + (self._slot_start(self._slot + 1) + self._period / 2) / self._rate
 
     def _answered_until(self) -> int:
         return min(self._sample_at(sink.until) for sink in self.answerers)

@@ -7,18 +7,16 @@ from typing import Any
 import numpy as np
 from gnuradio import gr, pdu
 
-from ..datagrams.blocks import DatagramReceiver
 from ..messages import LENGTH_TAG
 from ..waveform.primary import PrimaryReceiver, PrimaryTransmitter
-from ..waveform.secondary import SecondaryReceiver
-from .air import PRIMARY_SITE, SECONDARY_SITE, SNIFFER_SITE, UNDISTURBED_SITE, Air, Conditions
+from .air import PRIMARY_SITE, SNIFFER_SITE, UNDISTURBED_SITE, Air, Conditions
 
 
 class SimulatedRadio(gr.hier_block2):
     """Stands in for a UHD source tuned to `centre` and a UHD sink: timed bursts in, received samples out.
 
-    Behind them are a primary pair on each frequency, the air, and the secondary's receiver, whose payloads come out
-    on `delivered`. Connect the gate's `settled` to it. With `datagrams`, those that came in pieces are delivered too.
+    Behind them are a primary pair on each frequency, the air, and the secondary's receiver, whose datagrams come out
+    on `delivered`. Connect the gate's `settled` to it. With `datagrams`, `far_end.reassembler` counts them.
     If `watched`, a second output is the primary receiver's antenna. `conditions` are the fields of `Conditions`.
     """
 
@@ -52,7 +50,7 @@ class SimulatedRadio(gr.hier_block2):
         self._transmitters = [PrimaryTransmitter(samp_rate, self._period, True, phase) for _ in offsets]
         self._receivers = [PrimaryReceiver(samp_rate, slot_seconds, offset, armed=True) for offset in offsets]
         self._undisturbed = [PrimaryReceiver(samp_rate, slot_seconds, offset) for offset in offsets]
-        self._secondaries = [SecondaryReceiver(samp_rate, offset) for offset in offsets]
+        self.medium, self.far_end = air.medium, air.medium if datagrams else None
         self._count_from(math.inf)
         for receiver in (*self._receivers, *self._undisturbed) if slots else ():
             receiver.arrivals = []
@@ -73,16 +71,10 @@ class SimulatedRadio(gr.hier_block2):
             self.connect(self._transmitters[channel], (air, channel))
             self.connect((air, PRIMARY_SITE), receiver)
             self.connect((air, UNDISTURBED_SITE), self._undisturbed[channel])
-            self.connect((air, SECONDARY_SITE), self._secondaries[channel])
             self.connect(answers, sink)
             self.msg_connect(receiver, "bursts", answers, "pdus")
             self.msg_connect(receiver, "settled", sink, "settled")
-            if not datagrams:
-                self.msg_connect(self._secondaries[channel], "payloads", self, "delivered")
-        self.far_end = DatagramReceiver(samp_rate, offsets=offsets) if datagrams else None
-        if self.far_end:
-            self.connect((air, SECONDARY_SITE), self.far_end)
-            self.msg_connect(self.far_end, "datagrams", self, "delivered")
+        self.msg_connect(air, "delivered", self, "delivered")
 
     def rates(self) -> dict[str, Any]:
         """Packets a slot as the receivers counted them, leaving out the first `skip` slots."""
@@ -95,7 +87,7 @@ class SimulatedRadio(gr.hier_block2):
             "slots": self._air.played,
             "listened": self._skip,
             "primary": sum(acks),
-            "secondary": sum(receiver.frames for receiver in self._secondaries) / slots,
+            "secondary": self.medium.frames / slots,
             "primary_alone": alone,
             "kept": sum(acks) / alone if alone else 1.0,
             "primary_by_channel": acks,
@@ -114,5 +106,6 @@ class SimulatedRadio(gr.hier_block2):
         return marks.decode()
 
     def _count_from(self, start: float) -> None:
-        for receiver in (*self._receivers, *self._undisturbed, *self._secondaries):
-            receiver.counted = start + self._skip * self._period, start + (self._slots or math.inf) * self._period
+        self.medium.counted = start + self._skip * self._period, start + (self._slots or math.inf) * self._period
+        for receiver in (*self._receivers, *self._undisturbed):
+            receiver.counted = self.medium.counted

@@ -2,7 +2,6 @@
 
 import math
 import threading
-import time
 from collections import Counter
 from collections.abc import Callable, Collection
 from typing import Any
@@ -11,19 +10,16 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..datagrams.on_air import payload_of
-from ..datagrams.pieces import Reassembler
 from ..messages import Ports, bytes_pdu, time_parts
 from ..waveform.modem import Mixer
 from ..wpan import exchanges, phy
-from .air import EPOCH
-from .simulated_sink import SimulatedSink
+from .medium import EPOCH, Medium
 from .tsch_network import Network, Others
 
+FREQUENCY = 2.405e9
 _ONE_LINK = Others()
 _TURNAROUND = 192e-6  # seconds from a foreign frame's end to its ACK
 _EARLY = 0.03  # slots before its start at which a slot's samples are made, so that its grant is never late
-_PATIENCE, _PAUSE = 2.0, 0.01  # seconds for a controller that has been answering, and for one that has not
 _PPM, _OFFSETS_HZ = 30, (60e3, -70e3)  # the primary's clock error, and the frequency errors of its two ends
 _SNR_DB, _INTERFERENCE_DB, _CROSS_GAIN = 20, 3, 0.1  # as on the bench: a collision is fatal to the primary alone
 _DC = 0.2  # at the sniffer
@@ -50,15 +46,15 @@ class TschAir(Ports, gr.sync_block):
         if not (cells and all(0 <= cell < period for cell in cells) and 0 <= loss <= 1):
             raise ValueError("give cells from 0 to below the period, and a loss from 0 to 1")
         self._loss, self._slots, self._skip = loss, slots, skip
-        self._random, self._changed = np.random.default_rng(seed), threading.Condition()
-        self.secondary, self.finished = SimulatedSink(0.0, self._changed), threading.Event()
+        self._random, self.medium = np.random.default_rng(seed), Medium(True, phy.RATE, [FREQUENCY], FREQUENCY, seed)
+        self.secondary, self.finished = self.medium.secondary, threading.Event()
+        self.medium.deliver = lambda datagram, _: self.publish("delivered", bytes_pdu(datagram))
         self._length = phy.RATE * exchanges.SLOT_SECONDS * (1 + _PPM / 1e6)
         noise = self._random.standard_normal(int(40 * self._length), np.float32).view(np.complex64)
         self._noise = noise * np.float32(phy.AMPLITUDE * 10 ** (-_SNR_DB / 20) / math.sqrt(2))
         self._mixers = [Mixer(offset / phy.RATE) for offset in _OFFSETS_HZ]
         self._unsent, self._slot, self.played = np.empty(0, np.complex64), 0, 0
-        self._waiting_since = math.inf
-        self._network, self.far_end = Network(period, cells, others, self._random), Reassembler()
+        self._network, self.far_end = Network(period, cells, others, self._random), self.medium.reassembler
         self.on_first_answer: Callable[[], None] = lambda: None
         self.tally: Counter[Any] = Counter()
         self.open_ports({}, "delivered")
@@ -68,7 +64,7 @@ class TschAir(Ports, gr.sync_block):
             self.finished.set()
             return -1
         if not len(self._unsent):
-            if not self._is_decided():
+            if not self.medium.may_play(EPOCH + (self._slot + 0.5) * self._length / phy.RATE):
                 return 0
             if not self._slot:
                 self.add_item_tag(0, 0, pmt.intern("rx_time"), pmt.make_tuple(*time_parts(EPOCH)))
@@ -80,27 +76,10 @@ class TschAir(Ports, gr.sync_block):
         output_items[0][:count], self._unsent = self._unsent[:count], self._unsent[count:]
         return count
 
-    def _is_decided(self) -> bool:
-        """It waits only briefly, or the flowgraph could not be stopped."""
-        middle = EPOCH + (self._slot + 0.5) * self._length / phy.RATE
-        self._waiting_since = min(self._waiting_since, time.monotonic())
-        with self._changed:
-            decided = self._changed.wait_for(lambda: self.secondary.until > middle, _PAUSE)
-        if not decided and self.secondary.awaited and time.monotonic() - self._waiting_since < _PATIENCE:
-            return False
-        self.secondary.awaited, self._waiting_since = decided, math.inf
-        return True
-
     def _play(self) -> np.ndarray:
         first, end = (round(slot * self._length) for slot in (self._slot, self._slot + 1))
-        ours, frame_air, ack_air = (np.zeros(end - first, np.complex64) for _ in range(3))
-        with self._changed:
-            self.secondary.air_time, bursts, self.secondary.bursts = EPOCH + end / phy.RATE, self.secondary.bursts, []
-            for burst in bursts:
-                if burst.time < self.secondary.air_time:
-                    _add(ours, burst.samples, max(round((burst.time - EPOCH) * phy.RATE) - first, 0))
-                else:
-                    self.secondary.bursts.append(burst)
+        frame_air, ack_air = (np.zeros(end - first, np.complex64) for _ in range(2))
+        ours = self.medium.secondaries(first, end - first)
         sent, frame, alone, kept = ours.any(), self._network.frame_in(self._slot), False, False
         if frame:
             start = (self._slot + _EARLY) * self._length + exchanges.FRAME_AT * phy.RATE - first
@@ -112,9 +91,8 @@ class TschAir(Ports, gr.sync_block):
                 start += (phy.seconds_on_air(len(frame.data)) + exchanges.ACK_DELAY) * phy.RATE
                 _add(ack_air, self._mixers[1].shift(phy.modulate(frame.ack), 0), int(start))
         self._add_foreign(ack_air)
-        for payload in map(payload_of, _frames(self._noisy(ours + _CROSS_GAIN * frame_air)) if sent else ()):
-            if payload is not None and (datagram := self.far_end.take(payload)) is not None:
-                self.publish("delivered", bytes_pdu(datagram))
+        if sent:
+            self.medium.receive(self._noisy(ours + _CROSS_GAIN * frame_air), first)
         if self.played >= self._skip and self.played:
             self.tally.update(slots=1, sent=int(sent), idle=int(not frame), idle_used=int(sent and not frame))
             if frame and frame.ack:

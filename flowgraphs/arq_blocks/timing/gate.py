@@ -26,7 +26,7 @@ _STEADY_REPORTS = 6  # with the same lag, and at the pace of the slots, show tha
 _ELAPSED_EVERY = 16  # slots; a message that is like the last ones costs the daemon less
 
 
-class _Report(NamedTuple):
+class Report(NamedTuple):
     slot: int
     time: float
     period: float
@@ -90,7 +90,7 @@ class TransmitGate(Ports, gr.basic_block):
         self._factor: int | Fraction = 1
         self._last_grant = Grant(-1, 0, 0.0, 0.0, 0.0)
         self._shaped: tuple[np.ndarray | None, Any, Any] = None, None, None  # a burst, how it was shaped, the result
-        self._newest: _Report | None = None
+        self._newest: Report | None = None
         self._locked, self._decided, self._tuned = False, -1, -1.0
         self._heard_at, self._heard_now, self._renumberings = 0.0, -math.inf, 0
         self.open_ports(self._handlers(), "bursts", "feedback", "tune", "settled")
@@ -132,7 +132,7 @@ class TransmitGate(Ports, gr.basic_block):
 
     def _on_slot(self, message: Any) -> None:
         fields = Fields(message)
-        report = _Report(fields.count("slot"), fields.seconds("time"), fields.seconds("period"))
+        report = Report(fields.count("slot"), fields.seconds("time"), fields.seconds("period"))
         channel, ack, now = fields.count("channel", 0), fields.outcome(), fields.seconds("now")
         with self._mutex:
             if "renumbered_by" in fields:
@@ -196,8 +196,12 @@ class TransmitGate(Ports, gr.basic_block):
                     self.complain("rejected", "a grant's `power_db` is no number of 0 or less, so nothing was sent")
                 elif transmit:
                     self._take_grant(Grant(slot, channel, power_db or 0.0, start, newest.period))
-                until = start + (1 - _TIMING_SLACK) * newest.period
-                self.publish("settled", make_dict(until=until, sent=self.counts["sent"]))
+                self._after_decision(slot, newest)
+
+    def _after_decision(self, slot: int, newest: Report) -> None:
+        """Say that no more bursts will come for the slots up to that one."""
+        until = newest.time + (slot - newest.slot + 1 - _TIMING_SLACK) * newest.period
+        self.publish("settled", make_dict(until=until, sent=self.counts["sent"]))
 
     def _take_grant(self, grant: Grant) -> None:
         if not self._armed:
@@ -232,7 +236,7 @@ class TransmitGate(Ports, gr.basic_block):
                 self._release(grant)
 
     def _release(self, grant: Grant) -> None:
-        if self._sent.count_before(grant.slot) + 1 > self._max_duty * DUTY_WINDOW:
+        if self._duty_left(grant.slot) < 1:
             self.counts["over_duty"] += 1
             return
         if (burst := self._ready_burst(grant)) is None:
@@ -253,6 +257,9 @@ class TransmitGate(Ports, gr.basic_block):
         self._sent.add(Burst(grant.slot, grant.channel, grant.start, grant.start + seconds))
         self.counts["sent"] += 1
         self.publish("bursts", pmt.cons(make_dict(**tags), burst))
+
+    def _duty_left(self, slot: int) -> int:
+        return math.floor(self._max_duty * DUTY_WINDOW) - self._sent.count_before(slot)
 
     def _tuning(self, channel: int) -> float:
         return float(self._centre or self._frequencies[channel])

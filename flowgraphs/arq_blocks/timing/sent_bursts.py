@@ -19,6 +19,7 @@ class Burst:
     late: bool = False
     dropped: bool = False  # none of it aired
     acked: bool = False  # the primary's packet in its slot
+    handed_on: bool = False  # so it is a station's
 
     @property
     def unsent(self) -> bool:
@@ -52,7 +53,8 @@ class SentBursts:
 
     def due_by(self, time: float) -> Burst | None:
         """A report's time is when the device saw the packet, so it is of the newest burst that was due by then."""
-        return next((burst for burst in reversed(self._by_slot.values()) if burst.start <= time + _ROUNDING), None)
+        ours = (burst for burst in reversed(self._by_slot.values()) if not burst.handed_on)
+        return next((burst for burst in ours if burst.start <= time + _ROUNDING), None)
 
     def mark_late(self, burst: Burst, report: Fields, noticed: float) -> None:
         burst.late = True

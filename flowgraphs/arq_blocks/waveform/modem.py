@@ -23,7 +23,6 @@ _THRESHOLD = 0.65  # of the normalised sync correlation; the CRC has the last wo
 _ERRORS = (0.0, -0.16, 0.16)  # of the sample rate: tunings whose ranges overlap, and stop short of a second channel
 _LOYALTY = 500_000  # samples without a burst after which the other tunings are tried again
 _ROUND_OFF = 1e-14
-_INVERTED = 0xFFFFFFFF
 _LEAKAGE = 10 ** (-35 / 10)  # a burst this far under the rest of the band is a neighbour's, through the filter
 _WHITENING = np.random.RandomState(1).randint(0, 2, 8 * 260).astype(np.uint8)
 
@@ -47,12 +46,20 @@ class Piece(bytes):
     """A payload that is part of a datagram. Its CRC is inverted, so a receiver of whole ones passes it over."""
 
 
+class Sealed(bytes):
+    """A payload of the secondary network. Half of its CRC is inverted, so a receiver of datagrams passes it over."""
+
+
+_MARKS: dict[type[bytes], int] = {bytes: 0, Piece: 0xFFFFFFFF, Sealed: 0xFFFF0000}
+_MARKED = {mark: kind for kind, mark in _MARKS.items()}
+
+
 def modulate(kind: Kind, payload: bytes, delay: float = 0.0) -> np.ndarray:
     """A burst, late by `delay` of a sample."""
     if len(payload) > kind.longest:
         raise ValueError(f"a payload of {len(payload)} bytes is over the limit of {kind.longest}")
     body = bytes([len(payload)]) + payload
-    body_bits = _bits(body + (zlib.crc32(kind.sync + body) ^ _INVERTED * isinstance(payload, Piece)).to_bytes(4, "big"))
+    body_bits = _bits(body + (zlib.crc32(kind.sync + body) ^ _MARKS.get(type(payload), 0)).to_bytes(4, "big"))
     bits = np.concatenate([[0], _bits(kind.sync), body_bits ^ _WHITENING[: len(body_bits)]])
     impulses = np.zeros(len(bits) * SAMPLES_PER_SYMBOL)
     impulses[::SAMPLES_PER_SYMBOL] = np.cumprod(1.0 - 2.0 * bits)
@@ -120,8 +127,8 @@ class Demodulator:
             band_power = np.vdot(under_sync, under_sync).real / _SYNC_SPAN
             own_power = abs(matches[start]) / (_SYNC_BITS * SAMPLES_PER_SYMBOL**2)
             differs = zlib.crc32(self._kind.sync + data[:end]) ^ int.from_bytes(data[end : end + 4], "big")
-            if differs in (0, _INVERTED * (self._kind is SECONDARY)) and own_power > _LEAKAGE * band_power:
-                frames.append(Frame(self.horizon + start, (Piece if differs else bytes)(data[1:end])))
+            if differs in (_MARKED if self._kind is SECONDARY else (0,)) and own_power > _LEAKAGE * band_power:
+                frames.append(Frame(self.horizon + start, _MARKED[differs](data[1:end])))
                 self.power = own_power
         self._held, self.horizon = held[done:], self.horizon + done
         return frames

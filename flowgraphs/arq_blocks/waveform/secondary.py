@@ -7,7 +7,7 @@ from gnuradio import gr
 
 from ..messages import Ports, bytes_pdu, pdu_bytes, samples_vector
 from .listener import FrameListener
-from .modem import SECONDARY, Piece, modulate
+from .modem import SECONDARY, modulate
 
 
 class SecondaryModulator(Ports, gr.basic_block):
@@ -29,5 +29,5 @@ class SecondaryReceiver(FrameListener):
         self.open_ports({}, "payloads")
 
     def on_frame(self, time: float, payload: bytes) -> None:
-        if not isinstance(payload, Piece):
+        if type(payload) is bytes:
             self.publish("payloads", bytes_pdu(payload, time=time))

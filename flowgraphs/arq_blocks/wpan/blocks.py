@@ -62,6 +62,8 @@ class WpanSniffer(WpanListener):
     `time` is the frame's start. A frame that draws no ACK is a NACK. One outside `link` or `pan` has a nil `ack`, as
     has one that asks for none, whose `frame` says beacon or broadcast; a TSCH beacon also gives its `asn`. Another
     network's frame, and an ACK whose frame was missed, have `timed` false.
+
+    The secondary network's bursts come out on `sealed`.
     """
 
     def __init__(
@@ -69,10 +71,12 @@ class WpanSniffer(WpanListener):
     ) -> None:
         super().__init__("802.15.4 Sniffer", samp_rate)
         self._exchanges, self._done = Exchanges(link, pan, timing), list[Exchange]()
-        self.open_ports({}, "bursts")
+        self.open_ports({}, "bursts", "sealed")
 
     def on_frame(self, time: float, frame: bytes) -> None:
         self._done += self._exchanges.hear(time, frame)
+        if (payload := mac.own_payload(frame, mac.NETWORK_PAN)) is not None:
+            self.publish("sealed", bytes_pdu(payload, time=time))
 
     def on_progress(self, horizon: float, now: float) -> None:
         for exchange in self._done + self._exchanges.settle(horizon):

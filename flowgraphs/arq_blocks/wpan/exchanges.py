@@ -78,7 +78,7 @@ class Exchanges:
         return seconds_on_air(LONGEST) + self._ack_delay
 
     def hear(self, time: float, frame: bytes) -> list[Exchange]:
-        if not (header := mac.parse(frame)) or header.pan in (mac.SECONDARY_PAN, mac.PIECES_PAN):
+        if not (header := mac.parse(frame)) or header.pan in (mac.SECONDARY_PAN, mac.PIECES_PAN, mac.NETWORK_PAN):
             return []
         if self._pan is None and header.modern and header.pan not in (None, mac.BROADCAST):
             self._pan = header.pan

@@ -10,6 +10,7 @@ MULTIPURPOSE = 5
 BROADCAST = 0xFFFF
 SECONDARY_PAN, SECONDARY_ADDRESS = 0xC4AC, 0x0001
 PIECES_PAN = 0xC4AD  # for the pieces of a long datagram, which a receiver of whole ones must pass over
+NETWORK_PAN = 0xC4AE  # for the hub and its stations
 LONGEST_PAYLOAD = LONGEST - 11
 
 _WANTS_ACK, _ONE_PAN, _NO_SEQUENCE, _HAS_IES, _SECURED = 1 << 5, 1 << 6, 1 << 8, 1 << 9, 1 << 3
