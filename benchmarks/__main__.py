@@ -20,6 +20,7 @@ NAMES = (
     "primaries",
     "air",
     "power",
+    "network",
     "tsch",
     "live",
     "traffic",

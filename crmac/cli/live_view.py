@@ -9,7 +9,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from crmac.cli.output import audit_in_words, demand_in_words, silence_in_words, traffic_pairs
+from crmac.cli.output import audit_in_words, demand_in_words, silence_in_words, station_in_words, traffic_pairs
 
 _MARKS = {
     "A": ("A", "green"),
@@ -41,6 +41,8 @@ def render(status: dict[str, Any], slots: int) -> RenderableType:
     grid.add_row("silent", Text(silence_in_words(status["silent"]), no_wrap=True))
     if "demand" in status:
         grid.add_row("datagrams", Text(demand_in_words(status["demand"])))
+    for name, station in status.get("stations", {}).items():
+        grid.add_row(f"station {name}", Text(station_in_words(station)))
     for traffic in status.get("traffic", ())[:4]:
         for label, text in itertools.islice(traffic_pairs(traffic).items(), _TRAFFIC_ROWS):
             grid.add_row(label, Text(text))

@@ -123,7 +123,7 @@ def demand_in_words(demand: Mapping[str, Any]) -> str:
     return ", ".join(words) + "; DROPPING steadily: more is offered than the grants can carry" * demand["dropping"]
 
 
-def _station_in_words(station: Mapping[str, Any]) -> str:
+def station_in_words(station: Mapping[str, Any]) -> str:
     if station["last_contact"] is None:
         return "never heard"
     words = "{goodput:,.0f} bit/s, {repeats} repeats, a delay of {delay:.0f} slots, last heard {last_contact} slots ago"
@@ -141,7 +141,7 @@ def goodput_pairs(result: Mapping[str, Any]) -> dict[str, str]:
             "{offered:,} offered: {delivered:,} delivered, {lost:,} lost on air, {dropped:,} dropped, {queued:,} queued"
         )
         pairs["datagrams"] = fates.format(**result)
-    pairs |= {f"station {name}": _station_in_words(each) for name, each in result.get("stations", {}).items()}
+    pairs |= {f"station {name}": station_in_words(each) for name, each in result.get("stations", {}).items()}
     return pairs | ({"datagrams": demand_in_words(result["demand"])} if "demand" in result else {})
 
 

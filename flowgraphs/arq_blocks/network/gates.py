@@ -63,8 +63,8 @@ class _NetworkGate(TransmitGate):
 class HubGate(_NetworkGate):
     """Holds each grant until its burst is due, so that the burst can hand on those that came since.
 
-    A slot that is handed on counts as transmitted in. If the daemon's lead is too short, `refusal` says so and `refused`
-    is set.
+    A slot that is handed on counts as transmitted in. If the daemon's lead is too short, `refusal` says so, and
+    `refused` is set.
     """
 
     def __init__(
@@ -132,7 +132,7 @@ class HubGate(_NetworkGate):
         if self._decisions == _DECISIONS_TO_JUDGE and self._lead < 2 * self._gap:
             self.refusal = (
                 f"grants come {self._lead} slot(s) ahead, and stations need {2 * self._gap}: {self._gap} for the hub "
-                f"to send a grant on, and {self._gap} for a station to answer; set radio.lead to {2 * self._gap} or more"
+                f"to send a grant on, and {self._gap} for a station to answer; set radio.lead to that"
             )
             self.refused.set()
 

@@ -110,9 +110,9 @@ class Demodulator:
         turns = symbols[SAMPLES_PER_SYMBOL:] * symbols[:-SAMPLES_PER_SYMBOL].conj()
         matches = self._match_sync(turns)
         frames: list[Frame] = []
-        done = len(matches) - 2
+        done, last_end = len(matches) - 2, 0
         for start in self._candidates(turns, matches):
-            if frames and self.horizon + start < frames[-1].start + _SYNC_SPAN:
+            if start < last_end:  # a payload can look like a sync word
                 continue
             body = turns[start + _SYNC_BITS * SAMPLES_PER_SYMBOL :: SAMPLES_PER_SYMBOL][: len(_WHITENING)]
             bits = ((body * matches[start].conjugate()).real < 0) ^ _WHITENING[: len(body)]
@@ -120,8 +120,8 @@ class Demodulator:
             if data and data[0] > self._kind.longest:
                 continue
             if not data or len(data) < data[0] + 5:
-                done = start - 1  # wait for the rest of it
-                break
+                done = min(done, start - 1)  # wait for the rest of it, unless a later burst shows that it was none
+                continue
             end = data[0] + 1
             under_sync = held[start : start + _SYNC_SPAN]
             band_power = np.vdot(under_sync, under_sync).real / _SYNC_SPAN
@@ -129,7 +129,8 @@ class Demodulator:
             differs = zlib.crc32(self._kind.sync + data[:end]) ^ int.from_bytes(data[end : end + 4], "big")
             if differs in (_MARKED if self._kind is SECONDARY else (0,)) and own_power > _LEAKAGE * band_power:
                 frames.append(Frame(self.horizon + start, _MARKED[differs](data[1:end])))
-                self.power = own_power
+                self.power, done = own_power, len(matches) - 2
+                last_end = start + (_SYNC_BITS + 8 * (end + 3)) * SAMPLES_PER_SYMBOL
         self._held, self.horizon = held[done:], self.horizon + done
         return frames
 
