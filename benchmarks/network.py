@@ -42,7 +42,9 @@ def _both_ways(python: str, folder: Path) -> Iterator[Figure]:
             serving(net.outlet, echo),
         ):
             same = net.echoed(data) == data
-        detail = f"{net.summary['slots']} slots; {net.summary['stations']['1']['repeats']} repeats; kept {net.summary['kept']:.3f}"
+        detail = "{slots} slots; {repeats} repeats; kept {kept:.3f}".format(
+            **net.summary | net.summary["stations"]["1"]
+        )
         yield Figure(f"{waveform}: 200 kB each way, a tenth lost, identical", int(same), detail, at_least=1)
 
 

@@ -16,6 +16,7 @@ from crmac.analysis.solve import solve
 from crmac.control.own_policy import name_of
 from crmac.control.setup import fixed_powers
 from crmac.files.scenario_file import as_scenario
+from crmac.model.delays import DELAY_KEYS, STATISTICS
 from crmac.model.errors import InputError, whole
 from crmac.model.hearing import ACK
 from crmac.model.scenario import Scenario
@@ -24,6 +25,7 @@ from crmac.traces.trace import Trace
 
 DEFAULT_POLICIES = ("optimal", "burst", "greedy", "silent")
 RATES = ("primary", "secondary", "weighted", "primary_alone", "kept", "worst_window")
+FLAT_DELAYS = tuple(f"{key}_{each}" for key in DELAY_KEYS for each in STATISTICS)
 MAX_SEEDS = 10_000
 _CURVE_POINTS = 200
 
@@ -80,6 +82,7 @@ def _rates(
     guarded = scenario.objective.constrained and "unguarded" not in run.details
     found = {"seed": seed} | {key: getattr(run, key) for key in RATES} | {"guarded": guarded}
     found |= {"duty": run.duty} if scenario.hearing.has_powers else {}
+    found |= {key: run.details[key] for key in DELAY_KEYS if key in run.details}
     return found | ({"earned": _earned(run, scenario)} if curves else {})
 
 
@@ -92,8 +95,15 @@ def _earned(run: Run, scenario: Scenario) -> dict[str, list]:
     return {"slots": ends.tolist(), "sums": rewards.cumsum()[ends - 1].tolist()}
 
 
+def flat(run: dict[str, Any]) -> dict[str, Any]:
+    """With each delay's mean and 99th percentile under a key of its own."""
+    delays = {f"{key}_{each}": run[key][each] for key in DELAY_KEYS if key in run for each in STATISTICS}
+    return {key: value for key, value in run.items() if key not in DELAY_KEYS} | delays
+
+
 def _summed_up(runs: list[dict[str, Any]], first: list[dict[str, Any]]) -> dict[str, Any]:
-    keys = [key for key in (*RATES, "duty") if key in runs[0]]
+    whole_runs, runs, first = runs, list(map(flat, runs)), list(map(flat, first))
+    keys = [key for key in (*RATES, "duty", *FLAT_DELAYS) if key in runs[0]]
     means, intervals, differences = dict.fromkeys(keys), dict[str, list[float]](), {}
     for key in keys:
         means[key], interval = _mean([run[key] for run in runs if run[key] is not None])
@@ -101,8 +111,14 @@ def _summed_up(runs: list[dict[str, Any]], first: list[dict[str, Any]]) -> dict[
         pairs = [(run[key], other[key]) for run, other in zip(runs, first, strict=True)]
         mean, interval = _mean([ours - theirs for ours, theirs in pairs if None not in (ours, theirs)])
         differences[key] = {"mean": mean, "interval": interval}
-    found = means | {"guarded": runs[0]["guarded"], "intervals": intervals, "differences": differences, "runs": runs}
-    if curves := [run.pop("earned") for run in runs if "earned" in run]:
+    found = means | {
+        "guarded": runs[0]["guarded"],
+        "intervals": intervals,
+        "differences": differences,
+        "runs": whole_runs,
+    }
+    found |= {key: {each: means[f"{key}_{each}"] for each in STATISTICS} for key in DELAY_KEYS if key in whole_runs[0]}
+    if curves := [run.pop("earned") for run in whole_runs if "earned" in run]:
         found["earned"] = curves[0] | {"sums": np.mean([curve["sums"] for curve in curves], axis=0).tolist()}
     return found
 

@@ -1,10 +1,11 @@
-"""The look that every picture shares, and the two plots of a sweep."""
+"""The look that every picture shares, and the plots of sweeps and comparisons."""
 
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -14,6 +15,13 @@ from crmac.model.errors import InputError
 from crmac.model.objective import Objective
 
 BLUE, ORANGE, GREEN, GREY, RED = "#0072b2", "#e69f00", "#009e73", "#6b6b6b", "#d55e00"  # safe for colour blindness
+_TRUETYPE = 42  # publishers refuse the default, Type 3
+_VARIED = {
+    "secondary": "secondary packets a slot",
+    "kept": "share that the primary keeps",
+    "primary_delay_mean": "primary's mean delay (slots)",
+    "secondary_delay_mean": "secondary's mean delay (slots)",
+}
 _FORMATS = ("png", "svg", "pdf")
 
 
@@ -36,7 +44,7 @@ def picture_format(path: Path) -> str:
 
 
 def save(picture: Figure, path: Path) -> None:
-    with replacing(path) as file:
+    with replacing(path) as file, rc_context({"pdf.fonttype": _TRUETYPE}):
         picture.savefig(file, format=picture_format(path), dpi=110)
 
 
@@ -68,6 +76,32 @@ def plot_sweep(rows: Sequence[Row], corners: Sequence[tuple[float, float]], titl
     picture, (left, right) = figure(2)
     plot_throughput(left, rows, title)
     plot_region(right, corners, "Rate region")
+    save(picture, path)
+
+
+def plot_varied(rows: Sequence[Row], keys: Sequence[str], title: str, path: Path) -> None:
+    """Against the first key, with a line for each policy and each value of the others."""
+    shown = [key for key in _VARIED if any(row.get(key) is not None for row in rows)]
+    picture, panels = figure(len(shown), size=(4.2, 3.8))
+    is_numeric, lines = all(type(row[keys[0]]) in (int, float) for row in rows), dict[str, list[Row]]()
+    for row in sorted(rows, key=lambda row: row[keys[0]]) if is_numeric else rows:
+        lines.setdefault(", ".join([row["policy"], *(f"{key}={row[key]}" for key in keys[1:])]), []).append(row)
+    for axes, key in zip(panels, shown, strict=True):
+        for at, line in enumerate(lines.values()):
+            places = [row[keys[0]] if is_numeric else str(row[keys[0]]).replace("$", r"\$") for row in line]
+            means, alone = (
+                np.array([row.get(each) for row in line], float) for each in (key, "primary_delay_alone_mean")
+            )
+            halves = np.array([row["intervals"].get(key, (0, np.nan))[1] for row in line]) - means
+            axes.errorbar(places, means, halves, fmt="o-", color=f"C{at}", markersize=4, capsize=3)
+            if key == "primary_delay_mean":
+                axes.plot(places, alone, ":", color=GREY, label=None if at else "alone")
+        axes.set(xlabel=keys[0], ylabel=_VARIED[key], yscale="log" if "delay" in key else "linear")
+        if key == "primary_delay_mean":
+            axes.legend()
+    for text in panels[0].legend(panels[0].containers, list(lines)).get_texts():
+        text.set_parse_math(False)
+    picture.suptitle(f"{title}: means and 95% intervals", parse_math=False)
     save(picture, path)
 
 

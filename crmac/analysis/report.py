@@ -1,10 +1,10 @@
-"""A replay as one self-contained web page. Every figure on it is the run's own."""
+"""A replay or a simulation as one self-contained web page. Every figure on it is the run's own."""
 
 from dataclasses import dataclass, replace
 from html import escape
 from pathlib import Path
 from string import Template
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,12 +16,18 @@ from crmac.analysis.rivals import Rival, about_the_guard, bursts_in_hindsight
 from crmac.analysis.simulation import Run
 from crmac.analysis.verdict import SHORT_TRACE, verdict
 from crmac.files.stored import write_text
-from crmac.model.hearing import ABSENT
+from crmac.model.hearing import ABSENT, ACK
+from crmac.model.objective import Objective
 from crmac.model.scenario import Scenario
 from crmac.traces.trace import Trace
 
 _ABOUT_GREEDY = "Greedy takes the best reward in each slot, with no guard."
 _ABOUT_BURSTS = "A fixed burst sends that many packets after each NACK or idle slot, with no guard."
+_DELAYS = {
+    "the primary": "primary_delay",
+    "the primary, alone": "primary_delay_alone",
+    "the secondary": "secondary_delay",
+}
 _FIT_SLOTS = 500_000
 _CHANNELS_SHOWN = 8
 
@@ -50,30 +56,76 @@ def write_report(path: Path, replayed: Replayed, seed: int) -> None:
     notes = [*trace.warnings, *run.details["notes"]]
     if left_out or shown < trace.channels:
         notes.append(f"chains are fitted to the last {_FIT_SLOTS:,} slots at most, for the first {shown} channel(s)")
-    tone, answer, reason = verdict(run, scenario.objective, trace.channels, replayed.name)
     length = f" ({trace.slots * trace.slot_seconds / 60:,.1f} minutes)" if trace.slot_seconds else ""
-    idle = run.details.get("idle_used")
-    page = Template(Path(__file__).with_name("report.html").read_text()).substitute(
-        name=escape(Path(trace.name).name),
+    body = report_traffic.channels_section(replayed.survey) + report_traffic.frames_section(run)
+    body += _beside_baselines(replayed)
+    body += "".join(_channel(replayed, *each) for each in zip(range(shown), fits, bursts, strict=True))
+    body += f"<h2>Notes</h2><ul>{''.join(f'<li>{escape(_sentence(note))}</li>' for note in notes)}</ul>"
+    about = _About("replay", trace.name, f"{trace.slots:,} slots{length}, read as: {trace.reading}.", replayed.name)
+    write_text(path, _page(about, scenario.objective, run, _warnings(run, bursts, trace), body))
+
+
+def write_simulation_report(path: Path, scenario: Scenario, run: Run, policy: str) -> None:
+    """`run` has its slots recorded."""
+    assert run.per_slot
+    alone, shared = (run.per_slot[key][run.details["listened"] :] for key in ("alone", "delivered"))
+    counts = {"acks_alone": np.sum(alone == ACK), "acks": np.sum(shared == ACK), "packets": np.sum(alone <= ACK)}
+    run, body = replace(run, details=run.details | counts), _delays_section(run)
+    for index in range(min(scenario.channel_count, _CHANNELS_SHOWN)):
+        suffix = f", channel {index}" if scenario.channel_count > 1 else ""
+        body += f"""
+<h2>Timeline{suffix}</h2>
+{image(report_plots.timeline(run, index), "Feedback and decisions over time")}
+<h2>What the primary keeps{suffix}</h2>
+{image(report_plots.kept_over_time(run, index, scenario.objective), "The primary's kept share over time")}"""
+    about = _About("simulation", scenario.source, f"{run.slots:,} simulated slots.", policy)
+    write_text(path, _page(about, scenario.objective, run, [], body))
+
+
+class _About(NamedTuple):
+    kind: str
+    file: str
+    settings: str
+    policy: str
+
+
+def _page(about: _About, objective: Objective, run: Run, warnings: list[str], body: str) -> str:
+    assert run.per_slot
+    tone, answer, reason = verdict(run, objective, run.per_slot["tx"].shape[1], about.policy)
+    return Template(Path(__file__).with_name("report.html").read_text()).substitute(
+        kind=about.kind,
+        name=escape(Path(about.file).name),
         tone=tone,
         answer=answer,
         reason=escape(reason),
-        secondary=percent(run.secondary),
+        secondary=percent(run.duty),
         kept=percent(run.kept),
-        worst=_figure(run.worst_window, f"in its worst {scenario.objective.measured_window:,} slots"),
-        idle=_figure(idle, "of the idle slots used"),
+        worst=_figure(run.worst_window, f"in its worst {objective.measured_window:,} slots"),
+        idle=_figure(run.details.get("idle_used"), "of the idle slots used"),
         silence=f"{run.details['longest_silence']:,}",
-        cost=f"{run.details['acks_alone'] - run.details['acks']:,}",
+        cost=f"{max(run.details['acks_alone'] - run.details['acks'], 0):,}",
         acks=f"{run.details['acks_alone']:,}",
-        warnings="".join(f'<p class="warning">{escape(text)}</p>' for text in _warnings(run, bursts, trace)),
-        settings=escape(f"{trace.slots:,} slots{length}, read as: {trace.reading}. Objective: {scenario.objective}."),
+        warnings="".join(f'<p class="warning">{escape(text)}</p>' for text in warnings),
+        settings=escape(f"{about.settings} Objective: {objective}."),
         listen=f"{run.details['listened']:,}",
-        network=report_traffic.channels_section(replayed.survey) + report_traffic.frames_section(run),
-        **_beside_baselines(replayed),
-        channels="".join(_channel(replayed, *each) for each in zip(range(shown), fits, bursts, strict=True)),
-        notes="".join(f"<li>{escape(_sentence(note))}</li>" for note in notes),
+        body=body,
     )
-    write_text(path, page)
+
+
+def _delays_section(run: Run) -> str:
+    assert run.per_slot
+    shown = {name: key for name, key in _DELAYS.items() if run.details.get(key, {}).get("mean")}
+    if not shown:
+        return ""
+    rows = [
+        (name, f"{run.details[key]['mean']:,.1f}", f"{run.details[key]['p99']:,.0f}") for name, key in shown.items()
+    ]
+    curves = report_plots.delay_curves(
+        {name: run.per_slot[key][run.details["listened"] :] for name, key in shown.items()}
+    )
+    return f"""<h2>Delay</h2><div class="pair"><div>{image(curves, "How many packets wait how long")}</div>
+<div>{table(("Packets of", "Mean delay", "99% within"), rows)}
+<p class="quiet">In slots, from a packet's arrival to its delivery. The promise does not cover delay.</p></div></div>"""
 
 
 def _figure(share: float | None, words: str) -> str:
@@ -84,7 +136,7 @@ def _sentence(words: str) -> str:
     return f"{words[0].upper()}{words[1:]}."
 
 
-def _beside_baselines(replayed: Replayed) -> dict[str, str]:
+def _beside_baselines(replayed: Replayed) -> str:
     run, keep = replayed.run, replayed.scenario.objective.keep
     rivals = {replayed.name: Rival(run.rates, run.worst_window)} | {
         name if rival.burst is None else f"{name} of {rival.burst}": rival
@@ -106,11 +158,11 @@ def _beside_baselines(replayed: Replayed) -> dict[str, str]:
     ]
     words = [_ABOUT_GREEDY] if keep is None else [_ABOUT_BURSTS] * bool(corners)
     region = report_plots.rate_region({name: rival.rates for name, rival in rivals.items()}, corners)
-    return {
-        "region": image(region, "The policies on the rate region"),
-        "baselines": table(("Policy", "Primary", "Secondary", "Kept", "Worst"), rows),
-        "rivals": escape(" ".join([*words, *map(_sentence, about_the_guard(run, replayed.baselines))])),
-    }
+    about = escape(" ".join([*words, *map(_sentence, about_the_guard(run, replayed.baselines))]))
+    return f"""<h2>Beside the baselines</h2>
+<div class="pair"><div>{image(region, "The policies on the rate region")}</div>
+<div>{table(("Policy", "Primary", "Secondary", "Kept", "Worst"), rows)}
+<p class="quiet">Packets a slot; up and to the right is better. {about}</p></div></div>"""
 
 
 def _warnings(run: Run, bursts: list[Bursts], trace: Trace) -> list[str]:
@@ -133,10 +185,10 @@ def _channel(replayed: Replayed, index: int, fit: Learned, bursts: Bursts) -> st
     heads = ["State", *(f"to {state}" for state in range(channel.states)), "ACK chance", "Share of time"]
     values = np.column_stack([channel.transition, channel.ack_silent, channel.stationary])
     rows = [(str(state), *(f"{value:.4f}" for value in row)) for state, row in enumerate(values)]
-    kept = report_plots.kept_over_time(trace.with_whole_sizes(), run, index, replayed.scenario.objective)
+    kept = report_plots.kept_over_time(run, index, replayed.scenario.objective, trace.with_whole_sizes().sizes)
     return f"""
 <h2>Timeline{suffix}</h2>
-{image(report_plots.timeline(trace, run, index), "Feedback, belief and decisions over time")}
+{image(report_plots.timeline(run, index, trace), "Feedback, belief and decisions over time")}
 {report_traffic.traffic_section(fit.traffic or {}, suffix)}
 <h2>What the primary keeps{suffix}</h2>
 {image(kept, "The primary's kept share over time")}

@@ -1,4 +1,4 @@
-"""The pictures of a replay report."""
+"""The pictures of a report."""
 
 import numpy as np
 from matplotlib.colors import ListedColormap
@@ -21,18 +21,19 @@ _CELLS_ACROSS = 101  # the usual slotframe of TSCH
 _WIDE, _HALF = 10.0, (5.0, 3.6)
 
 
-def timeline(trace: Trace, run: Run, channel: int) -> Figure:
+def timeline(run: Run, channel: int, trace: Trace | None = None) -> Figure:
     """The whole run in bins, beside a stretch slot by slot."""
     assert run.per_slot
-    outcomes, sending, listen = trace.heard[:, channel], run.per_slot["tx"][:, channel], run.details["listened"]
-    edges = np.unique(np.linspace(0, trace.slots, _BINS + 1).astype(int))
+    outcomes, where = (trace.heard, "in the\nrecording") if trace else (run.per_slot["delivered"], "at the\nprimary")
+    outcomes, sending, listen = outcomes[:, channel], run.per_slot["tx"][:, channel], run.details["listened"]
+    edges = np.unique(np.linspace(0, run.slots, _BINS + 1).astype(int))
     begin = listen + _most_varied(outcomes[listen:] == ACK, sending[listen:])
-    close_up = np.arange(begin, min(begin + _CLOSE_UP, trace.slots) + 1)
+    close_up = np.arange(begin, min(begin + _CLOSE_UP, run.slots) + 1)
     series = (
-        *([("idle in the\nrecording", outcomes == IDLE, ORANGE)] if (outcomes == IDLE).any() else []),
-        *([("beacons and\nbroadcasts", outcomes > IDLE, RED)] if trace.frames is not None else []),
-        ("ACKs in the\nrecording", outcomes == ACK, GREEN),
-        ("belief: chance\nof an ACK", run.per_slot["forecast"][:, channel], GREY),
+        *([(f"idle {where}", outcomes == IDLE, ORANGE)] if (outcomes == IDLE).any() else []),
+        *([("beacons and\nbroadcasts", outcomes > IDLE, RED)] if trace and trace.frames is not None else []),
+        (f"ACKs {where}", outcomes == ACK, GREEN),
+        *([("belief: chance\nof an ACK", run.per_slot["forecast"][:, channel], GREY)] if trace else []),
         ("secondary\ntransmits", sending, BLUE),
     )
     picture, panels = figure(2, len(series), (_WIDE / 2, 1.5), sharex="col", width_ratios=(5, 3))
@@ -42,9 +43,9 @@ def timeline(trace: Trace, run: Run, channel: int) -> Figure:
             axes.stairs(np.nan_to_num(means), cuts, fill=True, color=colour)
             most = np.nan_to_num(means).max()
             axes.set_ylim(0, 1.05 * (most if 0 < most < _SPARSE else 1))
-        panels[2 * row].set(ylabel=label, xlim=(0, trace.slots))
+        panels[2 * row].set(ylabel=label, xlim=(0, run.slots))
         panels[2 * row].axvspan(0, listen, color=ORANGE, alpha=0.2)
-    panels[0].set_title("Whole trace (listening is shaded)", fontsize=10)
+    panels[0].set_title("Whole run (listening is shaded)", fontsize=10)
     panels[1].set(xlim=(close_up[0], close_up[-1]))
     panels[1].locator_params(axis="x", nbins=3, integer=True)
     panels[1].ticklabel_format(axis="x", style="plain", useOffset=False)
@@ -61,14 +62,14 @@ def _most_varied(*series: np.ndarray) -> int:
     return int((means * (1 - means)).sum(axis=0).argmax()) * _CLOSE_UP
 
 
-def kept_over_time(trace: Trace, run: Run, channel: int, objective: Objective) -> Figure:
+def kept_over_time(run: Run, channel: int, objective: Objective, sizes: np.ndarray | None = None) -> Figure:
     """The windows are those that the worst window is the least of. Each point is the least in its stretch."""
     assert run.per_slot
     listen, keep, window = run.details["listened"], objective.keep, objective.measured_window
-    alone = (run.per_slot["alone"][listen:, channel] == ACK) * (
-        1.0 if trace.sizes is None else trace.sizes[listen:, channel]
+    alone, kept = (
+        ((run.per_slot[fate] == ACK) * run.per_slot.get(size, 1.0 if sizes is None else sizes))[listen:, channel]
+        for fate, size in (("alone", "size_alone"), ("delivered", "size"))
     )
-    kept = alone * ~run.per_slot["tx"][listen:, channel]
     picture, (axes,) = figure(size=(_WIDE, 2.8))
     if len(shares := window_shares(alone, kept, window)) and not np.isnan(shares).all():
         starts = np.unique(np.linspace(0, len(shares) - 1, _BINS).astype(int))
@@ -82,8 +83,23 @@ def kept_over_time(trace: Trace, run: Run, channel: int, objective: Objective) -
     axes.plot(listen + ends, so_far, color=BLUE, linewidth=2, label="since listening ended")
     if keep is not None:
         axes.axhline(keep, color=RED, linestyle="--", linewidth=1, label=f"promised: {keep:g}")
-    axes.set(xlabel="slot", ylabel="share that the primary keeps", xlim=(0, trace.slots), ylim=(0, 1.03))
+    axes.set(
+        xlabel="slot",
+        ylabel="share that the primary keeps",
+        xlim=(0, run.slots),
+        ylim=(0, max(1.03, axes.get_ylim()[1])),
+    )
     axes.legend(loc="lower left", fontsize=9)
+    return picture
+
+
+def delay_curves(delays: dict[str, np.ndarray]) -> Figure:
+    picture, (axes,) = figure(size=_HALF)
+    for (name, each), colour in zip(delays.items(), (GREEN, GREY, BLUE), strict=False):
+        values, counts = np.unique(each[each > 0], return_counts=True)
+        axes.step(values, counts[::-1].cumsum()[::-1] / counts.sum(), ".-", markersize=2, color=colour, label=name)
+    axes.set(xscale="log", yscale="log", xlabel="delay in slots", ylabel="share of packets with at least that")
+    axes.legend()
     return picture
 
 

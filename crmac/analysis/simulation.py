@@ -1,5 +1,6 @@
 """The controller against simulated channels, in process."""
 
+from collections import defaultdict
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
@@ -12,11 +13,14 @@ from crmac.control.block import Block
 from crmac.control.controller import Controller
 from crmac.control.setup import make_controller, with_fixed_power
 from crmac.files.scenario_file import as_scenario
+from crmac.model.actions import channels_of
+from crmac.model.delays import Delays
 from crmac.model.errors import InputError, whole
 from crmac.model.rates import Rates, Tally
 from crmac.model.scenario import Scenario
 from crmac.model.world.markov import KnownErasures, World
-from crmac.model.world.reacting import ReactingWorld
+from crmac.model.world.queues import SecondaryQueue
+from crmac.model.world.reacting import ALONE, SHARED, Played, ReactingWorld
 
 _TUNING_SEED, _TUNING_SLOTS = 2**64, 200_000  # past any seed of the command line; enough to tell the lengths apart
 
@@ -46,6 +50,19 @@ class Run(Rates):
         """The share of the slots sent in. `secondary` counts each by its worth, and by whether it arrives."""
         return float(self.details.get("duty", self.secondary))
 
+    @property
+    def primary_delay(self) -> dict[str, float | None] | None:
+        """`mean` and `p99`, in slots, like the next two. None without a queue."""
+        return self.details.get("primary_delay")
+
+    @property
+    def primary_delay_alone(self) -> dict[str, float | None] | None:
+        return self.details.get("primary_delay_alone")
+
+    @property
+    def secondary_delay(self) -> dict[str, float | None] | None:
+        return self.details.get("secondary_delay")
+
     def to_dict(self) -> dict[str, Any]:
         return {"slots": self.slots, **asdict(self.rates), **self.details}
 
@@ -65,8 +82,8 @@ def simulated(scenario: Scenario, slots: int, seed: int, policy: Any, record: bo
     if isinstance(policy, str) and policy == "genie":  # it is told the state, so it is told the model too
         scenario = replace(scenario, learning=None)
     controller = make_controller(scenario, seed, policy, simulated=True, guarded=guarded)
-    if scenario.behaviours:
-        return drive_reacting(controller, ReactingWorld(scenario, seed), slots, listen, record)
+    if scenario.behaviours or scenario.secondary_load:
+        return drive_reacting(controller, seed, slots, listen, record)
     return drive(controller, World(scenario.problem.channels, scenario.hearing, seed), slots, listen, record)
 
 
@@ -93,17 +110,33 @@ def drive(controller: Controller, world: World | KnownErasures, slots: int, list
     return _result(controller, tally, slots, listen, parts)
 
 
-def drive_reacting(controller: Controller, world: ReactingWorld, slots: int, listen: int, record: bool = False) -> Run:
-    parts = []
-    tally = Tally(controller.scenario)
+def drive_reacting(controller: Controller, seed: int, slots: int, listen: int, record: bool = False) -> Run:
+    scenario, parts, delays = controller.scenario, [], defaultdict[str, Delays](Delays)
+    world, queue, tally = ReactingWorld(scenario, seed), SecondaryQueue(scenario, seed, listen), Tally(scenario)
     for first in range(0, slots, world.block):
-        played, granted = play_in_turn(controller, world, np.ones(min(world.block, slots - first), bool))
+        backlog, own_delays = queue.draw(count := min(world.block, slots - first))
+        played, granted = play_in_turn(controller, world, np.ones(count, bool), backlog)
+        waited, skip = _delays(scenario, played, granted, own_delays()), max(listen - first, 0)
         if record:
-            parts.append(slots_played(played, granted, controller.scenario.hearing))
-        skip = max(listen - first, 0)
+            parts.append(slots_played(played, granted, scenario.hearing) | waited)
         tally.add_runs(played.delivered[:, skip:], granted[skip:], played.sizes[:, skip:], played.states[skip:])
-    return _result(controller, tally, slots, listen, parts)
+        for key, values in waited.items():
+            delays[key].add(values[skip:])
+    more: dict[str, Any] = {key: each.summary() for key, each in delays.items()}
+    more |= {"secondary_waiting": queue.waiting} if scenario.secondary_load else {}
+    return _result(controller, tally, slots, listen, parts, **more)
 
 
-def _result(controller: Controller, tally: Tally, slots: int, listen: int, parts: list[PerSlot]) -> Run:
-    return Run.of(tally.rates(), slots, {"listened": listen, **tally.details(), **controller.summary()}, joined(parts))
+def _delays(scenario: Scenario, played: Played, granted: np.ndarray, own: np.ndarray | None) -> PerSlot:
+    """Of whoever has a queue."""
+    found: PerSlot = {}
+    if any(each.capacity for each in scenario.behaviours):
+        found |= {"primary_delay": played.delays[SHARED], "primary_delay_alone": played.delays[ALONE]}
+    if own is not None:
+        found["secondary_delay"] = own[:, None] * (channels_of(granted)[:, None] == np.arange(scenario.channel_count))
+    return found
+
+
+def _result(controller: Controller, tally: Tally, slots: int, listen: int, parts: list[PerSlot], **more: Any) -> Run:
+    details = {"listened": listen, **tally.details(), **more, **controller.summary()}
+    return Run.of(tally.rates(), slots, details, joined(parts))

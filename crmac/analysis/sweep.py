@@ -100,5 +100,12 @@ def csv_text(rows: Sequence[Row]) -> str:
     text = io.StringIO()
     writer = csv.DictWriter(text, list(dict.fromkeys(key for row in rows for key in row)), lineterminator="\n")
     writer.writeheader()
-    writer.writerows({key: round(v, 6) if isinstance(v, float) else v for key, v in row.items()} for row in rows)
+    writer.writerows({key: _cell(value) for key, value in row.items()} for row in rows)
     return text.getvalue()
+
+
+def _cell(value: Any) -> Any:
+    """Text stays text, to a spreadsheet too."""
+    if isinstance(value, str) and value.startswith(tuple("=+-@")):
+        return f"'{value}"
+    return round(value, 6) if isinstance(value, float) else value

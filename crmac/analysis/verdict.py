@@ -16,7 +16,7 @@ def verdict(run: Run, objective: Objective, channels: int = 1, name: str = "crma
     gain = f"{name} sends in {run.secondary:.1%} of slots, and the primary loses {1 - run.kept:.1%} of its packets."
     if slots < SHORT_TRACE or 0 < acks < LEAST_PACKETS:
         needed = f"That takes {SHORT_TRACE:,} slots after listening, with {LEAST_PACKETS} ACKs."
-        return "fair", "Too little data for a verdict", f"{needed} This trace has {slots:,}, with {acks:,}."
+        return "fair", "Too little data for a verdict", f"{needed} This run has {slots:,}, with {acks:,}."
     if not acks:
         reason = "Nothing was acknowledged after the listening phase; check the recording."
         return "poor", "No primary to share with", reason

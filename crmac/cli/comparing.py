@@ -1,5 +1,6 @@
 """`crmac compare`, and the table that `--seeds` prints."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -113,21 +114,33 @@ def print_seeds(rows: dict[str, dict[str, Any]], weighted: bool, csv: Path | Non
 
 
 def write_runs(rows: dict[str, dict[str, Any]], path: Path | None) -> None:
+    from crmac.analysis.compare import flat
     from crmac.analysis.sweep import csv_text
     from crmac.files.stored import write_text
 
     if path:
-        as_text = {name: "'" * name.startswith(tuple("=+-@")) + name for name in rows}  # to a spreadsheet too
-        write_text(path, csv_text([{"policy": as_text[name]} | run for name in rows for run in rows[name]["runs"]]))
+        write_text(path, csv_text([{"policy": name} | flat(run) for name in rows for run in rows[name]["runs"]]))
 
 
-def print_intervals(rows: dict[str, dict[str, Any]], weighted: bool) -> None:
-    def cell(row: dict[str, Any], key: str) -> Any:
-        return f"{row[key]:.4f} +/- {row['intervals'][key][1] - row[key]:.4f}" if key in row["intervals"] else row[key]
+def print_intervals(rows: dict[str, dict[str, Any]], weighted: bool, head: str = "policy") -> None:
+    from crmac.analysis.compare import FLAT_DELAYS
+
+    def print_table(keys: Sequence[str], digits: int) -> None:
+        cells = ([name, *(_with_interval(row, key, digits) for key in keys)] for name, row in rows.items())
+        heads = (key.replace("_delay", "").replace("_", " ") for key in keys)
+        output.console().print(output.table((head, *heads), cells))
 
     keys = ("primary", "secondary", *(("weighted", "kept") if weighted else ("kept", "worst_window", "guarded")))
-    keys += ("duty",) * all("duty" in row for row in rows.values())
-    cells = ([name, *(cell(row, key) for key in keys)] for name, row in rows.items())
-    output.console().print(output.table(("policy", *(key.replace("_", " ") for key in keys)), cells))
+    print_table(keys + ("duty",) * all("duty" in row for row in rows.values()), 4)
+    if delays := [key for key in FLAT_DELAYS if any(key in row for row in rows.values())]:
+        print("\nDelay in slots: the mean, and the 99th percentile.")
+        print_table(delays, 1)
     if (seeds := len(next(iter(rows.values()))["runs"])) > 1:
         print(f"\nMeans of {seeds} seeds, with 95% intervals.")
+
+
+def _with_interval(row: dict[str, Any], key: str, digits: int) -> Any:
+    if not isinstance(value := row.get(key), float):
+        return value
+    half = f" +/- {row['intervals'][key][1] - value:.{digits}f}" if key in row["intervals"] else ""
+    return f"{value:.{digits}f}{half}"

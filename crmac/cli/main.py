@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from crmac import __version__
-from crmac.cli import comparing, demo, live, planning, recordings, sniff, workplace
+from crmac.cli import comparing, demo, live, planning, recordings, sniff, sweeping, workplace
 from crmac.model.errors import CrmacError, InputError
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False, no_args_is_help=True)
@@ -24,7 +24,7 @@ for command in (
     recordings.trace,
     sniff.sniff,
     planning.solve,
-    planning.sweep,
+    sweeping.sweep,
     planning.figures,
     planning.bank,
     planning.export,

@@ -27,6 +27,11 @@ _LABELS = {
     "idle_used": "share of the idle slots used",
     "longest_silence": "longest silence, in slots",
 }
+_DELAYS = {
+    "primary_delay": "primary's delay",
+    "primary_delay_alone": "primary's delay alone",
+    "secondary_delay": "secondary's delay",
+}
 
 
 def console(stderr: bool = False) -> "Console":
@@ -145,6 +150,12 @@ def goodput_pairs(result: Mapping[str, Any]) -> dict[str, str]:
     return pairs | ({"datagrams": demand_in_words(result["demand"])} if "demand" in result else {})
 
 
+def _delay_in_words(delay: Mapping[str, Any]) -> str:
+    if delay["mean"] is None:
+        return "no packet was delivered"
+    return "{mean:,.2f} slots on average; 99% within {p99:,.0f}".format(**delay)
+
+
 def run_pairs(result: Mapping[str, Any], skip: Sequence[str] = ()) -> dict[str, Any]:
     """What a person wants of a run's result, whichever driver it came from."""
     counts = ("slots", "listened", "phase", *_LABELS, "kept_by_channel", "late", "unanswered", "rejected")
@@ -153,6 +164,8 @@ def run_pairs(result: Mapping[str, Any], skip: Sequence[str] = ()) -> dict[str, 
     if not result.get("journal"):
         pairs.pop("journal lost", None)
     pairs |= {f"sent in at {each['db']:g} dB": each["duty"] for each in result.get("duty_by_power", ())}
+    pairs |= {label: _delay_in_words(result[key]) for key, label in _DELAYS.items() if key in result}
+    pairs |= {"its packets that still wait": result["secondary_waiting"]} if "secondary_waiting" in result else {}
     pairs |= goodput_pairs(result)
     pairs |= {f"{kind} frames kept": kept for kind, kept in result.get("kept_by_frame", {}).items()}
     for index, channel in enumerate(result.get("learned", ())):

@@ -17,7 +17,6 @@ from crmac.cli.options import (
     Keep,
     PolicyName,
     ScenarioName,
-    Scheduler,
     Seed,
     Weight,
     check_output,
@@ -35,6 +34,7 @@ def simulate(
     seeds: Seeds = 1,
     jobs: Jobs = None,
     csv: SlotsCsv = None,
+    report: Annotated[Path | None, Option(help="Write a web page about the run here.")] = None,
     weight: Weight = None,
     keep: Keep = None,
     floor: Floor = None,
@@ -45,14 +45,21 @@ def simulate(
     from crmac.analysis import per_slot, simulation
 
     check_output(csv, scenario, policy)
+    check_output(report, scenario, policy)
     loaded = scenario_of(scenario, weight, keep, floor)
+    if seeds > 1 and report:
+        raise InputError("--report: shows one run; leave out --seeds")
     if seeds > 1:
         from crmac.analysis.compare import compare
 
         rows = compare(loaded, slots, [policy], seeds=seeds, seed=seed, jobs=jobs)
         print_seeds(rows, not loaded.objective.constrained, csv, as_json)
         return
-    run = simulation.simulate(loaded, slots, seed=seed, policy=policy, record=csv is not None)
+    run = simulation.simulate(loaded, slots, seed=seed, policy=policy, record=bool(csv or report))
+    if report:
+        from crmac.analysis.report import write_simulation_report
+
+        write_simulation_report(report, loaded, run, "crmac" if policy == "optimal" else policy)
     if csv and run.per_slot:
         per_slot.write_slots(run.per_slot, csv)
     output.print_run(run.to_dict(), as_json)
@@ -136,57 +143,6 @@ def _progress() -> Iterator[Callable[[float, float], None]]:
                 due = time.monotonic() + 2
 
         yield report
-
-
-def sweep(
-    scenario: ScenarioName,
-    weights: Annotated[str | None, Option(help="A list such as 0.5,0.6,0.7. The default is 0 to 1 by 0.05.")] = None,
-    csv: Annotated[Path | None, Option("--csv", "-o", help="Write the table here.")] = None,
-    plot: Annotated[Path | None, Option(help="Write the picture here: .png, .svg or .pdf.")] = None,
-    time_limit: TimeLimit = 3.0,
-    policy: Annotated[str | None, Option(help="Also simulate this policy at each weight, such as MODULE:NAME.")] = None,
-    slots: Annotated[int, Option(min=1, help="Of each run of --policy.")] = 100_000,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
-    seed: Seed = 0,
-    as_json: Json = False,
-) -> None:
-    """Throughput against the weight, and the rate region."""
-    from crmac.analysis import plots
-    from crmac.analysis import sweep as sweeping
-    from crmac.analysis.cluster import Parcel, on_cluster
-    from crmac.files.stored import write_text
-    from crmac.planning.effort import Effort
-
-    check_output(csv, scenario)
-    check_output(plot, scenario)
-    if plot:
-        plots.picture_format(plot)
-    try:
-        chosen = sorted(map(float, weights.split(","))) if weights is not None else sweeping.DEFAULT_WEIGHTS
-    except ValueError:
-        raise InputError(f"--weights: {weights!r} is no list of numbers; write it as 0.5,0.6,0.7") from None
-    loaded, effort = scenario_of(scenario), Effort(seconds=time_limit, seed=seed)
-    with on_cluster(scheduler):
-        rows = sweeping.sweep(loaded.problem, chosen, effort, jobs or -1)
-        corners = sweeping.true_corners(loaded.problem, rows, effort, jobs or -1)
-        if policy:
-            own = sweeping.sweep_policy(
-                loaded, chosen, Parcel(policy) if scheduler else policy, slots, seed, jobs or -1
-            )
-            rows = [row | more for row, more in zip(rows, own, strict=True)]
-    if csv:
-        write_text(csv, sweeping.csv_text(rows))
-    if plot:
-        plots.plot_sweep(rows, corners, Path(scenario).stem, plot)
-    if as_json:
-        output.print_json({"rows": rows, "region": [{"primary": p, "secondary": s} for p, s in corners]})
-        return
-    heads = list(dict.fromkeys(key for row in rows for key in row))
-    output.console().print(output.table(heads, ([row.get(key, "") for key in heads] for row in rows)))
-    print("\nCorners of the rate region; time-sharing reaches the lines between them:")
-    output.console().print(output.table(("primary", "secondary"), corners))
-    output.print_written(filter(None, (csv, plot)), False)
 
 
 def figures(

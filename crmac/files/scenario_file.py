@@ -124,6 +124,8 @@ class _Behaviour(_Section):
     outage_heard_as: Word | None = None
     unheard: Number | None = None
     size: Number | None = None
+    retries: Count | None = None
+    queue: Count | None = None
 
 
 class _Channel(_Section):
@@ -190,12 +192,17 @@ class _Radio(_Section):
     false_nack: Number | None = None
 
 
+class _Secondary(_Section):
+    load: Number | None = None
+
+
 class _File(_Section):
     version: Count = 1
     channels: Annotated[list[_Channel], Field(max_length=MAX_CHANNELS)] | None = None
     objective: _Objective | None = None
     learning: _Learning | None = None
     radio: _Radio | None = None
+    secondary: _Secondary | None = None
 
 
 class _Loader(yaml.SafeLoader):
@@ -219,6 +226,11 @@ class _Loader(yaml.SafeLoader):
 
 def load_scenario(path: str | Path) -> Scenario:
     """Read a scenario file, or the shipped scenario of that name."""
+    return parse_scenario(read_document(path), str(path))
+
+
+def read_document(path: str | Path) -> Any:
+    """As it is spelled, and unchecked."""
     if not isinstance(path, str | PathLike):
         raise InputError(f"scenario: a {type(path).__name__} is none; give a scenario's file, name or mapping")
     file = Path(path)
@@ -228,13 +240,12 @@ def load_scenario(path: str | Path) -> Scenario:
         raise InputError(f"{path}: no such file; give a scenario file or one of {', '.join(shipped_scenarios())}")
     text = read_text(file, MAX_SCENARIO_BYTES).replace("\N{NO-BREAK SPACE}", " ").replace("\t", "  ").rstrip("\x1a")
     try:
-        document = yaml.load(text, _Loader)
+        return yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         raise InputError(f"{path}: line {line}: {error.problem}; mend the YAML there") from None
     except (yaml.YAMLError, RecursionError, ValueError):
         raise InputError(f"{path}: is not YAML text; give a scenario file, such as `crmac init` writes") from None
-    return parse_scenario(document, str(path))
 
 
 def as_scenario(given: Any) -> Scenario:
@@ -282,6 +293,7 @@ def parse_scenario(document: Any, source: str = "scenario") -> Scenario:
             learning=learning,
             hearing=hearing,
             radio=radio,
+            secondary_load=file.secondary.load if file.secondary else None,
             source=source,
         )
 

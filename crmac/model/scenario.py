@@ -142,6 +142,7 @@ class Scenario:
     learning: Learning | None = None
     hearing: Hearing = field(default_factory=Hearing)
     radio: Radio = field(default_factory=Radio)
+    secondary_load: float | None = None  # packets a slot, in a simulation; None for a queue that is always full
     source: str = field(default="scenario", compare=False)
 
     def __post_init__(self) -> None:
@@ -150,6 +151,8 @@ class Scenario:
             object.__setattr__(self, "behaviours", ())
         if not self.channels and self.learning is None:
             raise InputError("channels: missing; give channels, or a learning section to have them learned")
+        if self.secondary_load is not None and not 0 < self.secondary_load <= 1:
+            raise InputError(f"secondary.load: {self.secondary_load:g} is out of range; give over 0, up to 1")
         if len(self.channels) > MAX_CHANNELS:
             raise InputError(f"channels: has {len(self.channels)} channels; give at most {MAX_CHANNELS}")
         if self.channels and self.learning and self.learning.channels not in (None, len(self.channels)):
@@ -218,4 +221,4 @@ class Scenario:
         del spelled["radio"]["reserved"]
         if self.radio.reserved:
             spelled["radio"]["reserved"] = [each.as_cells() for each in self.radio.reserved]
-        return spelled
+        return spelled | ({"secondary": {"load": self.secondary_load}} if self.secondary_load else {})

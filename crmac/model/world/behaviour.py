@@ -8,6 +8,7 @@ from crmac.model.errors import InputError
 from crmac.model.hearing import MAX_SIZE
 
 MAX_DELAY = 1000  # slots from a loss to the pause that it sets off
+MAX_QUEUE, _USUAL_QUEUE = 100_000, 1000  # packets
 CAUSES = ("loss", "collision", "carrier")
 PAUSES_HEARD_AS = ("idle", "unheard", "nack")
 
@@ -32,6 +33,8 @@ _RANGES = {
     "moves_every": (1, 1e9),
     "unheard": (0, 1),
     "size": (1, MAX_SIZE),
+    "retries": (0, 1e6),
+    "queue": (1, MAX_QUEUE),
 }
 
 
@@ -52,6 +55,8 @@ class Behaviour:
     outage_heard_as: str = "nack"
     unheard: float = 0  # the chance that the radio misses a slot, beyond the `miss` that the controller is told of
     size: float | None = None  # of every packet, where the rate does not adapt
+    retries: int | None = None  # of a lost packet. With this or the next, packets wait in a queue
+    queue: int | None = None  # the packets that it holds, the one being sent among them
 
     def __post_init__(self) -> None:
         for key, known in _WORDS.items():
@@ -76,6 +81,11 @@ class Behaviour:
             raise InputError("every: cannot go with periods; give one of them")
         if self.moves_every and not self.periods:
             raise InputError("moves_every: moves the cells of periods; give those too")
+
+    @property
+    def capacity(self) -> int:
+        """Of its queue, or 0."""
+        return self.queue or _USUAL_QUEUE * (self.retries is not None)
 
     @classmethod
     def spelled(cls, keys: dict[str, Any]) -> "Behaviour":

@@ -5,18 +5,20 @@ from typing import Any
 
 import numpy as np
 
+from crmac.model.channel import Channel
 from crmac.model.objective import MAX_RECOVERY
 from crmac.model.world.behaviour import ADAPTING, PAUSES_HEARD_AS
 
 Keys = dict[str, Any]
 
 CHANNELS = ("steady", "markov", "heavy-tailed")
-TRAFFIC = ("full", "poisson", "spells", "schedule", "drift", "overlaid")
+TRAFFIC = ("full", "poisson", "spells", "schedule", "drift", "overlaid", "queue")
 REACTIONS = ("none", "pause", "late pause", "backoff", "window", "rate_table", "outer_loop", "drop")
 HEARING = ("everything", "acks only", "deaf")
 FLAWS = ("outage at the start", "later outages", "unheard slots", "idle slots", "constant size", "restarts")
 # The primaries that remember and send all the time are the ones that can lose most.
-_TRAFFIC_SHARES = (0.35, 0.15, 0.15, 0.15, 0.1, 0.1)
+_TRAFFIC_SHARES = (0.35, 0.15, 0.15, 0.15, 0.1, 0.1, 0)
+_QUEUED = 0.3  # of those with full or Poisson traffic have a queue instead
 _REACTION_SHARES = (0.23, *[0.11] * 7)
 
 
@@ -43,6 +45,8 @@ def draw_primary(seed: int, reacts: bool = True) -> tuple[Keys, dict[str, str]]:
     for part, (name, draw) in enumerate((("channel", _channel), ("traffic", _traffic), ("reaction", _reaction))):
         kinds[name], planned, hidden = draw(_Luck(seed, part)) if reacts or name != "reaction" else ("none", {}, {})
         channel, behaviour = channel | planned, behaviour | hidden
+    if kinds["traffic"] in ("full", "poisson") and (luck := _Luck(seed, 5)).between(0, 1) < _QUEUED:
+        kinds["traffic"], behaviour = "queue", behaviour | _queue(luck, channel)
     luck = _Luck(seed, 3)
     kinds["hearing"] = luck.pick(HEARING)
     radio = {"lead": luck.pick((1, 2, 3, 4), (0.4, 0.2, 0.2, 0.2))}
@@ -86,6 +90,13 @@ def _traffic(luck: _Luck) -> tuple[str, Keys, Keys]:
         moves = luck.pick(({}, {"moves_every": luck.widely(2000, 50_000)}), (0.75, 0.25))
         return kind, {}, {"periods": periods, "load": load} | moves
     return kind, {}, {}
+
+
+def _queue(luck: _Luck, channel: Keys) -> Keys:
+    """Half of them are offered nearly all that their channel could deliver."""
+    most = Channel(channel["transition"], channel["ack_silent"], np.zeros(len(channel["ack_silent"]))).alone
+    load = most * luck.pick((luck.between(0.1, 0.85), luck.between(0.85, 1)))
+    return {"load": round(load, 3), "retries": luck.pick((1, 3, 7, 100)), "queue": luck.widely(4, 2000)}
 
 
 def _reaction(luck: _Luck) -> tuple[str, Keys, Keys]:

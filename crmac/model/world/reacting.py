@@ -8,12 +8,13 @@ import numpy as np
 
 from crmac.model.actions import level_on
 from crmac.model.compiled import compiled_for, kernel, step
-from crmac.model.hearing import IDLE, NACK, NO_SIZE, UNHEARD
+from crmac.model.hearing import ACK, IDLE, NACK, NO_SIZE, UNHEARD
 from crmac.model.records import Amount, Count, Share, Table, new_table
 from crmac.model.scenario import Scenario
-from crmac.model.world import reactions
+from crmac.model.world import queues, reactions
 from crmac.model.world.behaviour import CAUSES, MAX_DELAY, PAUSES_HEARD_AS, PLAIN, REACTIONS, Behaviour
 from crmac.model.world.markov import Ears, World, overheard
+from crmac.model.world.queues import Queue
 from crmac.model.world.reactions import Mind
 
 ALONE, SHARED = range(2)
@@ -42,6 +43,7 @@ class Played(NamedTuple):
     delivered: np.ndarray  # [ALONE or SHARED, ...]: NACK, ACK or IDLE at the primary's receiver
     sizes: np.ndarray  # [ALONE or SHARED, ...]: what the packet carried, or NO_SIZE
     heard: np.ndarray  # by the secondary
+    delays: np.ndarray  # [ALONE or SHARED, ...]: of the packet that a queue delivered, or 0
 
 
 class _Given(NamedTuple):
@@ -49,7 +51,8 @@ class _Given(NamedTuple):
 
     delivered: np.ndarray  # with the next, as in Slots
     heard: np.ndarray
-    has_packet: np.ndarray
+    arrives: np.ndarray  # whether a packet does
+    is_up: np.ndarray  # whether the primary could send
     fails: np.ndarray  # whether an outage destroys the packet
     missed: np.ndarray  # whether the radio hears nothing, whatever happens
     luck: np.ndarray  # [slot, channel, kind]
@@ -62,6 +65,8 @@ class Stage(NamedTuple):
     airs: Table[Air]
     minds: Table[Mind]  # [2 * channel + ALONE or SHARED]
     pauses: np.ndarray  # the same, and a ring of slots
+    queues: Table[Queue]  # the same
+    rings: np.ndarray  # of those
     given: _Given
     played: Played
     first: int  # the number of the first
@@ -77,6 +82,8 @@ class ReactingWorld:
         self._missing = np.random.default_rng([seed, 6])
         self._airs, self._minds = new_table(Air, len(channels)), new_table(Mind, 2 * len(channels))
         self._pauses = np.zeros((2 * len(channels), MAX_DELAY + 2), bool)
+        self._queues = new_table(Queue, 2 * len(channels))
+        self._rings = np.zeros((2 * len(channels), max(each.capacity for each in self._behaviours)), np.int64)
         self.block, self._ears = self._world.block, Ears.of(hearing)
         for index, (channel, behaviour) in enumerate(zip(channels, self._behaviours, strict=True)):
             air = self._airs[index]
@@ -85,6 +92,8 @@ class ReactingWorld:
             air.deafens = 0 if behaviour.deaf is None else behaviour.deaf + 1
             air.fade_tail, air.fade_chance = behaviour.fade_tail or 0, 1 / behaviour.fade_every
             air.collisions_heard = channel.collisions_heard
+            for queue in (self._queues[2 * index + ALONE], self._queues[2 * index + SHARED]):
+                queue.capacity, queue.retries = behaviour.capacity, behaviour.retries or 0
             for mind in (self._minds[2 * index + ALONE], self._minds[2 * index + SHARED]):
                 mind.reaction, mind.level = list(REACTIONS).index(behaviour.reaction), 1
                 mind.fixed_size = behaviour.size or NO_SIZE
@@ -100,23 +109,24 @@ class ReactingWorld:
         """The same, for a kernel."""
         first, drawn = self._world.slot, self._world.draw(count)
         luck, numbers = self._random.random((*drawn.states.shape, _LUCKS)), first + np.arange(count)
-        has_packet = np.column_stack(
+        arrives = np.column_stack(
             [
                 self._is_due(each, index, numbers) & (luck[:, index, _LOADED] < each.load)
                 for index, each in enumerate(self._behaviours)
             ]
         )
-        fails = np.zeros_like(has_packet)
-        missed = self._missing.random(has_packet.shape) < [each.unheard for each in self._behaviours]
+        fails, is_up = np.zeros_like(arrives), drawn.delivered[0] != IDLE
+        missed = self._missing.random(arrives.shape) < [each.unheard for each in self._behaviours]
         for index, each in enumerate(self._behaviours):
             for start, length in each.outages:
                 down = slice(max(start - first, 0), max(start + length - first, 0)), index
-                fails[down], has_packet[down] = True, has_packet[down] & (each.outage_heard_as == "nack")
+                fails[down], is_up[down] = True, is_up[down] & (each.outage_heard_as == "nack")
                 missed[down] |= each.outage_heard_as == "unheard"
         shape = (2, *drawn.states.shape)
-        played = Played(drawn.states, np.full(shape, IDLE, np.int8), np.full(shape, NO_SIZE), drawn.heard[0].copy())
-        given = _Given(drawn.delivered, drawn.heard, has_packet, fails, missed, luck, self._ears)
-        return Stage(self._airs, self._minds, self._pauses, given, played, first)
+        fates = np.full(shape, IDLE, np.int8), np.full(shape, NO_SIZE)
+        played = Played(drawn.states, *fates, drawn.heard[0].copy(), np.zeros(shape, np.int64))
+        given = _Given(drawn.delivered, drawn.heard, arrives, is_up, fails, missed, luck, self._ears)
+        return Stage(self._airs, self._minds, self._pauses, self._queues, self._rings, given, played, first)
 
     def _is_due(self, behaviour: Behaviour, channel: int, numbers: np.ndarray) -> np.ndarray:
         if behaviour.every:
@@ -132,20 +142,24 @@ class ReactingWorld:
 
 @kernel
 def play(stage: Stage, slot: int, in_use: int) -> None:
-    airs, minds, pauses, given, played, first = stage
+    airs, minds, pauses, all_queues, rings, given, played, first = stage
     for channel in range(len(airs)):
         air, luck = airs[channel], given.luck[slot, channel]
         level = level_on(channel, in_use)
         faded, sent, paused = _is_faded(air, luck) or given.fails[slot, channel], level > 0, False
-        in_silence = given.delivered[0, slot, channel]
         for run in (ALONE, SHARED):
             mind, ring, hit = minds[2 * channel + run], pauses[2 * channel + run], sent and run == SHARED
-            has_packet = given.has_packet[slot, channel] and in_silence != IDLE
+            queue, waiting = all_queues[2 * channel + run], rings[2 * channel + run]
+            if given.arrives[slot, channel]:
+                queues.admit(queue, waiting, first + slot)
+            has_packet = (queue.length > 0 or given.arrives[slot, channel]) and given.is_up[slot, channel]
             paused = reactions.sits_out(mind, ring, first + slot, luck[_SITS_OUT]) and has_packet
             fate = NACK if faded else given.delivered[level * hit, slot, channel]
             outcome = IDLE if paused or not has_packet else fate
             played.delivered[run, slot, channel] = outcome
             played.sizes[run, slot, channel] = reactions.packet_size(mind)
+            if queue.length and outcome != IDLE:
+                played.delays[run, slot, channel] = queues.attempt(queue, waiting, first + slot, outcome == ACK)
             if outcome != IDLE or (hit and air.cause == _CARRIER):
                 lost = hit if air.cause == _CARRIER else outcome == NACK and (hit or air.cause == _LOSS)
                 reactions.react(mind, ring, first + slot, lost, luck[_REACTS])
