@@ -1,6 +1,7 @@
 """The radios that `crmac demo` can start, each as a command, and running the daemon beside one."""
 
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -42,8 +43,11 @@ def run_both(
     scenario: Scenario, command: list[str], slots: int, seed: int, live: bool
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """The daemon runs here, until the radio's process ends."""
+    from crmac.model.kernel_cache import TOLD_COMPILING
+
     stop, printed = signalled(signal.SIGINT, signal.SIGTERM), []
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, start_new_session=True) as process:
+    quiet = os.environ | {TOLD_COMPILING: "1"}  # the daemon says it for both
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=quiet, start_new_session=True) as process:
 
         def await_radio() -> None:
             assert process.stdout

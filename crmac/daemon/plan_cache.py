@@ -7,8 +7,8 @@ from dataclasses import replace
 
 from crmac.control.program import Program
 from crmac.control.replanning import Job, program_for, solve_job
-from crmac.files.shipped import cache_folder
 from crmac.files.stored import compact, make_folder
+from crmac.model.cache_folder import cache_folder
 from crmac.model.errors import InputError
 from crmac.model.scenario import Problem
 from crmac.planning.policies.bank import nearest_policy

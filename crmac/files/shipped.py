@@ -1,6 +1,5 @@
 """The scenarios, policies and flowgraphs that come with crmac, and where it keeps what it can make again."""
 
-import os
 from pathlib import Path
 
 _PACKAGE = Path(__file__).resolve().parent.parent
@@ -14,7 +13,3 @@ def shipped(folder: str) -> Path:
 
 def shipped_scenarios() -> dict[str, Path]:
     return {path.stem: path for path in sorted(shipped("config").glob("*.yaml"))}
-
-
-def cache_folder(name: str) -> Path:
-    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "crmac" / name

@@ -1,23 +1,19 @@
-"""How hot loops are compiled, and their machine code kept on disk."""
+"""How hot loops are compiled."""
 
-import logging
-import os
-import sys
 import time
 from collections.abc import Callable
-from functools import cache
-from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
 
+from crmac.model.kernel_cache import keep_on_disk
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 _MACHINE_CODE: dict[tuple[Any, ...], Callable[..., Any]] = {}
 _COMPILING = event.TimingListener()
 event.register("numba:compiler_lock", _COMPILING)
-_TOLD = "CRMAC_TOLD_UNCACHED"  # in the environment, so that the worker and parallel jobs do not say it again
 _OPTIONS = {"fastmath": {"contract", "reassoc"}, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 # In a kernel, `int` leaves a small integer small, and every width that reaches a callee is compiled anew.
@@ -31,12 +27,7 @@ def kernel(function: Function, nogil: bool = False) -> Function:
     otherwise cost more than a slot's arithmetic.
     """
     compiled = numba.njit(nogil=nogil, **_OPTIONS)(function)
-    try:
-        compiled.enable_caching()
-    except RuntimeError:  # Numba found no folder that it can write to
-        _say_uncached()
-    else:
-        _harden_cache(compiled._cache, function.__module__)
+    keep_on_disk(compiled)
     return cast(Function, compiled)
 
 
@@ -71,37 +62,3 @@ def _kind(argument: Any) -> Any:
     if isinstance(argument, np.ndarray):
         return argument.dtype.num, argument.itemsize, argument.ndim, argument.flags.c_contiguous
     return (type(argument), *map(_kind, argument)) if isinstance(argument, tuple) else type(argument)
-
-
-def _harden_cache(disk: Any, module: str) -> None:
-    """Numba notices edits to a kernel's own file only, and lets a full disk end the program."""
-    disk._cache_file._source_stamp = sorted(_stamps(module))
-    save = disk.save_overload
-
-    def save_if_possible(*arguments: Any) -> None:
-        try:
-            save(*arguments)
-        except OSError:
-            _say_uncached()
-
-    disk.save_overload = save_if_possible
-
-
-@cache
-def _stamps(module: str) -> frozenset[tuple[float, int]]:
-    """The time and size of a module's file, and of every file of ours that it takes a function or a class from."""
-    file = os.stat(str(sys.modules[module].__file__))
-    homes = {
-        value.__name__ if isinstance(value, ModuleType) else str(getattr(value, "__module__", ""))
-        for value in vars(sys.modules[module]).values()
-    }
-    ours = [home for home in homes if home != module and home.partition(".")[0] == module.partition(".")[0]]
-    return frozenset({(file.st_mtime, file.st_size)}).union(*map(_stamps, ours))
-
-
-def _say_uncached() -> None:
-    if not os.environ.get(_TOLD):
-        os.environ[_TOLD] = "1"
-        logging.getLogger("crmac").warning(
-            "compiled code cannot be saved, so every start is slower; set NUMBA_CACHE_DIR to a writable folder"
-        )

@@ -95,7 +95,7 @@ def test_a_sweep_gives_what_compare_does_at_each_value(tmp_path):
     files = "--csv", tmp_path / "rows.csv", "--plot", tmp_path / "rows.pdf"
     rows = crmac_json(
         "sweep",
-        "erasure",
+        "demo",
         "--vary",
         "channels[0].erasure.P_NE=0.02,1e-1",
         "--vary",
@@ -104,6 +104,7 @@ def test_a_sweep_gives_what_compare_does_at_each_value(tmp_path):
         *files,
     )["rows"]
     given = {"channels": [{"erasure": {"p_ee": 0.99, "p_ne": 0.1}}], "objective": {"keep": 0.8}}
+    given["learning"] = {"listen": 2000}
     expected = crmac.compare(given, 5000, ["optimal"], seeds=2, jobs=1)["optimal"]
     assert [(row["channels[0].erasure.p_ne"], row["policy"]) for row in rows][1:3] == [
         (0.02, "silent"),
@@ -122,7 +123,7 @@ def test_a_sweep_gives_what_compare_does_at_each_value(tmp_path):
         ("objective.keep=0.9,1.5", "objective.keep=1.5"),
         ("channels.3.reward=1", "no entry 3"),
         ("channels.behaviour.retries=2,many", "retries"),
-        ("objective.weight.x=1", "has no keys"),
+        ("channels.0.transition.0.0.x=1", "has no keys"),
         ("learning.listen=1000,1000000", "leaves none"),
         ("objective.keep", "write it as"),
         ("objective.keep=[", "write it as"),

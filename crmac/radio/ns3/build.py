@@ -8,8 +8,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from crmac.files.shipped import cache_folder
 from crmac.files.stored import make_folder
+from crmac.model.cache_folder import cache_folder
 from crmac.model.errors import InputError
 
 _HERE = Path(__file__).parent
