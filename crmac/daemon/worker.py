@@ -18,6 +18,7 @@ from queue import SimpleQueue
 from crmac.control.controller import Controller
 from crmac.control.replanning import Job, Update
 from crmac.daemon.logs import Faults
+from crmac.model.kernel_cache import TOLD_COMPILING
 
 READY = "ready"
 _JOB_SECONDS = 600.0
@@ -41,7 +42,7 @@ class _Child:
             [sys.executable, "-P", "-m", "crmac.daemon.worker_process"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
+            env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", TOLD_COMPILING: "1"},
             start_new_session=True,  # Ctrl-C is for the daemon, which then stops this
         )
         threading.Thread(target=self._write, args=(rehearsal,), daemon=True).start()

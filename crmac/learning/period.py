@@ -4,11 +4,12 @@ Autocorrelation proposes periods. Each is then tested by its Bayes factor agains
 tell more about whether it is used than the last slot heard does?
 """
 
+import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
-from scipy.special import gammaln
 
 from crmac.model.compiled import kernel
 from crmac.model.schedule import MAX_PERIOD
@@ -21,6 +22,7 @@ _MULTIPLES = (2, 3, 4, 5, 7, 11, 13)  # hopping over up to 16 channels multiplie
 _GAP_CLASSES = np.log2(np.arange(17).clip(1)).astype(int)  # 1 slot, 2 to 3, 4 to 7, 8 to 15, and more
 _CONTEXTS = 10
 _CONCENTRATIONS = (0.2, 2.0)  # of the prior on a cell's share of use: all or nothing, or anything between
+_TINY = 1e-200
 
 
 class Period(NamedTuple):
@@ -33,6 +35,7 @@ class Marks:
 
     def __init__(self, marks: np.ndarray) -> None:
         self.length, self.slots = len(marks), np.flatnonzero(marks != UNKNOWN)
+        self._marks = marks.astype(np.int8).tobytes()
         self.used = marks[self.slots].astype(np.int64)
         # A slot's context is the last mark before it, and how long ago that was. The secondary's own rhythm sets the
         # gaps, and would otherwise pass for the primary's.
@@ -42,8 +45,8 @@ class Marks:
         self._rates = (self._totals[:, 1] + 0.5) / (self._totals.sum(axis=1) + 1)
 
     def evidence(self, period: int) -> float:
-        cells = 2 * (self._contexts * period + self.slots % period) + self.used
-        counts = np.bincount(cells, minlength=2 * _CONTEXTS * period).reshape(_CONTEXTS, period, 2)
+        counts = np.zeros((_CONTEXTS, period, 2), np.int64)
+        _count_by_cell(self.slots, self._contexts, self.used, counts)
         seen = np.flatnonzero(self._totals.any(axis=1))
         # The cells' priors are centred on the fitted rates, so the chain must have them for nothing too.
         chain = float(self._totals[:, 1] @ np.log(self._rates) + self._totals[:, 0] @ np.log1p(-self._rates))
@@ -54,6 +57,9 @@ class Marks:
 
     def best_period(self) -> Period | None:
         """The likeliest, which may not be convincing; None if nothing seems to repeat."""
+        return _best_period(self._marks)
+
+    def search(self) -> Period | None:
         proposals = self._proposals()
         if not any(
             self.evidence(period) > -CONVINCING for period in proposals[:2]
@@ -83,13 +89,33 @@ class Marks:
         return [int(period) for period in high[np.argsort(-scores[high])][:_PROPOSALS]]
 
 
+@lru_cache(1)
+def _best_period(marks: bytes) -> Period | None:
+    """The searches for overlaid schedules and for the main one mostly ask about the same marks."""
+    return Marks(np.frombuffer(marks, np.int8)).search()
+
+
+@kernel
+def _count_by_cell(slots: np.ndarray, contexts: np.ndarray, used: np.ndarray, counts: np.ndarray) -> None:
+    start = 0  # of the period that the slot is in
+    for at in range(len(slots)):
+        while slots[at] >= start + counts.shape[1]:
+            start += counts.shape[1]
+        counts[contexts[at], slots[at] - start, used[at]] += 1
+
+
+@kernel
 def _by_cell(counts: np.ndarray, rate: float, weight: float) -> float:
     """The log-likelihood of quiet and used slots [cell, mark], with each cell's rate drawn from a beta prior."""
-    total, quiet, used = 0.0, counts[:, 0], counts[:, 1]
-    for values, prior, sign in ((used, rate, 1), (quiet, 1 - rate, 1), (used + quiet, 1, -1)):
-        cells = np.bincount(values)  # far fewer values than cells
-        total += sign * float(cells @ (gammaln(np.arange(len(cells)) + weight * prior) - gammaln(weight * prior)))
-    return total
+    total, product = 0.0, 1.0  # of the chance of each mark, given those before it in its cell
+    for cell in range(len(counts)):
+        quiet, used = counts[cell, 0], counts[cell, 1]
+        for before in range(quiet + used):
+            alike = weight * (1 - rate) + before if before < quiet else weight * rate + before - quiet
+            product *= alike / (weight + before)
+            if product < _TINY:
+                total, product = total + math.log(product), 1.0
+    return total + math.log(product)
 
 
 def _divisors(period: int) -> list[int]:
