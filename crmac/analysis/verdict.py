@@ -7,6 +7,7 @@ from crmac.model.windows import LEAST_PACKETS, starved
 MIN_SECONDARY = 0.05  # below this, sharing is not worth a transmitter
 MIN_LEVERAGE = 1.5  # over what transmitting at random gives for the same harm
 SHORT_TRACE = 2000
+_FALLEN_BEHIND = 0.1  # of the packets carried
 _BROKEN_BY = 0.02  # below the promise: two of the guard's standard errors on a short trace
 
 
@@ -25,6 +26,14 @@ def verdict(run: Run, objective: Objective, channels: int = 1, name: str = "crma
     if objective.keep is not None and objective.window_slots and starved(run.worst_window, objective.keep):
         worst = f"In its worst {objective.window_slots:,} slots it keeps only {run.worst_window:.1%}."
         return "poor", "The primary was starved for a while", f"{gain} {worst}"
+    if (waiting := run.details.get("secondary_waiting")) is not None:  # its load, and not the link, may be the limit
+        if waiting > _FALLEN_BEHIND * run.secondary * slots:
+            return (
+                "poor",
+                "The secondary's load is too much",
+                f"{gain} At the end, {waiting:,} of its packets still wait.",
+            )
+        return "good", "The secondary's load is carried", gain
     if run.secondary < MIN_SECONDARY:
         return "poor", "Not worth sharing", f"{gain} That is too little air time for a second transmitter."
     blind = min((1 - run.kept) * channels, 1.0)

@@ -19,14 +19,17 @@ SlotsCsv = Annotated[Path | None, Option("--csv", help="Write a row for each slo
 def compare(
     scenario: ScenarioName,
     policy: Annotated[
-        list[str] | None, Option(help="Give it once for each. The default is optimal, burst, greedy and silent.")
+        list[str] | None,
+        Option(help="A policy to run; repeat it for more. The default is optimal, burst, greedy and silent."),
     ] = None,
-    slots: Annotated[int, Option(min=1, help="Of each run, listening included.")] = 100_000,
+    slots: Annotated[int, Option(min=1, help="The slots in each run, listening included.")] = 100_000,
     seeds: Seeds = 10,
     trace: Annotated[str | None, Option(help="Replay this recording, under the scenario's settings.")] = None,
     csv: Annotated[Path | None, Option("--csv", "-o", help="Write a row for each run here.")] = None,
     plot: Annotated[Path | None, Option(help="Write the picture here: .png, .svg or .pdf.")] = None,
-    curves: Annotated[Path | None, Option(help="Draw each policy's regret against the slots here.")] = None,
+    curves: Annotated[
+        Path | None, Option(help="Draw here how far each policy falls behind the best, over time.")
+    ] = None,
     guard_all: Annotated[bool, Option("--guard-all", help="Run the baselines under the guard too.")] = False,
     weight: Weight = None,
     keep: Keep = None,
@@ -36,7 +39,7 @@ def compare(
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
-    """Run several policies on the same channel states, beside the bound on any policy."""
+    """Compare policies on the same simulated channel."""
     from crmac.analysis import compare as comparing
     from crmac.analysis import plots
     from crmac.analysis.solve import solve
@@ -78,6 +81,7 @@ def compare(
         print(f"Under {loaded.objective}, no policy earns more than {bound:.4f} a slot in the long run.")
         for name in (name for name, row in rows.items() if row["weighted"] > bound):
             print(f"{name} lies above that: {_why_above(name, rows[name], loaded, bound)}.")
+    output.explain_weight(loaded.objective.weight)
     output.print_written(filter(None, (csv, plot, curves)), False)
 
 

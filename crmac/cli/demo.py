@@ -27,7 +27,9 @@ def demo(
     scenario: Annotated[str | None, Argument(metavar="[SCENARIO]", help="The channels and settings to show.")] = None,
     slots: Annotated[
         int | None,
-        Option(min=1, help=f"The default is {_SLOTS}; {_SAMPLE_LEVEL_SLOTS} with GNU Radio, {_NS3_SLOTS} with ns-3."),
+        Option(
+            min=1, help=f"The slots to run: {_SLOTS}; {_SAMPLE_LEVEL_SLOTS} with GNU Radio, {_NS3_SLOTS} with ns-3."
+        ),
     ] = None,
     gnuradio: Annotated[
         bool, Option("--gnuradio", help="Use the sample-level GNU Radio loopback as the radio.")

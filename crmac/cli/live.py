@@ -48,7 +48,7 @@ def run(
         float | None, Option(help="Delete the journal's oldest files to keep all within this many megabytes.", max=1e9)
     ] = None,
     state: Annotated[
-        Path | None, Option(help="Save the model and the guard's ledger here, and resume from it.")
+        Path | None, Option(help="Save what was learned, and the harm done, here; and resume from it.")
     ] = None,
     metrics: Annotated[
         str, Option(help=f"HOST:PORT for metrics and status, off, or auto for {DEFAULT_ADDRESS} if free.")
@@ -82,7 +82,10 @@ def run(
 def radio(
     scenario: ScenarioName,
     slots: Slots = None,
-    slot_ms: Annotated[float | None, Option(help="Pace slots in real time. The default is lock-step.")] = None,
+    slot_ms: Annotated[
+        float | None,
+        Option(help="Run in real time, with slots this long. By default, each slot waits for its decision."),
+    ] = None,
     wait: Annotated[
         float, Option(min=0, help="Seconds to wait for a daemon before going on, silent, without one.")
     ] = 30,
@@ -92,7 +95,7 @@ def radio(
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
-    """Run the loopback radio. It simulates the channels behind the real wire protocol."""
+    """Run a simulated radio for the daemon to talk to. It simulates the channels behind the real wire protocol."""
     stop = signalled(signal.SIGINT, signal.SIGTERM)
     start_logging()
     from crmac.radio.loopback import LoopbackRadio

@@ -26,7 +26,7 @@ PolicyName = Annotated[
         "--policy", help="optimal, greedy, genie, silent, always, random, burst:LENGTH, a policy file, or MODULE:NAME."
     ),
 ]
-Weight = Annotated[float | None, Option(help="Use this weight on the primary as the objective.")]
+Weight = Annotated[float | None, Option(help="Maximise this x primary + (1 - this) x secondary, with no promise.")]
 Keep = Annotated[float | None, Option(help="Leave the primary this share of its packets.")]
 Floor = Annotated[float | None, Option(help="Leave the primary this many ACKs for each packet that it sends.")]
 Deaf = Annotated[

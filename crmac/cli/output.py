@@ -156,6 +156,14 @@ def _delay_in_words(delay: Mapping[str, Any]) -> str:
     return "{mean:,.2f} slots on average; 99% within {p99:,.0f}".format(**delay)
 
 
+def explain_weight(weight: float | None) -> None:
+    if weight is not None:
+        print(
+            f"\nWeight {weight:g} counts a primary's ACK as {weight:g}, and a secondary's packet as {1 - weight:.4g}. "
+            "It promises the primary nothing; --keep 0.9 does."
+        )
+
+
 def run_pairs(result: Mapping[str, Any], skip: Sequence[str] = ()) -> dict[str, Any]:
     """What a person wants of a run's result, whichever driver it came from."""
     counts = ("slots", "listened", "phase", *_LABELS, "kept_by_channel", "late", "unanswered", "rejected")

@@ -41,7 +41,7 @@ def simulate(
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
-    """Run the controller against simulated channels, in process."""
+    """Simulate a scenario, with no daemon or radio."""
     from crmac.analysis import per_slot, simulation
 
     check_output(csv, scenario, policy)
@@ -63,13 +63,14 @@ def simulate(
     if csv and run.per_slot:
         per_slot.write_slots(run.per_slot, csv)
     output.print_run(run.to_dict(), as_json)
+    output.explain_weight(None if as_json else loaded.objective.weight)
 
 
 def solve(
     scenario: ScenarioName,
     out: Annotated[Path | None, Option("-o", "--output", help="Write the policy file here.")] = None,
     policy: Annotated[str, Option(help="optimal, index, greedy, genie, silent, always or random.")] = "optimal",
-    tolerance: Annotated[float, Option(help="Stop at this gap a slot.")] = 1e-5,
+    tolerance: Annotated[float, Option(help="Stop once the policy is proven this close to the best, per slot.")] = 1e-5,
     time_limit: TimeLimit = 10.0,
     weight: Weight = None,
     keep: Keep = None,
@@ -77,7 +78,7 @@ def solve(
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
-    """Plan, and prove how near the plan is to the best."""
+    """Find a policy, and prove how near it is to the best."""
     from crmac.analysis import solve as solver
     from crmac.planning.policies.policy_file import save_plan
     from crmac.planning.policies.shape import policy_shape
@@ -98,7 +99,7 @@ def solve(
         )
     if policy == "optimal" and not result["converged"]:
         mend = "an index policy's bound is not tight" if "index" in plan.method else "a longer --time-limit narrows it"
-        output.warn([f"the gap is still open: {plan.gap:.1e} a slot against a tolerance of {tolerance:g}; {mend}"])
+        output.warn([f"the gap is still open: a better policy might earn {plan.gap:.1e} more a slot; {mend}"])
     if as_json:
         output.print_json(result)
         return
@@ -114,6 +115,7 @@ def solve(
         if words := _shape_in_words(part):
             pairs[f"{part['share']:.1%} of the time" if "share" in part else "policy"] = words
     output.print_pairs(pairs | {"seconds": f"{plan.seconds:.2f}"} | ({"wrote": out} if out else {}))
+    output.explain_weight(loaded.objective.weight)
 
 
 def _shape_in_words(shape: dict[str, Any]) -> str:
@@ -147,7 +149,7 @@ def _progress() -> Iterator[Callable[[float, float], None]]:
 
 def figures(
     out: Annotated[Path, Option("-o", "--output", help="The folder to write to.")] = Path("figures"),
-    runs: Annotated[int, Option(min=2, help="Seeds behind each point of the learning figures.")] = 20,
+    runs: Annotated[int, Option(min=2, help="The runs behind each point of the learning figures.")] = 20,
     jobs: Jobs = None,
     seed: Seed = 0,
     as_json: Json = False,

@@ -48,7 +48,7 @@ Fcs = Annotated[
     str | None,
     Option(help="What ends an 802.15.4 frame: crc, swapped, status (TI's), ignore, or none. The capture decides."),
 ]
-RadioChannel = Annotated[int | None, Option(help="Of a TSCH capture with several: the radio channel to look at.")]
+RadioChannel = Annotated[int | None, Option(help="The radio channel to look at, if a TSCH capture has several.")]
 
 
 def _read(

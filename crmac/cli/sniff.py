@@ -19,7 +19,8 @@ def sniff(
         Option(help="cf32, cf64, ci16, ci8 or cu8. The default goes by the header, the suffix or the content."),
     ] = None,
     channel: Annotated[
-        int | None, Option(min=11, max=26, help="Of a wide SigMF recording. The default is the nearest to its centre.")
+        int | None,
+        Option(min=11, max=26, help="The channel to decode in a wide SigMF recording. The default is the middle one."),
     ] = None,
     offset: Annotated[
         float | None, Option(metavar="HZ", help="The channel's frequency less the recording's centre.")

@@ -23,7 +23,9 @@ def sweep(
     seeds: Annotated[
         int | None, Option(min=1, max=10_000, help=f"With --vary: the runs at each value. The default is {_SEEDS}.")
     ] = None,
-    weights: Annotated[str | None, Option(help="A list such as 0.5,0.6,0.7. The default is 0 to 1 by 0.05.")] = None,
+    weights: Annotated[
+        str | None, Option(help="The weights to solve at, such as 0.5,0.6. The default is 0 to 1 by 0.05.")
+    ] = None,
     csv: Annotated[Path | None, Option("--csv", "-o", help="Write the table here.")] = None,
     plot: Annotated[Path | None, Option(help="Write the picture here: .png, .svg or .pdf.")] = None,
     time_limit: TimeLimit = 3.0,
@@ -37,7 +39,10 @@ def sweep(
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
-    """Simulate over the values of any scenario key; or, without --vary, solve at each weight."""
+    """Try a scenario at several values of a key.
+
+    With --vary it simulates at each value. Without, it solves at each weight, and finds the rate region.
+    """
     from crmac.analysis import plots
     from crmac.analysis import sweep as sweeping
     from crmac.analysis.cluster import Parcel, on_cluster

@@ -12,7 +12,7 @@ from crmac.model.errors import InputError
 _DRAWN_SLOTS = 240_000  # the run that a flaw is placed in
 
 
-def init(folder: Annotated[Path, Argument(metavar="DIR", help="Where to write.")], as_json: Json = False) -> None:
+def init(folder: Annotated[Path, Argument(metavar="DIR", help="The folder to set up.")], as_json: Json = False) -> None:
     """Set up a folder to work in. It gets a scenario, the flowgraphs, a sample trace and a systemd unit."""
     from crmac.files.shipped import shipped
     from crmac.files.stored import make_folder, replacing
@@ -42,13 +42,13 @@ def init(folder: Annotated[Path, Argument(metavar="DIR", help="Where to write.")
 def draw(
     seed: Annotated[int, Argument(min=0, max=2**63 - 1, help="Which primary to draw.")],
     out: Annotated[Path, Option("-o", "--output", help="The scenario file to write.")],
-    told: Annotated[bool, Option("--told", help="Declare the primary's true recovery in the objective.")] = False,
+    told: Annotated[bool, Option("--told", help="Tell crmac how fast this primary recovers from a collision.")] = False,
     flaw: Annotated[
         bool, Option("--flaw", help="Add a flaw that harms nobody, such as an outage or a few unheard slots.")
     ] = False,
     as_json: Json = False,
 ) -> None:
-    """Draw a primary at random, as a scenario. It has a channel, traffic, a reaction to loss and a hearing."""
+    """Make up a primary at random, as a scenario. It has a channel, traffic, a reaction to loss and a hearing."""
     from crmac.files.scenario_file import scenario_text
     from crmac.files.stored import write_text
     from crmac.model.world.generator import draw_flaw, draw_primary, true_recovery
@@ -69,7 +69,7 @@ def draw(
 
 
 def doctor(
-    scenario: Annotated[str, Argument(metavar="[SCENARIO]", help="Whose endpoints to check.")] = "sdr",
+    scenario: Annotated[str, Argument(metavar="[SCENARIO]", help="The scenario whose endpoints are checked.")] = "sdr",
     seconds: Annotated[float, Option(min=0.1, max=600, help="How long to watch the feedback.")] = 3,
     as_json: Json = False,
 ) -> None:

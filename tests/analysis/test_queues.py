@@ -82,6 +82,7 @@ def test_delays_reach_the_tables_the_files_and_the_report(tmp_path):
         f"<td>{one['secondary_delay']['mean']:,.1f}</td>" in page.read_text()
         and crmac.read_trace(slots).slots == 20_000
     )
+    assert "load is carried" in page.read_text()
     printed = command("compare", "queued", "--slots", 20_000, "--seeds", 2, "--jobs", 1, "--csv", runs).stdout
     assert "primary alone p99" in printed
     assert (

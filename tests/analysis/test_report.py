@@ -112,3 +112,10 @@ def test_fixed_bursts_earn_their_closed_form_and_the_best_keeps_the_promise():
         assert (burst.rates.primary, burst.rates.secondary) == pytest.approx(expected, abs=0.012)
     best = best_keeping(bursts, 0.9)
     assert 12 <= best.length <= 21 and best.rates.kept >= 0.9
+
+
+def test_the_shipped_sample_draws_no_warning(tmp_path):
+    from tests.support import ROOT, crmac
+
+    crmac("replay", ROOT / "config" / "sample_trace.csv", "--report", tmp_path / "page.html")
+    assert "Worth sharing" in (page := (tmp_path / "page.html").read_text()) and 'class="warning"' not in page
