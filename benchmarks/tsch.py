@@ -44,5 +44,6 @@ def _captures(traces: Path) -> Iterator[Figure]:
             yield Figure(f"{name}: least share of {kind} frames spared", spared, at_least=least)
         lasts = [{key: each[-len(each) // 3 :] for key, each in (run.per_slot or {}).items()} for run in runs]
         shares = [float(last["tx"][last["alone"] == IDLE].mean()) for last in lasts]
-        detail = f"least {min(shares):.3f}; at random, {1 - _SPARED['unicast']:.2f}"
+        whole = np.mean([(slots := run.per_slot or {})["tx"][slots["alone"] == IDLE].mean() for run in runs])
+        detail = f"least {min(shares):.3f}; in the whole run {whole:.3f}; at random, {1 - _SPARED['unicast']:.2f}"
         yield Figure(f"{name}: idle slots used in the last third", sum(shares) / len(shares), detail, idle_used)

@@ -13,7 +13,6 @@ from crmac.cli import output
 from crmac.cli.live import start_logging
 from crmac.cli.options import Backoff, Deaf, Json, Keep, Seed, Weight, scenario_of
 from crmac.model.errors import InputError
-from crmac.model.objective import DEFAULT_KEEP
 
 if TYPE_CHECKING:
     from crmac.model.scenario import Scenario
@@ -54,6 +53,7 @@ def demo(
     """Watch crmac learn a channel and share it, with no hardware."""
     from crmac.analysis.simulation import listening_slots
     from crmac.cli.demo_radios import flowgraph_command, loopback_command, run_both
+    from crmac.model.objective import DEFAULT_KEEP
     from crmac.radio.link import on_free_ports
 
     if gnuradio + ns3 + (deaf is not None or backoff > 0) > 1:
