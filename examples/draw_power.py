@@ -1,4 +1,4 @@
-"""Draw docs/figures/power.png: the power that crmac chooses, as the primary's channel fades."""
+"""Draw docs/power.png: the power that crmac chooses, as the primary's channel fades."""
 
 import sys
 from pathlib import Path
