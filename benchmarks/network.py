@@ -97,8 +97,12 @@ def _four_stations(python: str, folder: Path) -> Iterator[Figure]:
 
 
 def _crowds() -> Iterator[Figure]:
-    cases = [(name, seed) for name in ("erasure", "gilbert_elliott", "fading8") for seed in (1042, 1043)]
-    for count, keep in ((1, 0.9), (2, 0.9), (2, 0.95), (4, 0.9), (4, 0.975)):
+    """Each is allowed the whole loss, an Nth of it, and an Nth of that."""
+    cases = [(name, seed) for name in ("erasure", "gilbert_elliott", "fading8") for seed in range(1044, 1049)]
+    for count, parts in ((1, 1), (2, 1), (2, 2), (2, 4), (3, 9), (4, 1), (4, 4), (4, 16)):
+        keep = 1 - 0.1 / parts
         runs = Parallel(-1)(delayed(crowded)(name, count, keep, 200_000, seed) for name, seed in cases)
-        detail = f"slots used {statistics.mean(run['secondary'] for run in runs):.3f}"
-        yield Figure(f"{count} daemon(s) with keep {keep}: least kept", min(run["kept"] for run in runs), detail)
+        kept, used = ([run[key] for run in runs] for key in ("kept", "secondary"))
+        detail = f"mean {statistics.mean(kept):.3f}; slots used {statistics.mean(used):.3f}"
+        target = 0.89 if parts == count**2 else -math.inf
+        yield Figure(f"{count} daemon(s) with keep {keep:.4g}: least kept", min(kept), detail, at_least=target)
