@@ -27,8 +27,8 @@ def measure(folder: Path) -> Iterator[Figure]:
     python = found.python
     yield from _both_ways(python, folder)
     for waveform, target in (("wpan", 0.7), ("bench", 0.5)):
-        yield _goodput(python, folder, waveform, 4, False, target)
-        yield from (_goodput(python, folder, waveform, lead, True, -math.inf) for lead in (4, 8))
+        for lead, upwards in ((4, False), (4, True), (8, True)):
+            yield _goodput(python, folder, waveform, lead, upwards, target)
     yield from _answers(python, folder)
     yield from _four_stations(python, folder)
     yield from _crowds()

@@ -10,6 +10,7 @@ from crmac.control.block import Block
 from crmac.control.setup import make_controller
 from crmac.model.hearing import ABSENT, ACK, IDLE, NACK, UNHEARD
 from crmac.model.objective import Objective
+from harness.crowd import crowded
 from harness.links import erasures, keeping, play_plainly
 from harness.primaries import kept_from, play_drawn
 from tests.support import scenario
@@ -166,3 +167,9 @@ def test_with_nothing_queued_nothing_is_granted_and_a_copy_goes_its_own_way():
     twin, feedback = copy.deepcopy(controller), [False] * 40 + [True] * 40
     grants = [twin.step(ack) for ack in feedback]
     assert 0 in grants and grants == [controller.step(ack) for ack in feedback]
+
+
+@pytest.mark.parametrize(("daemons", "keep", "secondary"), [(2, 0.975, 0.42), (4, 0.994, 0.29)])
+def test_the_manuals_advice_for_several_daemons_leaves_nine_tenths(daemons, keep, secondary):
+    found = crowded("erasure", daemons, keep, 100_000, seed=2)
+    assert found["kept"] > 0.9 and found["secondary"] > secondary
