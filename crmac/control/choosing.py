@@ -9,7 +9,8 @@ from crmac.control.guard import costs
 from crmac.control.listening import decided, grant_of
 from crmac.control.program import Lookup
 from crmac.control.state import State
-from crmac.model.actions import SILENT, channel_of, grant_for, level_on, power_of
+from crmac.model.action_steps import channel_of, grant_for, level_on, power_of
+from crmac.model.actions import SILENT
 from crmac.model.compiled import as_int64, step
 from crmac.planning.policies.lookup import TIE, group_of, position, score
 from crmac.planning.policies.policy import BY_RULES, BY_TABLES

@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from crmac.model.channel import MAX_CHANNELS
-from crmac.model.compiled import step
 from crmac.model.errors import InputError
 
 SILENT = -1  # in place of a grant
@@ -51,29 +50,8 @@ def checked_powers(given: Iterable[Any]) -> tuple[Power, ...]:
     return tuple(powers)
 
 
-@step
-def grant_for(channel: int, power: int) -> int:
-    return channel + MAX_CHANNELS * power
-
-
-@step
-def channel_of(grant: int) -> int:
-    """SILENT for SILENT."""
-    return grant % MAX_CHANNELS if grant >= 0 else SILENT
-
-
-@step
-def power_of(grant: int) -> int:
-    return max(grant, 0) // MAX_CHANNELS
-
-
-@step
-def level_on(channel: int, grant: int) -> int:
-    return 1 + power_of(grant) if channel_of(grant) == channel else 0
-
-
 def split(grant: int) -> tuple[int, int]:
-    """`channel_of` and `power_of`, outside a kernel."""
+    """Into a channel and a power."""
     return (grant % MAX_CHANNELS, grant // MAX_CHANNELS) if grant >= 0 else (SILENT, 0)
 
 

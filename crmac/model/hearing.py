@@ -7,7 +7,6 @@ import numpy as np
 
 from crmac.model.actions import FULL_POWER_ONLY, MAX_POWERS, Power, checked_powers
 from crmac.model.channel import Channel
-from crmac.model.compiled import step
 from crmac.model.errors import InputError
 
 NACK, ACK = 0, 1
@@ -16,7 +15,7 @@ ABSENT = 3  # there is no report at all, which is never evidence of a NACK
 IDLE = 4  # the radio saw that the primary sent nothing
 BEACON, BROADCAST = 5, 6  # the primary sent a frame that asks for no ACK
 FRAME_KINDS = {"beacon": BEACON, "broadcast": BROADCAST}
-# Among the symbols, which are otherwise a NACK, an ACK or UNHEARD under some level: see `symbol_of`.
+# Among the symbols, which are otherwise a NACK, an ACK or UNHEARD under some level: see `symbols_at`.
 IDLE_SYMBOL, BEACON_SYMBOL, BROADCAST_SYMBOL = 6, 7, 8
 SYMBOLS = 9  # with one power
 MAX_SYMBOLS = SYMBOLS + 3 * (MAX_POWERS - 1)
@@ -27,14 +26,8 @@ MAX_LEAD = 8
 _MISREADINGS = ("false_ack", "false_nack")
 
 
-@step
-def symbol_of(level: int, outcome: int) -> int:
-    """For NACK, ACK or UNHEARD. The quieter powers come after the symbols that one power has."""
-    return 3 * (level + (level > 1)) + outcome
-
-
 def symbols_at(level: int) -> slice:
-    """The same, for all three."""
+    """For NACK, ACK and UNHEARD. The quieter powers come after the symbols that one power has."""
     first = 3 * (level + (level > 1))
     return slice(first, first + 3)
 

@@ -21,6 +21,13 @@ def test_help_imports_no_numeric_stack():
     assert "replay" in done.stdout
 
 
+def test_reading_a_trace_loads_no_compiler(tmp_path):
+    (file := tmp_path / "trace.txt").write_text("ACK\nNACK\n" * 50)
+    command = [sys.executable, "-X", "importtime", "-m", "crmac", "trace", file]
+    imported = set(re.findall(r"\| +(\w+)$", subprocess.run(command, capture_output=True, text=True).stderr, re.M))
+    assert "numpy" in imported and not imported & {"scipy", "numba", "hmmlearn", "matplotlib"}
+
+
 def test_the_public_api_is_what_was_released():
     released = "CrmacError InputError learn load_plan load_scenario parse_scenario read_trace replay run save_plan"
     assert all(callable(getattr(api, name)) for name in f"{released} simulate solve".split())

@@ -10,7 +10,8 @@ from crmac.control.guard.estimator import MOST_ODDS
 from crmac.control.guard.rests import NO_REST
 from crmac.control.listening import decided
 from crmac.control.state import State, Trial
-from crmac.model.actions import SILENT, channel_of, grant_for, power_of
+from crmac.model.action_steps import channel_of, grant_for, power_of
+from crmac.model.actions import SILENT
 from crmac.model.compiled import step
 
 TURN = 8  # slots between reviews: a burst or two, and few enough reviews to cost little

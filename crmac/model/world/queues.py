@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crmac.model.actions import SILENT, channel_of, power_of
+from crmac.model.action_steps import channel_of, power_of
+from crmac.model.actions import SILENT
 from crmac.model.belief import padded
 from crmac.model.compiled import step
 from crmac.model.records import Count

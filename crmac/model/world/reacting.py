@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crmac.model.actions import level_on
+from crmac.model.action_steps import level_on
 from crmac.model.compiled import compiled_for, kernel, step
 from crmac.model.hearing import ACK, IDLE, NACK, NO_SIZE, UNHEARD
 from crmac.model.records import Amount, Count, Share, Table, new_table

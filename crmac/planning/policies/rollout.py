@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crmac.model.actions import SILENT, channels_of, grant_for, level_on, powers_of
+from crmac.model.action_steps import grant_for, level_on
+from crmac.model.actions import SILENT, channels_of, powers_of
 from crmac.model.belief import observe, padded, stationary_posteriors, update_matrices
 from crmac.model.compiled import as_int64, kernel, working_time
 from crmac.model.hearing import UNHEARD
