@@ -127,6 +127,8 @@ def _is_units(rows: list[list[str]], columns: dict[str, int]) -> bool:
 def _may_be_header(rows: list[list[str]]) -> bool:
     if len(rows) < 2 or any(map(_is_number, rows[0])):
         return False
+    if not any(cell.strip() for row in rows for cell in row[1:]):  # one column, with a separator after it
+        rows = [row[:1] for row in rows]
     if _heads_numbers(rows) or (len(rows[0]) > 1 and not tokens.clean(rows[0][0]) and _is_number(rows[1][0])):
         return True
     columns = tokens.roles_of(rows[0])

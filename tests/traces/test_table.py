@@ -39,6 +39,7 @@ def test_every_spelling(read, words):
         table("slot,ack", ",", "1", "0") + "Total,7\n",
         table("slot,ack", ",", "\x1b[32mACK\x1b[0m"),
         table("n,ack", ",", "1", "0"),
+        ",\n".join(["ack", *column("ACK", "NACK"), ""]),
         "Bench run 4\n" + "\n".join(column("ACK", "NACK")),
         "".join(f'{{"slot": {index}, "ack": {word}}}\n' for index, word in enumerate(column("true", "false"))),
     ],
