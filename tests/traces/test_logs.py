@@ -82,3 +82,11 @@ def test_srsran_by_rnti_and_direction_in_order_of_slots(read):
     assert marks(read(content, direction="downlink")) == "NA?"
     with pytest.raises(InputError, match="one of 0x4601, 0x4602"):
         read(content, rnti="0x9999")
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_meshtastic_rows_that_begin_with_the_last_ones_rssi_in_either_order_of_columns(read, order):
+    rows = [["time", "from", "sender name", "payload", "rx rssi"], ["20:05:10", "7", "A", "seq 1"]]
+    rows += [["-107", f"20:05:{10 + number}", "7", "A", f"seq {number}"] for number in (2, 4, 5)]
+    rows[1] += [""] * (order < 0)
+    assert marks(read("".join(",".join(row[::order]) + "\n" for row in rows))) == "AANAA"

@@ -52,5 +52,5 @@ def _header(source: Source) -> tuple[str, list[str]] | None:
 
 def _shift(cells: list[str], names: list[str]) -> int:
     """Some firmware ends the line before the RSSI, which then begins the next row. The time of day shows that."""
-    after = names.index("time") + 1 if "time" in names else len(cells)
-    return int(after < len(cells) and not _CLOCK.search(cells[after - 1]) and bool(_CLOCK.search(cells[after])))
+    near = [names.index("time") + shift for shift in (0, 1, -1)] if "time" in names else []
+    return next((at - near[0] for at in near if 0 <= at < len(cells) and _CLOCK.search(cells[at])), 0)
