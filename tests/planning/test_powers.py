@@ -7,6 +7,10 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 from crmac import InputError, load_plan, parse_scenario, save_plan, simulate, solve
+from crmac.model.channel import Channel
+from crmac.planning.one_channel.belief_graph import Task
+from crmac.planning.one_channel.hurried import hurried_solution
+from crmac.planning.policies.lookup import TIE
 from crmac.planning.pomdp_file import pomdp_text
 from tests.planning.brute_force import best_over_horizon
 from tests.planning.test_pomdp_file import value_of
@@ -49,6 +53,14 @@ def test_without_memory_keep_is_a_linear_program_and_the_plan_survives_its_file(
     assert (plan.value, plan.bound) == pytest.approx((best, best), abs=2e-3)
     run = simulate(given, 200_000, policy=plan)
     assert (run.secondary, run.kept, run.duty) == pytest.approx((best, 0.9, 1), abs=0.005)
+
+
+@given(st.floats(0.01, 1), st.sampled_from([0, 0.3, 0.999]))
+def test_a_hurried_rule_that_ties_with_silence_claims_only_what_it_sends(alone, spared):
+    hearing = scenario("erasure", radio={"powers": POWERS}).hearing
+    channel = Channel([[1]], [alone], [[spared * alone]] * 3)
+    rule = hurried_solution(Task(channel, hearing, 1 / (alone * (1 - spared)), 1.0), True).rule
+    assert rule.secondary == (rule.vectors.max() > TIE)
 
 
 @pytest.mark.parametrize(

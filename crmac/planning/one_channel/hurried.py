@@ -12,6 +12,7 @@ _SECONDS_AN_ENTRY = 6e-5  # for a first round, by corner and state, on a slow co
 _SECONDS_A_STAGE = 4e-4  # the same for each stage of a horizon, and for its entries a twentieth
 _QUICK_QUEUES = 32  # beyond which the linear systems fill in, and cost by the square
 _MOST_QUEUES = 128  # whatever the time: their graph would not fit in memory
+_LEAST_GAIN = 1e-9  # less is a tie, in which a rule is silent. A ladder asks at just the slopes that tie
 _WORTH_GREED = 2e-3  # a gap below which a constant rule, whose rates are exact, is as good
 
 
@@ -35,14 +36,15 @@ def hurried_solution(task: Task, ranked: bool) -> Solution:
     harms, earnings = acks[0] - acks, np.outer(np.append(0, hearing.worths), channel.success_ahead(hearing.lead))
     gains = task.send_reward * earnings - task.price - task.ack_reward * harms
     gains[0] = 0
-    level, busy = int((gains @ shares).argmax()), channel.schedule.share if channel.schedule else 1.0
+    means = np.where(np.abs(gains @ shares) < _LEAST_GAIN * task.scale, 0.0, gains @ shares)
+    level, busy = int(means.argmax()), channel.schedule.share if channel.schedule else 1.0
     free = task.send_reward * earnings[1] - task.price
     harm, base = busy * float(harms[level] @ shares), task.ack_reward * channel.alone
     uses_free = (1 - busy) * bool(free @ shares > 0)
     value = base + busy * float(gains[level] @ shares) + uses_free * float(free @ shares)
     bound = base + busy * float(gains.max(axis=0) @ shares) + (1 - busy) * float(free.clip(0) @ shares)
     greedy = ranked and bound - value > _WORTH_GREED * task.scale
-    scores = gains[1:] if greedy else np.outer(gains[1:] @ shares, np.ones(channel.states))
+    scores = gains[1:] if greedy else np.outer(means[1:], np.ones(channel.states))
     if channel.schedule:
         rule = Rule.scheduled(scores, len(channel.schedule.active), free)
     else:
