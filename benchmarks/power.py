@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import yaml
@@ -11,19 +12,22 @@ import crmac
 from benchmarks.figure import Figure
 from crmac.files.shipped import shipped_scenarios
 from crmac.model.actions import Power
+from harness.adapting import best_constant, play_adapting
 from harness.blind import send_blindly
-from harness.powers import play_link, powers_by_snr
+from harness.powers import Link, play_link, powers_by_snr
 from harness.rig import ns3_demo
 
-_LINKS, _LINK_SLOTS = range(7000, 7040), 180_000
-_LTE_SEEDS, _LTE_SLOTS, _LTE_INR_DB = range(1030, 1033), 100_000, 20
-_LTE_POWERS = powers_by_snr(range(0, -31, -5), 30)
+_LINKS, _LINK_SLOTS, _ADAPTING_LINKS = range(7000, 7040), 180_000, range(7100, 7120)
+_LTE_SEEDS, _LTE_SLOTS, _LTE_INR_DB = range(1030, 1036), 100_000, 20
+_LTE_DECIBELS = range(0, -31, -5)
+_LTE_POWERS = powers_by_snr(_LTE_DECIBELS, 30)
 _BLIND_SLOTS = 20_000
 
 
 def measure(folder: Path) -> Iterator[Figure]:
     yield from known()
     yield from learned()
+    yield from adapting()
     yield from lte(folder)
 
 
@@ -44,10 +48,8 @@ def learned() -> Iterator[Figure]:
     runs = Parallel(-1)(delayed(play_link)(seed, _LINK_SLOTS) for seed in _LINKS)
     ratios = np.array([run["secondary"] / run["best_single"] for run in runs])
     for run in runs:
-        link = run["link"]
-        label = f"{link.seed}: margin {link.margin_db:.0f} dB, INR {link.inr_db:.0f} dB, {link.doppler * 1e3:.0f} Hz"
         detail = "kept {kept:.3f}; on or off {on_or_off:.3f}; best single {best_single:.3f} at {best_db} dB; "
-        yield Figure(label, run["secondary"], (detail + "best constant {constant:.3f}").format(**run))
+        yield Figure(_label(run["link"]), run["secondary"], (detail + "best constant {constant:.3f}").format(**run))
     means = {key: np.mean([run[key] for run in runs]) for key in ("secondary", "on_or_off", "best_single", "constant")}
     detail = "on or off {on_or_off:.3f}; best single {best_single:.3f}; best constant {constant:.3f}".format(**means)
     yield Figure("learned: mean secondary rate", float(means["secondary"]), detail)
@@ -56,6 +58,27 @@ def learned() -> Iterator[Figure]:
     yield Figure("learned: the least kept", min(run["kept"] for run in runs), at_least=0.88)
     idle = [run["secondary"] / run["on_or_off"] for run in runs if run["secondary"] < 1.05 * run["on_or_off"]]
     yield Figure("learned: links that gain under 5% over on or off", len(idle), f"least {min(idle, default=1):.2f}")
+
+
+def adapting() -> Iterator[Figure]:
+    runs = Parallel(-1)(delayed(_adapting_link)(seed) for seed in _ADAPTING_LINKS)
+    detail = "kept {kept:.3f}; on or off {on_or_off:.3f}; best constant {constant:.3f}"
+    for run in runs:
+        yield Figure(_label(run["link"]), run["secondary"], detail.format(**run))
+    means = {key: float(np.mean([run[key] for run in runs])) for key in ("secondary", "kept", "on_or_off", "constant")}
+    yield Figure("a rate that adapts: mean secondary rate", means["secondary"], detail.format(**means))
+    yield Figure("a rate that adapts: the least kept", min(run["kept"] for run in runs), at_least=0.87)
+
+
+def _adapting_link(seed: int) -> dict[str, Any]:
+    margins = (link := Link.drawn(seed)).margins(_LTE_DECIBELS, _LTE_SLOTS)
+    on_or_off = play_adapting(margins[:2], _LTE_POWERS[:1], seed)["secondary"]
+    baselines = {"link": link, "on_or_off": on_or_off, "constant": best_constant(margins, _LTE_POWERS)}
+    return play_adapting(margins, _LTE_POWERS, seed) | baselines
+
+
+def _label(link: Link) -> str:
+    return f"{link.seed}: margin {link.margin_db:.0f} dB, INR {link.inr_db:.0f} dB, {link.doppler * 1e3:.0f} Hz"
 
 
 def lte(folder: Path) -> Iterator[Figure]:

@@ -43,10 +43,14 @@ class Link(NamedTuple):
 
     def survives(self, decibels: Iterable[float], slots: int) -> np.ndarray:
         """[level, slot]: whether the primary's packet arrives."""
+        return self.margins(decibels, slots) >= 1
+
+    def margins(self, decibels: Iterable[float], slots: int) -> np.ndarray:
+        """[level, slot]: the primary's SINR, over what it needs."""
         angles, phases = np.random.default_rng([self.seed, 2]).uniform(0, 2 * np.pi, (2, _PATHS, 1))
         paths = np.exp(1j * (2 * np.pi * self.doppler * np.cos(angles) * np.arange(slots) + phases))
         margin = 10 ** (self.margin_db / 10) * np.abs(paths.sum(axis=0)) ** 2 / _PATHS
-        return margin >= np.array([1, *(1 + 10 ** ((self.inr_db + db) / 10) for db in decibels)])[:, None]
+        return margin / np.array([1, *(1 + 10 ** ((self.inr_db + db) / 10) for db in decibels)])[:, None]
 
 
 def grants_beside(survives: np.ndarray, powers: list[dict[str, float]], seed: int, obeys: bool = True) -> np.ndarray:

@@ -124,16 +124,18 @@ def _with_power_tried(state: State, lookup: Lookup, choice: int) -> int:
     core, channel, power = state.cores[0], channel_of(choice), power_of(choice)
     chance = min(max(_DITHERED / np.sqrt(core.sent + 1), _LEAST_DITHER), _MOST_DITHER) * core.explore
     if choice == SILENT:
-        if uniform(core) >= chance * _IN_SILENCE:
+        lot = uniform(core)
+        if lot >= chance * _IN_SILENCE:
             return SILENT
         channel, power = int(uniform(core) * len(state.links)), core.powers - 1
         is_barred = state.links[channel].budget <= 0 and core.guard != UNGUARDED
-        return SILENT if is_barred or state.findings[channel].tail else grant_for(channel, power)
+        is_dear = lot * (1 + state.findings[channel].price) >= chance * _IN_SILENCE  # or tries would take all credit
+        return SILENT if is_barred or is_dear or state.findings[channel].tail else grant_for(channel, power)
     if traffic.free_run(state, channel, 1):
         return choice
     if state.findings[channel].tail:
-        usual, share = state.estimators[channel].usual, state.links[channel].share
-        return grant_for(channel, costs.best_power(state.costs, channel, lookup.worths, usual, share))
+        usual, sizes, share = state.estimators[channel].usual, state.forecasts[channel], state.links[channel].share
+        return grant_for(channel, costs.best_power(state.costs, usual, sizes, channel, lookup.worths, share))
     if uniform(core) >= chance:
         return choice
     # One louder or any quieter, since the rate may have a second peak, and a much louder one would cost the primary.

@@ -13,6 +13,7 @@ from crmac.control.guard.doubt import Doubt
 from crmac.control.guard.estimator import Estimator
 from crmac.control.guard.evidence import Evidence
 from crmac.control.guard.finding import Finding
+from crmac.control.guard.forecast import Forecast
 from crmac.control.guard.rests import NO_REST, SCALES, TESTS, Rests, ScaleOrNone
 from crmac.control.guard.sniffer import Sniffer
 from crmac.control.guard.suspicion import Suspicion
@@ -93,6 +94,8 @@ class Gate:
     """Of one channel. Only `guard.gate` writes it."""
 
     blocked: bool
+    fullness: Share  # of the credit
+    mildness: Amount  # the slots of the last burst that were feared to cost one packet
     boldness: Amount  # the harm aimed at, over the budget
     unchecked: Count  # trials granted since one was withheld
 
@@ -100,9 +103,10 @@ class Gate:
 class State(NamedTuple):
     cores: Table[Core]  # one row, like the next
     rests: Table[Rests]
-    links: Table[Link]  # a row a channel, like the next eleven
+    links: Table[Link]  # a row a channel, like the next twelve
     traffics: Table[Traffic]
     estimators: Table[Estimator]
+    forecasts: Table[Forecast]
     totals: Table[Totals]
     budgets: Table[Budget]
     sniffers: Table[Sniffer]

@@ -1,15 +1,14 @@
 """Finding the power from the primary's feedback. Harm is counted at the primary."""
 
 import gymnasium
-import numba
 import numpy as np
 import pytest
 
 import crmac
-from crmac.control.guard import costs
 from crmac.model.actions import SILENT, powers_of
-from crmac.model.records import new_table
+from harness.adapting import play_adapting
 from harness.powers import SIX_POWERS, Link, best_constant, counted, grants_beside, powers_by_snr
+from harness.primaries import play_drawn
 from tests.support import trace_of
 
 POWERS = powers_by_snr(SIX_POWERS, 20)
@@ -43,14 +42,27 @@ def test_a_primary_that_lowers_its_rate_keeps_its_bytes():
     assert run.kept >= 0.89 and run.secondary > 0.03
 
 
-def test_a_bursts_cost_is_its_loss_less_the_error_of_the_guess():
-    table = new_table(costs.Cost, costs.COSTS)
-    for row, values in ((0, (100, 400, 200, 130)), (1, (100, 400, 200, 50)), (costs.COSTS - 1, (3, 12, 0, 1.6))):
-        table[row].trials, table[row].slots, table[row].sent, table[row].lost = values
-    share_lost, best_power = (numba.njit(each.py_func) for each in (costs.share_lost, costs.best_power))
-    assert [share_lost(table, 0, power, 0.5, 0.0) for power in (0, 1)] == pytest.approx([0.9, 0.1])
-    assert share_lost(table, 0, 0, 0.5, 2.0) == pytest.approx(0.93)
-    assert [best_power(table, 0, np.array([1, worth]), 0.5, 0.1) for worth in (0.12, 0.11)] == [1, 0]
+def test_beside_a_rate_that_follows_the_channel_a_quiet_power_is_found():
+    run = play_adapting(Link(11, 15, 0.006, 1).margins(SIX_POWERS, 80_000), powers_by_snr(SIX_POWERS, 30), 1)
+    print(run["kept"], run["secondary"])
+    assert run["kept"] >= 0.89 and run["secondary"] > 0.15 and run["guard"]["audit"]["finding"] == "tail"
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("obeys", [True, False])
+def test_such_a_rate_is_protected_when_its_receiver_comes_closer_or_the_radio_ignores_the_power(obeys):
+    margins = np.hstack([Link(11, inr_db, 0.006, 2).margins(SIX_POWERS, 80_000) for inr_db in (8, 28)])
+    run = play_adapting(margins, POWERS, 2, obeys)
+    print(run["kept"], run["secondary"], run["shared"][79_000:].sum() / run["alone"][79_000:].sum())
+    assert run["kept"] >= 0.89 and run["secondary"] > 0.08
+    assert run["shared"][79_000:].sum() / run["alone"][79_000:].sum() >= 0.88
+
+
+def test_a_sparse_primary_whose_slots_tell_nothing_of_the_next_locks_nobody_out():
+    """Every plan then ties with silence."""
+    run = play_drawn(33, 150_000, "told", "powers")
+    print(run["late"], run["secondary"])
+    assert run["late"] >= 0.87 and run["secondary"] > 0.04
 
 
 def test_the_controller_names_the_power_of_its_grant():

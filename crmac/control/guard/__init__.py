@@ -3,6 +3,7 @@
 Each part has a small record, which only that part's file writes. No part knows the controller's state.
 
     estimator     What would the primary have delivered in this slot, had the secondary been silent?
+    forecast      How large would its packets have been, over a long trial?
     totals        What has it delivered and lost so far?
     budget        How much more harm may be done?
     costs         What does a burst cost it at each power?

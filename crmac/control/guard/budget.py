@@ -3,6 +3,9 @@
 *Credit* holds up to half of a window's allowance. *Room* is much smaller and fills faster, so credit that was saved in
 good times cannot take all of an outage's few packets. Harm that is found afterwards goes into *arrears*, which take
 part of the income. So the secondary repays them by sending less, and not by a long silence.
+
+Where one trial's estimate strays by more than the credit holds, a mean cost is charged instead. The difference is
+*unsettled*, and reaches the credit slowly, so that its noise cancels and its sum is still paid.
 """
 
 from crmac.control.guard.estimator import MEMORY, Estimator
@@ -13,6 +16,7 @@ from crmac.model.windows import LEAST_PACKETS
 
 MOST_ARREARS = MEMORY / 2  # slots of income
 _REPAID = 0.5  # of the income goes to arrears
+_SETTLING = MEMORY / 5  # slots over which what is unsettled is paid: dozens of long trials
 _THIN_REFILL = 1.5  # times the income: a little over, or credit would go unspent
 # In allowances of the sparsest window that counts:
 _SLACK = 0.5  # can always be saved, or borrowed
@@ -24,6 +28,7 @@ class Budget:
     credit: Balance  # below 0, a debt
     room: Balance
     arrears: Amount
+    unsettled: Balance
 
 
 @step
@@ -53,6 +58,14 @@ def owe(budget: Budget, harm: float, income: float) -> None:
 
 
 @step
+def defer(budget: Budget, harm: float, income: float) -> None:
+    """It changes the income by at most as much as arrears do. Further harm joins those, and further gain is lost."""
+    most, unsettled = _REPAID * income * _SETTLING, budget.unsettled + harm
+    budget.unsettled = min(max(unsettled, -most), most)
+    owe(budget, max(unsettled - most, 0.0), income)
+
+
+@step
 def reprice(budget: Budget, change: float) -> None:
     """A debt that was run up at a price which has since fallen by that factor falls with it."""
     budget.credit = max(budget.credit, budget.credit * min(change, 1.0))
@@ -61,12 +74,13 @@ def reprice(budget: Budget, change: float) -> None:
 @step
 def settle(budget: Budget, slots: int, most_saved: float, most_owed: float) -> None:
     """Savings expire, and so does any debt in the end, even beside a primary that delivers nothing."""
-    budget.credit = min(max(budget.credit, -most_owed), most_saved)
+    due = budget.unsettled * slots / _SETTLING
+    budget.credit, budget.unsettled = min(max(budget.credit - due, -most_owed), most_saved), budget.unsettled - due
     budget.arrears *= 1 - slots / MEMORY
 
 
 def cancel_credit(budget: Budget) -> None:
-    budget.credit = min(budget.credit, 0.0)
+    budget.credit, budget.unsettled = min(budget.credit, 0.0), max(budget.unsettled, 0.0)
 
 
 @step

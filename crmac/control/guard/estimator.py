@@ -13,6 +13,8 @@ The sum is unbiased, however poor the guess. Amounts are in packets of about the
 from typing import NamedTuple
 
 from crmac.control.core import FLOOR, Core
+from crmac.control.guard import forecast
+from crmac.control.guard.forecast import Forecast
 from crmac.control.heard import Heard
 from crmac.model.compiled import step
 from crmac.model.hearing import ACK, UNHEARD
@@ -50,13 +52,13 @@ class Estimate(NamedTuple):
 
 
 @step
-def estimate(estimator: Estimator, core: Core, heard: Heard) -> Estimate:
+def estimate(estimator: Estimator, sizes: Forecast, core: Core, heard: Heard) -> Estimate:
     if heard.begins_trial or not heard.in_trial:
-        estimator.guessed_size = estimator.packet
+        estimator.guessed_size = forecast.begin(sizes, estimator.packet) if heard.long else estimator.packet
         estimator.guessed_most = _RECOVERY / max(estimator.misses, _RECOVERY)
     if heard.absent and not heard.sent:
         return Estimate(0.0, 0.0, 0.0, 0.0, 0.0)
-    delivered = _delivered(estimator, core, heard)
+    delivered = _delivered(estimator, sizes, core, heard)
     guess = min(heard.ack_chance, estimator.guessed_most) * core.audible * estimator.guessed_size
     _follow_rate(estimator, heard, delivered, guess)
     sent = core.audible * in_silence(heard, heard.packets, heard.packet_chance) * estimator.packet
@@ -73,7 +75,7 @@ def in_silence(heard: Heard, seen: float, guess: float) -> float:
 
 
 @step
-def _delivered(estimator: Estimator, core: Core, heard: Heard) -> float:
+def _delivered(estimator: Estimator, sizes: Forecast, core: Core, heard: Heard) -> float:
     """Only an ACK that was heard counts. The first sizes define the unit, so a debt in packets keeps its worth."""
     if heard.outcome != ACK:
         return 0.0
@@ -84,6 +86,8 @@ def _delivered(estimator: Estimator, core: Core, heard: Heard) -> float:
         estimator.unit += (heard.size - estimator.unit) / min(estimator.sizes, _FIRST_SIZES)
     size = heard.size / estimator.unit if estimator.unit else 0.0
     estimator.packet += (size - estimator.packet) * (1 / _SIZES)
+    if heard.withheld or not heard.in_trial:
+        forecast.learn(sizes, size, heard.long)
     return size
 
 

@@ -10,7 +10,7 @@ No finding stands for ever. At the end of a *term* it is eased. If the reaction 
 from typing import Annotated, NamedTuple
 
 from crmac.control.guard.estimator import MEMORY
-from crmac.control.guard.rests import LONGEST_TAIL
+from crmac.control.guard.rests import LONGEST_TAIL, LONGEST_WAIT
 from crmac.model.compiled import step
 from crmac.model.records import Between, Count
 
@@ -24,7 +24,7 @@ _LEAST_PRICE = 0.15  # the reaction then adds less to the harm than the audit pa
 
 class Finding:
     kind: Annotated[int, Between(NONE, PRICE)]
-    tail: Annotated[int, Between(0, LONGEST_TAIL)]
+    tail: Annotated[int, Between(0, LONGEST_WAIT)]
     price: Annotated[float, Between(0, MOST_PRICE)]
     age: Count  # slots of the present term
     eased: bool  # whether the last change was an easing
@@ -47,7 +47,7 @@ def revise(finding: Finding, verdict: Verdict, slots: int, recovery: int) -> boo
         return _become(finding, recovery, 0.0, False)
     if verdict.is_clear:
         finding.relapses = min(finding.relapses + finding.eased, _MOST_RELAPSES)
-        if finding.kind == PRICE:
+        if finding.kind == PRICE and verdict.tail < recovery:
             return _become(finding, 0, max(min(verdict.price, _STEP * (1 + finding.price)), finding.price), False)
         return _become(finding, verdict.tail, 0.0 if verdict.tail else max(verdict.price, _LEAST_PRICE), False)
     if finding.age < _term(finding):

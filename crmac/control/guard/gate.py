@@ -5,7 +5,7 @@ import numpy as np
 from crmac.control import traffic
 from crmac.control.chance import uniform
 from crmac.control.core import KEEP, UNGUARDED
-from crmac.control.guard import accounting, budget, resting, rests, sniffer, verdict
+from crmac.control.guard import accounting, budget, costs, resting, rests, sniffer, verdict
 from crmac.control.guard.estimator import MOST_ODDS
 from crmac.control.guard.rests import NO_REST
 from crmac.control.listening import decided
@@ -20,6 +20,7 @@ _FADING = 5.0  # misses in a row that double the aim: real fades outlast their m
 _STAKED = 0.7  # of what the guard has is put on one coin
 _BURSTS_A_WINDOW = 3  # at least, that the allowance must pay for
 _BURST_PER_TAIL = 6  # a burst is at least this many times as long as its tail, where that can be paid for
+_LONG_ODDS = 6.0  # against withholding a trial at its mean cost, with full credit: the mean needs withheld ones
 _PAUSE = 16  # slots without feedback, from a radio that reports idle ones, that are more than a gap between packets
 _TOO_LONG = 256  # slots without a grant, after which a tail may reach into cells that are in use
 _BLIND = 0.5  # of what keep allows is used while nothing is heard; the rest is for the slots before that was noticed
@@ -33,7 +34,7 @@ def review(state: State, channel: int) -> float:
         verdict.adopt_recovery(state)
     level, misses = accounting.settle(state, channel, TURN), state.estimators[channel].misses
     gate.boldness = 1.0 if core.guard == UNGUARDED else _TIMID * (1 + misses / _FADING) / (1.001 - level) ** 1.5
-    odds = _odds(state, channel, True, True)
+    gate.fullness, odds = level, _odds(state, channel, True, True)
     # A withheld slot is lost to the other channels as well, so one with little credit takes fewer turns instead.
     gate.blocked = odds <= 0 or (len(state.links) > 1 and odds < 1 and uniform(core) >= odds)
     return gate.boldness
@@ -67,7 +68,9 @@ def _begin_trial(state: State, trial: Trial, wish: int) -> None:
     if channel == SILENT:
         return
     core, gate, tail = state.cores[0], state.gates[channel], state.findings[channel].tail
-    length = longest_burst(tail, gate.boldness, state.links[channel].share * core.span) if tail else 1
+    by_mean_cost, share = tail > 0 and accounting.pays_mean_costs(state, channel), state.links[channel].share
+    gate.mildness = _mildness(state, channel, trial.power) if by_mean_cost else 1.0
+    length = longest_burst(tail, gate.boldness, share * core.span * gate.mildness) if tail else 1
     free = traffic.free_run(state, channel, length + tail)
     if free > tail:
         length = free - tail  # so that the tail, too, lies in free cells
@@ -75,7 +78,9 @@ def _begin_trial(state: State, trial: Trial, wish: int) -> None:
         length, free = free * (core.ungranted > _TOO_LONG), 0
     if length > 0 and (free or tail or not (core.recovery and traffic.is_mostly_free(state, channel))):
         odds = _odds(state, channel, free > 0, tail > 0)
-        if tail and not free:  # a guess errs by about the root of a trial's length
+        if by_mean_cost and not free:
+            odds = min(odds, _LONG_ODDS * gate.fullness**2)
+        elif tail and not free:  # a guess errs by about the root of a trial's length
             odds /= np.sqrt(length + tail)
         trial.channel, trial.long, trial.free, trial.left = channel, tail > 0, free > 0, length + tail - 1
         if core.guard != UNGUARDED:
@@ -84,6 +89,13 @@ def _begin_trial(state: State, trial: Trial, wish: int) -> None:
             odds = max(2 * odds - gate.unchecked, 1.0) if odds > 1 and not tail else odds
         trial.odds, trial.withheld = 0.0 if odds == np.inf else odds, odds < np.inf and uniform(core) * (1 + odds) < 1
         gate.unchecked = 0 if trial.withheld else gate.unchecked + 1
+
+
+@step
+def _mildness(state: State, channel: int, power: int) -> float:
+    """How many slots at that power are feared to cost one packet. No burst is to outlast a third of a window."""
+    feared = costs.cost_of(state.costs, state.estimators[channel].usual, state.forecasts[channel], channel, power, 1.0)
+    return 1 / min(max(feared, state.links[channel].share, 1e-9), 1.0)
 
 
 @step

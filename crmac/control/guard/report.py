@@ -49,9 +49,9 @@ class AuditReport:
         found, share = state.findings[channel], state.links[channel].share
         cap, burst = 1 / (1 + float(state.wanted[:, LONG].max())), None
         if found.kind == TAIL:
-            burst = int(
-                in_python(longest_burst)(found.tail, state.gates[channel].boldness, share * state.cores[0].span)
-            )
+            gate = state.gates[channel]
+            allowance = share * state.cores[0].span * max(gate.mildness, 1.0)
+            burst = int(in_python(longest_burst)(found.tail, gate.boldness, allowance))
             cap *= burst / (burst + int(found.tail))
         resting, kind = bool(state.rests[0].scale != NO_REST), ("none", "tail", "price")[found.kind]
         return cls(resting, cap, burst, _verdict(state, channel), kind, float(found.price))
@@ -79,7 +79,7 @@ class GuardReport:
         return cls(
             kept=account.kept,
             error=account.error,
-            debt=float((budget.arrears - budget.credit) / (state.estimators[channel].packet or 1)),
+            debt=float((budget.arrears + budget.unsettled - budget.credit) / (state.estimators[channel].packet or 1)),
             blocked=bool(state.gates[channel].blocked or (audit and audit.resting)),
             window_kept=Account(float(totals.recent_delivered), float(totals.recent_harm), 0.0).kept,
             tail=0 if audit is None else _PRICED_TAIL if found.kind == PRICE else int(found.tail),

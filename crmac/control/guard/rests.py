@@ -15,7 +15,8 @@ SHORTEST = 8  # slots. Each short scale's rests are twice as long as the last's
 LONG, SCALES = 5, 6  # the long scale comes after the short ones
 NO_REST = -1
 BY_SIZE, TESTS = 6, 7  # a primary is tested at each scale, and in the long rests once more, by its packets' size alone
-LONGEST_TAIL = (SHORTEST << (LONG - 1)) // 2  # a window's allowance pays for no burst with a longer one
+LONGEST_TAIL = (SHORTEST << (LONG - 1)) // 2  # that a short rest can show
+LONGEST_WAIT = 2 * LONGEST_TAIL  # a declared recovery of so many slots can serve as a tail
 _RESTS_A_RUN = 8  # long ones, at least, that fit in the run so far, so that a short run is not one long rest
 
 ScaleOrNone = Annotated[int, Between(NO_REST, LONG)]
@@ -57,7 +58,7 @@ def tests(rests: Rests) -> int:
 @step
 def may_be_slow(rests: Rests) -> bool:
     """Whether the recovery leaves room for the stall of a link, which takes longer than any short rest."""
-    return rests.recovery > 2 * LONGEST_TAIL
+    return rests.recovery > LONGEST_WAIT
 
 
 @step

@@ -12,13 +12,14 @@ from crmac.model.records import checked, load_field
 
 # A section of the file, the table that it is from, and the file's name for each field.
 _OF_A_PRIMARY = {
-    "debt": ("budgets", {"credit": "credit", "arrears": "arrears"}),
+    "debt": ("budgets", {name: name for name in ("credit", "arrears", "unsettled")}),
     "totals": ("totals", {name: name for name in ("slots", "delivered", "harm", "variance")}),
     "last_window": ("totals", {"delivered": "recent_delivered", "harm": "recent_harm"}),
     "packets": ("estimators", {"unit": "unit", "sizes": "sizes", "size": "packet", "delivered": "rate"}),
+    "undisturbed": ("forecasts", {"size": "mean_size", "sizes": "sizes"}),
     "usual": ("estimators", {"delivered": "usual", "slots": "seen"}),
     "absences": ("sniffers", {"longest": "longest", "slots": "slots"}),
-    "signs": ("suspicions", {"unanswered": "unanswered", "size_change": "size_change"}),
+    "signs": ("suspicions", {name: name for name in ("unanswered", "size_change", "likeness")}),
     "size": ("suspicions", {"lately": "size_lately", "alone": "size_alone"}),
     "alone": ("baselines", {"delivered": "quiet", "slots": "quiet_slots", "spread": "spread", "lately": "brief"}),
     "alarms": ("baselines", {"count": "alarms", "shortfall": "shortfall", "open": "sought"}),

@@ -19,6 +19,7 @@ _ALARMING = 20.0  # times the odds, for each recent alarm: two undo the whole be
 _KNOWN = 0.3  # the least odds, for a primary that has been found to react
 _CHEAP = 0.15  # and for the shortest rests on any link that is hit, since they cost so little
 _HUSHED = 10.0  # ACKs that were expected in vain. One that comes makes up for half of them, as models are rough
+_PAIRS = 256  # of sizes in a row, over which their likeness is taken: listening hears a few times as many
 _SLOW = 0.8  # of their size in silence. Fading alone moves an LTE link's mean size by about half as much
 
 
@@ -27,6 +28,8 @@ class Suspicion:
     size_lately: Amount  # of its packets
     size_alone: Amount  # the same, at the end of listening or of a long rest
     size_change: Share  # by how much they have lately strayed from that
+    last_size: Amount  # in the feedback's unit
+    likeness: Share  # of each size to the one before it, lately: the smaller over the larger
     exposed: Count  # shared slots for which the last hit on a packet still counts
     hits: Count  # the last slots, in a row, that were in trials which went to the secondary
     hush: Amount  # the ACKs that were expected in the slot after a single such, and did not come: a CUSUM
@@ -40,6 +43,10 @@ def watch(suspicion: Suspicion, heard: Heard, audible: float) -> None:
     if not (heard.absent or heard.free or heard.outcome > IDLE or (heard.in_trial and not heard.withheld)):
         weight = (1 + heard.odds * heard.withheld) * (1 / _LATELY)
         suspicion.unanswered += (1 - heard.answered / audible - suspicion.unanswered) * weight
+    if heard.outcome == ACK and heard.size > 0:
+        likeness = min(heard.size, suspicion.last_size) / max(heard.size, suspicion.last_size)
+        suspicion.likeness += (likeness - suspicion.likeness) * (1 / _PAIRS)
+        suspicion.last_size = heard.size
 
 
 @step
@@ -84,6 +91,12 @@ def is_slow(suspicion: Suspicion) -> bool:
 @step
 def adapts(suspicion: Suspicion) -> bool:
     return suspicion.size_change > _LITTLE
+
+
+@step
+def drifts(suspicion: Suspicion) -> bool:
+    """Whether the size moves far and by small steps, as a rate does. A mix of long and short packets jumps."""
+    return suspicion.size_change > max(_LITTLE, 1 - suspicion.likeness)
 
 
 @step

@@ -1,5 +1,6 @@
 """Weighing what the audit has gathered: from evidence to doubt, and from there to a finding."""
 
+from crmac.control import traffic
 from crmac.control.guard import baseline, budget, comparison, doubt, evidence, finding, rests, suspicion, totals
 from crmac.control.guard.estimator import MEMORY
 from crmac.control.guard.finding import Verdict
@@ -29,6 +30,8 @@ def reach(state: State, channel: int, slots: int) -> None:
     totals.enter_priced(state.totals[channel], min(priced, fall) * slots)
     test = _weigh(state, channel, priced)
     verdict = _without_news(state, channel) if test == _NO_TEST else _meet(state, channel, test, priced, fall)
+    if _calls_for_the_whole_recovery(state, channel):
+        verdict = Verdict(True, state.rests[0].recovery, 0.0)
     price = found.price
     if finding.revise(found, verdict, slots, state.rests[0].recovery):
         budget.reprice(state.budgets[channel], (1 + found.price) / (1 + price))
@@ -73,6 +76,17 @@ def _weigh(state: State, channel: int, priced: float) -> int:
 
 
 @step
+def _calls_for_the_whole_recovery(state: State, channel: int) -> bool:
+    """As a tail. A rate that follows the channel follows interference too, and its swings would drown the rests.
+
+    Beside a primary that leaves gaps, such a tail would waste them.
+    """
+    clock, has_gaps = state.rests[0], traffic.has_schedule(state, channel) or traffic.hides_packets(state, channel)
+    is_covered = state.findings[channel].tail >= clock.recovery
+    return suspicion.drifts(state.suspicions[channel]) and not (has_gaps or is_covered or rests.may_be_slow(clock))
+
+
+@step
 def _clear_odds(state: State, channel: int, has_fallen: bool) -> float:
     is_sure = state.findings[channel].price > 0 or baseline.is_known(state.baselines[channel])
     return _BORNE_OUT_ODDS if has_fallen and is_sure else _CLEAR_ODDS
@@ -81,7 +95,10 @@ def _clear_odds(state: State, channel: int, has_fallen: bool) -> float:
 @step
 def _prior_odds(state: State, channel: int, test: int) -> float:
     clock, found, watched = state.rests[0], state.findings[channel], state.suspicions[channel]
-    if not state.links[channel].share or (test < LONG and (found.price or rests.tail_of(clock, test) <= found.tail)):
+    covers = (
+        found.price > 0 or rests.tail_of(clock, test) <= found.tail if test < LONG else clock.recovery <= found.tail
+    )
+    if covers or not state.links[channel].share:
         return 0.0
     if test == BY_SIZE:
         return 1.0 * suspicion.adapts(watched)

@@ -7,6 +7,7 @@ from crmac.control.core import KEEP, Core
 from crmac.control.guard import budget, estimator, sniffer, totals
 from crmac.control.guard.budget import Budget
 from crmac.control.guard.estimator import Estimator
+from crmac.control.guard.forecast import Forecast
 from crmac.control.guard.report import Account
 from crmac.control.guard.sniffer import Sniffer
 from crmac.control.guard.totals import Totals
@@ -15,10 +16,10 @@ from crmac.model.hearing import ACK, IDLE, NACK, UNHEARD
 
 @pytest.fixture
 def estimate(call, record, heard):
-    known, core = record(Estimator, packet=1), record(Core, audible=1, guard=KEEP)
+    known, sizes, core = record(Estimator, packet=1), record(Forecast), record(Core, audible=1, guard=KEEP)
 
     def estimate(*outcome, **how):
-        return call(estimator.estimate, known, core, heard(*outcome, **how))
+        return call(estimator.estimate, known, sizes, core, heard(*outcome, **how))
 
     estimate.known = known
     return estimate
@@ -88,6 +89,14 @@ def test_every_debt_is_bounded_and_ends(call, record):
     call(budget.owe, account, 1e9, 0.1)
     call(budget.settle, account, 10_000, 100.0, 2500.0)
     assert (account.credit, account.arrears) == (-2500, approx(4500))
+
+
+@pytest.mark.parametrize(("harm", "unsettled", "arrears"), [(400, 400, 0), (1500, 1000, 500), (-1500, -1000, 0)])
+def test_what_is_deferred_is_bounded_and_paid_slowly(call, record, harm, unsettled, arrears):
+    call(budget.defer, account := record(Budget), float(harm), 0.1)
+    assert (account.credit, account.unsettled, account.arrears) == approx((0, unsettled, arrears))
+    call(budget.settle, account, 200, 100.0, 2500.0)
+    assert (account.credit, account.unsettled) == approx((-unsettled / 100, 0.99 * unsettled))
 
 
 @pytest.mark.parametrize(("credit", "change", "after"), [(-100, 0.25, -25), (-100, 4.0, -100), (100, 0.25, 100)])

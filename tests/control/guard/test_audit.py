@@ -204,6 +204,20 @@ def test_doubt_holds_harm_back_and_only_a_seen_gap_buys_many_rests(call, record)
     assert [call(doubt.rests_for, *case) for case in cases] == approx([0.6, 4, 0.12, 0.03])
 
 
+@pytest.mark.parametrize(("sizes", "drifts"), [([100.0, 95.0], True), ([100.0, 50.0], False)])
+def test_a_size_drifts_if_it_moves_by_small_steps(call, record, heard, sizes, drifts):
+    watched = record(Suspicion, size_change=0.2)
+    for size in sizes * 1000:
+        call(suspicion.watch, watched, heard(size=size), 1.0)
+    assert watched.likeness == approx(sizes[1] / 100, abs=1e-3) and call(suspicion.drifts, watched) == drifts
+
+
+def test_a_tail_of_the_whole_recovery_ends_a_price(call, record):
+    found = record(Finding, kind=PRICE, price=3)
+    assert call(finding.revise, found, Verdict(True, 100, 0.0), 0, 100)
+    assert (found.kind, found.tail, found.price) == (TAIL, 100, 0)
+
+
 def test_the_life_of_a_finding(call, record):
     found, nothing = record(Finding), Verdict(False, 0, 0.0)
     script = [
