@@ -166,12 +166,12 @@ class Controller:
 
     def run(self, block: Block, planner: Planner = plan_directly) -> None:
         """Hear a whole block, doing each job at once."""
-        done, due, block, step = 0, self.due, self.with_wishes(block), None
+        done, due, block, plans = 0, self.due, self.with_wishes(block), -1
         while due or done < len(block.granted):
             if due:
                 self.do_job(planner)
-            if due or step is None:
-                arguments = (self.state, self.program.lookup, block)
+            if plans != self.plans:
+                arguments, plans = (self.state, self.program.lookup, block), self.plans
                 step = partial(compiled_for(run_slots, (*arguments, 0)), *arguments)
             if self.own and done < len(block.granted):
                 self.ask_own(block, done)

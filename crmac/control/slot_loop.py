@@ -13,6 +13,13 @@ from crmac.model.compiled import kernel, step
 @kernel
 def run_slots(state: State, lookup: Lookup, block: Block, first: int) -> tuple[int, bool]:
     """Hear slots from `first` on, until they end or a fit is due; return where it stopped, and whether one is."""
+    if len(state.links) == 1:  # the compiler makes a copy without the loops over channels, which is a third faster
+        return _run(state, lookup, block, first)
+    return _run(state, lookup, block, first)
+
+
+@step
+def _run(state: State, lookup: Lookup, block: Block, first: int) -> tuple[int, bool]:
     core = state.cores[0]
     for slot in range(max(first, 0), len(block.granted)):  # an index known not to be negative needs no check
         block.granted[slot] = listening.grant_of(listening.decided(state, 0))

@@ -99,13 +99,15 @@ class ArqHMM(BaseHMM):
         transitions, acks, nacks = self.pseudo_counts()
         counts = np.concatenate([transitions, acks, nacks])
         chances = np.concatenate([self.transmat_, self.acks_, 1 - self.acks_])
-        return curr_logprob + float((counts * np.log(chances.clip(1e-30))).sum())
+        return curr_logprob + float((counts * np.log(np.maximum(chances, 1e-30))).sum())
 
     def _do_mstep(self, stats: dict[str, np.ndarray]) -> None:
         prior_transitions, prior_acks, prior_nacks = self.pseudo_counts()
         if "t" in self.params:
             counts = stats["trans"] + prior_transitions + 1e-9  # a state never seen still needs a row
             self.transmat_ = counts / counts.sum(axis=1, keepdims=True)
+        if self.params == "t":
+            return
         acks, nacks = self.ack_counts(stats["obs"])
         estimate = (acks + prior_acks) / (acks + nacks + prior_acks + prior_nacks + 1e-12)
         self.acks_ = np.where([["a" in self.params], ["b" in self.params]], estimate, self.acks_)
@@ -121,8 +123,16 @@ def _pseudo_counts(states: int, prior: float) -> tuple[np.ndarray, np.ndarray, n
 
 def emission_table(acks: np.ndarray, reads_as_ack: tuple[float, float]) -> np.ndarray:
     """The likelihood of each symbol in each state. A symbol that no state can give says nothing about the state."""
+    return _emission_table(np.ascontiguousarray(acks, float).tobytes(), reads_as_ack)
+
+
+@lru_cache(maxsize=4)
+def _emission_table(chances: bytes, reads_as_ack: tuple[float, float]) -> np.ndarray:
+    """An erasure channel's is the same in every iteration."""
+    acks = np.frombuffer(chances).reshape(2, -1)
     table = np.ones((2, 3, acks.shape[1]))
     table[:, ACK] = acks * reads_as_ack[1] + (1 - acks) * reads_as_ack[0]
     table[:, NACK] -= table[:, ACK]
     table[~table.any(axis=2)] = 1
+    table.flags.writeable = False
     return table.reshape(6, -1)

@@ -21,7 +21,7 @@ _AROUND = 500  # slots each way, over which the share that were listened to is t
 
 def unlabelled_overlays(marks: Marks, first: int) -> tuple[Overlay, ...]:
     """Among frames that do not say their kind: those that the busiest period leaves scattered may have another."""
-    main = marks.best_period() if marks.length and 0 < marks.used.sum() < len(marks.used) / 2 else None
+    main = marks.best_period if marks.length and 0 < marks.used.sum() < len(marks.used) / 2 else None
     if not main or main.evidence <= CONVINCING:
         return ()
     numbers = first % 2**62 + marks.slots[marks.used > 0]
@@ -35,6 +35,8 @@ def follow_overlays(
     earlier: Overlays, unlabelled: tuple[Overlay, ...], symbols: np.ndarray, first: int, reserved: tuple[Schedule, ...]
 ) -> Overlays:
     """`symbols` begin at slot number `first`. Labelled frames are few, so those from before are remembered too."""
+    if earlier is NO_OVERLAYS and not unlabelled and symbols.max(initial=0) < BEACON_SYMBOL:
+        return NO_OVERLAYS
     layers, sightings, news = list(unlabelled), [], max(earlier.end - first, 0)
     for kind, before in enumerate(earlier.sightings, 1):
         at = news + np.flatnonzero(symbols[news:] == BEACON_SYMBOL + kind - 1)[-_REMEMBERED:]

@@ -5,7 +5,7 @@ tell more about whether it is used than the last slot heard does?
 """
 
 import math
-from functools import lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -35,7 +35,6 @@ class Marks:
 
     def __init__(self, marks: np.ndarray) -> None:
         self.length, self.slots = len(marks), np.flatnonzero(marks != UNKNOWN)
-        self._marks = marks.astype(np.int8).tobytes()
         self.used = marks[self.slots].astype(np.int64)
         # A slot's context is the last mark before it, and how long ago that was. The secondary's own rhythm sets the
         # gaps, and would otherwise pass for the primary's.
@@ -55,11 +54,9 @@ class Marks:
             - chain
         )
 
+    @cached_property
     def best_period(self) -> Period | None:
         """The likeliest, which may not be convincing; None if nothing seems to repeat."""
-        return _best_period(self._marks)
-
-    def search(self) -> Period | None:
         proposals = self._proposals()
         if not any(
             self.evidence(period) > -CONVINCING for period in proposals[:2]
@@ -87,12 +84,6 @@ class Marks:
         _comb(correlation, scores)
         high = np.flatnonzero(scores > _WORTH_TESTING)
         return [int(period) for period in high[np.argsort(-scores[high])][:_PROPOSALS]]
-
-
-@lru_cache(1)
-def _best_period(marks: bytes) -> Period | None:
-    """The searches for overlaid schedules and for the main one mostly ask about the same marks."""
-    return Marks(np.frombuffer(marks, np.int8)).search()
 
 
 @kernel

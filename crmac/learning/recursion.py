@@ -17,7 +17,7 @@ class Recursion:
 
     def __init__(self, symbols: np.ndarray, states: int) -> None:
         whole = np.ascontiguousarray(symbols, np.uint8)
-        self._pieces = np.array_split(whole, max(-(-len(whole) // _PIECE), 1))
+        self._pieces = np.array_split(whole, -(-len(whole) // _PIECE)) if len(whole) > _PIECE else [whole]
         self._forward = np.empty((len(self._pieces[0]) + 1, states))
         self._scales = np.empty(len(self._pieces[0]))
         self._size = (0,) * states  # a tuple's length is part of its type, so the kernels' loops unroll
@@ -32,7 +32,7 @@ class Recursion:
     ) -> tuple[float, np.ndarray, np.ndarray]:
         """The log-likelihood, and the expected number of transitions [from, to] and of emissions [symbol, state]."""
         steps, log_likelihood = _steps(transition, emission), 0.0
-        pairs, firsts, backward = np.zeros_like(steps), np.zeros_like(emission), np.empty((2, len(start)))
+        pairs, firsts, backward = np.zeros(steps.shape), np.zeros(emission.shape), np.empty((2, len(start)))
         for piece in self._pieces:
             log_likelihood += self._run_forward(piece, start, steps, emission)
             if len(start) == 2:
@@ -45,7 +45,7 @@ class Recursion:
         return log_likelihood, pairs.sum(axis=0), pairs.sum(axis=1) + firsts
 
     def _run_forward(self, piece: np.ndarray, start: np.ndarray, steps: np.ndarray, emission: np.ndarray) -> float:
-        self._forward[0] = (start * emission[piece[0]]).clip(1e-30)
+        self._forward[0] = np.maximum(start * emission[piece[0]], 1e-30)
         if len(start) == 2:
             return _forward_two(piece, steps, self._forward, self._scales)
         return _forward(piece, steps, self._forward, self._scales, self._size)
@@ -53,7 +53,7 @@ class Recursion:
 
 def _steps(transition: np.ndarray, emission: np.ndarray) -> np.ndarray:
     """The floor lets a model score data that it holds impossible: very badly, but finitely."""
-    return (transition * emission[:, None, :]).clip(1e-30)
+    return np.maximum(transition * emission[:, None, :], 1e-30)
 
 
 @kernel

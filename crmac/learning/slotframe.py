@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -24,16 +25,22 @@ def reports_idle(symbols: np.ndarray) -> bool:
 
 def marks_of(symbols: np.ndarray, by_idle: bool) -> Marks:
     """Without `idle`, a slot shows that it was used only by an ACK. Our own transmissions would bias either count."""
+    return _marks_of(np.asarray(symbols, np.uint8).tobytes(), by_idle)
+
+
+@lru_cache(1)
+def _marks_of(symbols: bytes, by_idle: bool) -> Marks:
+    """The searches for overlaid schedules and for the main one mostly ask about the same slots."""
     meaning = np.full(SYMBOLS, UNKNOWN, np.int8)
     meaning[[NACK, ACK, IDLE_SYMBOL]] = by_idle, 1, 0
-    return Marks(meaning[symbols])
+    return Marks(meaning.take(np.frombuffer(symbols, np.uint8)))
 
 
 def find_slotframe(symbols: np.ndarray, first: int) -> Slotframe | None:
     """From one channel's symbols, the first of which has slot number `first`."""
     by_idle = reports_idle(symbols)
     marks = marks_of(symbols, by_idle)
-    period = marks.best_period()
+    period = marks.best_period
     return _map_cells(marks, first, period.slots, by_idle) if period and period.evidence > CONVINCING else None
 
 

@@ -101,7 +101,7 @@ class Channel:
     def stationary(self) -> np.ndarray:
         return stationary_distribution(self.transition)
 
-    @property
+    @cached_property
     def alone(self) -> float:
         """ACKs a slot with the secondary silent."""
         return float(self.stationary @ self.ack_silent) * self.scheduled_share
@@ -137,7 +137,7 @@ class Channel:
         share, returns = self.stationary[off].sum(), (self.stationary[off] @ self.transition[off, off.stop :]).sum()
         return float((1 - share) / max(returns, 1e-12)), float(share / max(returns, 1e-12))
 
-    @property
+    @cached_property
     def is_erasure(self) -> bool:
         return self.ack_silent.tolist() == [0, 1] and not self.ack_by_power.any() and not self.has_traffic
 
@@ -225,8 +225,7 @@ def _transition_matrix(rows: Any) -> np.ndarray:
             raise InputError(f"transition[{index}]: the row sums to {total:.7g}; make its entries sum to 1")
         if abs(total - 1) > 1e-14:  # leaving round-off alone makes a stored channel load bit for bit
             matrix[index] /= total
-    reachable = np.linalg.matrix_power((matrix > 0) + np.eye(states), states) > 0
-    if not reachable.all(axis=0).any():
+    if not matrix.all() and not np.linalg.matrix_power((matrix > 0) + np.eye(states), states).all(axis=0).any():
         raise InputError(
             "transition: the chain falls into parts that never reach each other, so it has no single long-run "
             "behaviour; give the parts a small chance of turning into each other"

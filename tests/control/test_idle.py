@@ -127,5 +127,5 @@ def test_nor_is_the_secondarys_own_rhythm_taken_for_one(seed):
     scenario = crmac.parse_scenario({"channels": [{"erasure": {"p_ee": 0.99, "p_ne": 0.01}}], "learning": {}})
     controller = make_controller(scenario, seed, "optimal")
     controller.run(Block.of(World(scenario.channels, scenario.hearing, seed).draw(20_000).heard))
-    period = marks_of(controller.recent(20_000)[:, 0], by_idle=False).best_period()
+    period = marks_of(controller.recent(20_000)[:, 0], by_idle=False).best_period
     assert period is None or period.evidence < 5

@@ -33,7 +33,8 @@ def review(state: State, channel: int) -> float:
     if core.recovery != state.rests[0].recovery and (core.operating or not state.rests[0].run):
         verdict.adopt_recovery(state)
     level, misses = accounting.settle(state, channel, TURN), state.estimators[channel].misses
-    gate.boldness = 1.0 if core.guard == UNGUARDED else _TIMID * (1 + misses / _FADING) / (1.001 - level) ** 1.5
+    lack = 1.001 - level
+    gate.boldness = 1.0 if core.guard == UNGUARDED else _TIMID * (1 + misses / _FADING) / (lack * np.sqrt(lack))
     gate.fullness, odds = level, _odds(state, channel, True, True)
     # A withheld slot is lost to the other channels as well, so one with little credit takes fewer turns instead.
     gate.blocked = odds <= 0 or (len(state.links) > 1 and odds < 1 and uniform(core) >= odds)

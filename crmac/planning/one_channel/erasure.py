@@ -56,9 +56,10 @@ def burst_rule(channel: Channel, burst: int) -> Rule:
 
 
 def _memory(channel: Channel) -> float:
-    return float(channel.transition[0, 0] - channel.transition[1, 0])
+    return channel.transition.item(0, 0) - channel.transition.item(1, 0)
 
 
 def _erased_after(channel: Channel, slots: float) -> float:
-    erased = float(channel.transition[1, 0]) / (1 - _memory(channel))
-    return erased + (1 - erased) * _memory(channel) ** slots
+    memory = _memory(channel)
+    erased = channel.transition.item(1, 0) / (1 - memory)
+    return erased + (1 - erased) * memory**slots

@@ -37,8 +37,11 @@ class Rule:
     @classmethod
     def linear(cls, gain: np.ndarray, groups: int, harm: float = 0, secondary: float = 0) -> "Rule":
         """Transmit where `posterior @ gain` is positive. With a row for each power, at the one that gains most."""
-        group = np.vstack([np.zeros(gain.shape[-1]), gain])
-        return cls(np.tile(group, (groups, 1)), np.arange(len(group) * groups + 1), 0.0, harm, secondary, len(group))
+        states = gain.shape[-1]
+        levels = 1 + gain.size // states
+        vectors = np.zeros((groups, levels, states))
+        vectors[:, 1:] = gain
+        return cls(vectors.reshape(-1, states), np.arange(levels * groups + 1), 0.0, harm, secondary, levels)
 
     @classmethod
     def scheduled(
