@@ -54,7 +54,8 @@ class Controller:
         self.scenario, self.objective, self.seed, self._policy_name = scenario, scenario.objective, seed, policy_name
         self.learning, hearing, count = scenario.learning, scenario.hearing, scenario.channel_count
         self.state = State.new(count, self.learning.window if self.learning else _RECALL)
-        self.core, self.links, self.history = self.state.cores[0], self.state.links, self.state.history
+        self.links, self.history = self.state.links, self.state.history
+        self._view_state()
         self.tracks: tuple[Track, ...] | None = None
         self.plans, self.guards_baselines = 0, False
         self.own: OwnPolicy | None = None
@@ -82,7 +83,12 @@ class Controller:
     def __setstate__(self, attributes: dict[str, Any]) -> None:
         """A copied record would no longer be part of the copied state."""
         vars(self).update(attributes)
-        self.core = self.state.cores[0]
+        self._view_state()
+
+    def _view_state(self) -> None:
+        """Outside a kernel, a record's field takes microseconds to read. A user's policy needs these in every slot."""
+        self.core, self._slots = self.state.cores[0], np.asarray(self.state.cores)["slot"]
+        self._grants = np.asarray(self.state.decided)[["granted", "channel", "power"]]
 
     @property
     def due(self) -> bool:
@@ -187,13 +193,13 @@ class Controller:
 
     def in_use(self, reported: Sequence[int]) -> int:
         """The grant in use in the slot to be heard next: as the radio reports, or else as it was made."""
-        decision = self.state.decided[self.core.slot % MAX_LEAD]
-        channel = int(decision.channel) if decision.granted else SILENT
+        granted, decided, power = self._grants.item(self._slots.item(0) % MAX_LEAD)
+        channel = decided if granted else SILENT
         if 1 in reported:
             channel = list(reported).index(1)
         elif reported and reported[channel] not in (AS_DECIDED, AS_DECIDED & 0xFF):
             return SILENT
-        return joined(channel, int(decision.power) * (channel == int(decision.channel)))
+        return joined(channel, power * (channel == decided))
 
     def ask_own(self, block: Block, slot: int) -> None:
         """Show the user's policy that slot, and nothing of what the other action would have brought."""
