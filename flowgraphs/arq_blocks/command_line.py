@@ -1,6 +1,7 @@
 """What the scripts share: flags, running until stopped, and the summary."""
 
 import argparse
+import gc
 import ipaddress
 import json
 import math
@@ -72,6 +73,7 @@ def run(top: Any, seconds: float, finished: threading.Event | None = None, *othe
     stopped, end = threading.Event(), time.monotonic() + seconds
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stopped.set())
+    gc.freeze()  # GNU Radio makes garbage at each call, and a full collection would stall several slots
     top.start()
     while (
         not stopped.wait(0.05)

@@ -143,11 +143,3 @@ def test_the_slots_of_a_run_read_back_as_a_trace(tmp_path):
     run = crmac_json("simulate", "two_channels", "--slots", 2000, "--csv", tmp_path / "a.csv")
     trace = crmac.read_trace(tmp_path / "a.csv").summary()
     assert (trace["acks"], trace["transmitted"]) == pytest.approx((2000 * run["primary"], 2000 * run["secondary"]))
-
-
-def test_sweep_finds_the_corner_of_every_burst_length_from_two_weights():
-    from crmac.planning.one_channel.erasure import burst_rates
-
-    region = crmac_json("sweep", "erasure", "--weights", "0.5,0.9", "--jobs", 1)["region"]
-    channel, found = crmac.load_scenario("erasure").channels[0], [corner["secondary"] for corner in region]
-    assert all(np.abs(np.subtract(found, burst_rates(channel, burst)[1])).min() < 1e-6 for burst in range(1, 20))

@@ -23,7 +23,8 @@ from .drivers import add_device_flags
 
 _UDP_IN = 52001  # of the one-way link, unless another is given
 Opener = Callable[[argparse.Namespace, float], Any]
-_BATCH_SECONDS = 0.002  # of samples for each call of a sniffer, which costs about as much as a millisecond of them
+# Of samples for each call of a sniffer. A call has a fixed cost, and a longer batch delays the feedback.
+_BATCH_SECONDS = 0.004
 
 
 def secondary_parser(description: str | None, example: str, margin_ms: float) -> argparse.ArgumentParser:

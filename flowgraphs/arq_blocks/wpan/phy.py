@@ -1,6 +1,7 @@
 """The O-QPSK physical layer, in NumPy alone. Its receiver has a file of its own."""
 
 import binascii
+from functools import lru_cache
 from importlib import import_module
 from typing import Any
 
@@ -36,13 +37,20 @@ def modulate(data: bytes, rate: float = RATE, delay: float = 0.0) -> np.ndarray:
     if len(data) > LONGEST:
         raise ValueError(f"a frame of {len(data)} bytes is over the limit of {LONGEST}")
     octets = np.frombuffer(START + bytes([len(data)]) + data, np.uint8)
-    chips = np.pad(_CHIPS[np.column_stack([octets & 15, octets >> 4])].ravel(), 2)
-    time = (np.arange(int((len(chips) - 3) * rate / CHIP_RATE)) - delay) * (CHIP_RATE / rate)
-    in_phase, quadrature = (
-        chips[2 * np.floor((time - late) / 2).astype(int) + late + 2] * np.abs(np.sin(np.pi / 2 * (time - late)))
-        for late in (0, 1)
-    )
-    return (AMPLITUDE * (in_phase + 1j * quadrature)).astype(np.complex64)
+    chips = np.zeros(2 * _CHIPS.shape[1] * len(octets) + 4, np.float32)
+    chips[2:-2] = _CHIPS[np.column_stack([octets & 15, octets >> 4])].ravel()
+    places, heights = _pulses(len(chips), rate, delay)
+    return (chips.take(places) * heights).view(np.complex64)
+
+
+@lru_cache(8)
+def _pulses(chips: int, rate: float, delay: float) -> tuple[np.ndarray, np.ndarray]:
+    """For I and Q of each sample in turn: its chip, and the half sine's height. Most bursts are of one length."""
+    time = (np.arange(int((chips - 3) * rate / CHIP_RATE)) - delay) * (CHIP_RATE / rate)
+    late = np.arange(2)
+    since = time[:, None] - late
+    heights = AMPLITUDE * np.abs(np.sin(np.pi / 2 * since))
+    return (2 * np.floor(since / 2).astype(int) + late + 2).ravel(), heights.astype(np.float32).ravel()
 
 
 def symbol_waveforms() -> np.ndarray:

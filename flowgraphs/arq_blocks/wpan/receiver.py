@@ -19,6 +19,8 @@ _NOTCH, _SEARCHED, _PIECE = 256, 2048, 32_768  # samples: that a tone is fitted 
 _TONE = 60.0  # times the mean of the spectrum: a weaker line does no harm
 _MOST_TONES = 3
 
+_REPEATS_WINDOW, _POWER_WINDOW = np.ones(_FOLDED), np.array([0.5, *[1] * (_FOLDED - 1), 0.5])
+_MEAN = np.full((_NOTCH, 1), 1 / _NOTCH, np.complex64)  # a product is five times as fast as `mean`
 _SAMPLES = np.arange(SYMBOL)
 _SYMBOLS = symbol_waveforms().conj().T
 _PREAMBLES = np.array(
@@ -73,11 +75,12 @@ class Demodulator:
     def _repeats(self, rows: int) -> list[tuple[int, float]]:
         """The rows of a symbol's length, from the second on, at which a repeat peaks; and its turn a symbol."""
         span = self._samples[: (rows + _FOLDED + 3) * SYMBOL + 2]
-        smooth = span[:-2:2] + span[2::2] + 2 * span[1:-1:2]  # near the half sine's match, at one sample a chip
+        pairs = span[:-1] + span[1:]
+        smooth = pairs[:-1:2] + pairs[1::2]  # near the half sine's match, at one sample a chip
         chips = smooth.reshape(-1, SYMBOL // 2)
         flat = chips.view(np.float32)
-        repeats = np.convolve(np.einsum("ij,ij->i", chips[1:], chips[:-1].conj()), np.ones(_FOLDED), "valid")
-        power = np.convolve(np.einsum("ij,ij->i", flat, flat), [0.5, *[1] * (_FOLDED - 1), 0.5], "valid")
+        repeats = np.convolve(_row_products(chips[1:], chips[:-1].conj()), _REPEATS_WINDOW, "valid")
+        power = np.convolve(_row_products(flat, flat), _POWER_WINDOW, "valid")
         shares = np.abs(repeats) / (power + 1e-30)
         high = 1 + np.flatnonzero(shares[1:rows] > _THRESHOLD)
         peaks = high[
@@ -129,7 +132,7 @@ class _Notch:
 
     def _clean(self, piece: np.ndarray) -> np.ndarray:
         blocks = piece.reshape(-1, _NOTCH)
-        if not np.isfinite(means := blocks.mean(axis=1, keepdims=True)).all():
+        if not np.isfinite(means := blocks @ _MEAN).all():
             return self._clean(np.where(np.abs(piece) < 1e15, piece, 0))
         blocks -= means
         self._recent = np.concatenate([self._recent[len(piece) :], piece[-_SEARCHED:]])
@@ -141,6 +144,10 @@ class _Notch:
             basis = np.linalg.qr(waves - waves.mean(axis=0))[0].astype(np.complex64)
             blocks -= (blocks @ basis.conj()) @ basis.T
         return piece
+
+
+def _row_products(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    return (left[:, None] @ right[:, :, None]).ravel()
 
 
 def _tones(samples: np.ndarray) -> list[float]:
