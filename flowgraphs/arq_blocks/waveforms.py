@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from gnuradio import gr
 
 from .timing.slot_clock import SlotClock
+from .waveform.listener import take_in_batches
 from .waveform.modem import BANDWIDTH
 from .waveform.secondary import SecondaryModulator, SecondaryReceiver
 from .waveform.sniffer import ArqSniffer
@@ -53,6 +54,7 @@ class FeedbackListener(gr.hier_block2):
         link: str = "",
         pan: str = "",
         timing: exchanges.Timing | None = None,
+        batch_seconds: float = 0.0,
     ) -> None:
         gr.hier_block2.__init__(
             self, "Feedback Listener", gr.io_signature(1, 1, gr.sizeof_gr_complex), gr.io_signature(0, 0, 0)
@@ -66,6 +68,7 @@ class FeedbackListener(gr.hier_block2):
             self.sniffers = [ArqSniffer(samp_rate, each - centre, channel) for channel, each in enumerate(frequencies)]
             self.clock = SlotClock(samp_rate, slot_seconds, len(frequencies))
         for sniffer in self.sniffers:
+            take_in_batches(sniffer, batch_seconds * samp_rate)
             self.connect(self, sniffer)
             self.msg_connect(sniffer, "bursts", self.clock, "bursts")
         if is_wpan(waveform):

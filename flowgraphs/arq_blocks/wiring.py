@@ -38,9 +38,12 @@ class Secondary:
         link: str = "",
         pan: str = "",
         timing: Timing | None = None,
+        batch_seconds: float = 0.0,
     ) -> None:
         self.gate, self.modulator = gate, Modulator(waveform, samp_rate)
-        self.listener = FeedbackListener(waveform, samp_rate, slot_seconds, frequencies, link, pan, timing)
+        self.listener = FeedbackListener(
+            waveform, samp_rate, slot_seconds, frequencies, link, pan, timing, batch_seconds
+        )
         self.sniffers, self.clock = self.listener.sniffers, self.listener.clock
         publisher, subscriber = feedback_sink(feedback), decision_source(decisions)
         self.recorder = TraceRecorder(record)

@@ -6,6 +6,7 @@ parameters:
 - {id: samp_rate, label: Sample Rate, dtype: real, default: samp_rate}
 - {id: waveform, label: Waveform, dtype: string, default: bench}
 - {id: offsets, label: Offsets (Hz), dtype: raw, default: '[0]'}
+- {id: batch_seconds, label: Batch (s), dtype: real, default: '0', hide: part}
 
 inputs:
 - {domain: stream, dtype: complex}
@@ -15,11 +16,13 @@ outputs:
 
 templates:
   imports: import arq_blocks
-  make: arq_blocks.DatagramReceiver(samp_rate=${samp_rate}, waveform=${waveform}, offsets=${offsets})
+  make: arq_blocks.DatagramReceiver(samp_rate=${samp_rate}, waveform=${waveform}, offsets=${offsets}, batch_seconds=${batch_seconds})
 
 documentation: |-
   The far end of a Datagram Gate. It gives whole datagrams, in order, and drops one that lost a piece.
 
   Offsets: where each channel lies, from the stream's centre. With none, the block is idle.
+
+  On hardware, a Batch of 0.004 s of samples saves much CPU time, and delays what is heard by up to as much.
 
 file_format: 1

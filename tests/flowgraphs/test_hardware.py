@@ -44,7 +44,7 @@ def slots_of_bursts(seen):
 def secondary(launch, result_of, compiled, tmp_path):
     """Run a secondary against a daemon that grants every slot, while five datagrams are offered."""
 
-    def secondary(device, grc, transmit, *flags, datagrams=None):
+    def secondary(device, grc, transmit, *flags, datagrams=None, bursts=0):
         daemon = Daemon(tmp_path, spelled("erasure", weight=0.5, radio={"lead": 4}))
         (port,), record = free_ports(1), tmp_path / "trace.csv"
         if grc:
@@ -56,6 +56,7 @@ def secondary(launch, result_of, compiled, tmp_path):
             wait_for(lambda: slots_in(record) > 10 or process.poll() is not None)
             for datagram in datagrams or [b"datagram %d" % number for number in range(5)]:
                 udp.sendto(datagram, ("127.0.0.1", port))
+            wait_for(lambda: not bursts or read_trace(record).sent.sum() >= bursts)  # a busy machine sends late
             enough = slots_in(record) + 60
             wait_for(lambda: slots_in(record) > enough or process.poll() is not None)
             process.send_signal(signal.SIGINT)
@@ -157,7 +158,7 @@ def test_the_carrier_leaks_inside_the_band_and_between_two_channels(launch, resu
 
 @pytest.mark.parametrize("grc", [False, True])
 def test_the_802_15_4_waveform_on_a_device(secondary, grc):
-    seen, trace = secondary("uhd", grc, True, "--waveform", "wpan")
+    seen, trace = secondary("uhd", grc, True, "--waveform", "wpan", bursts=5)
     assert {bytes.fromhex(frame)[9:-3] for frame in seen["sink"]["wpan"]} == {b"datagram "}
     assert marks(trace).replace("?", "I").strip("I").startswith("AIIIIA") and "N" not in marks(trace)
 

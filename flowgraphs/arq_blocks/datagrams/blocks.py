@@ -11,7 +11,7 @@ from gnuradio import gr
 from ..link_control.udp import Inlet
 from ..messages import Ports, bytes_pdu, pdu_bytes
 from ..timing.gate import Grant, TransmitGate
-from ..waveform.listener import Timebase
+from ..waveform.listener import Timebase, take_in_batches
 from ..waveform.modem import Sealed
 from ..waveforms import BENCH, is_wpan
 from ..wiring import LONGEST_BURST
@@ -118,7 +118,9 @@ class DatagramReceiver(Ports, gr.sync_block):
     The secondary network's bursts come out on `sealed`, each with its `time`, and the newest sample's as `now`.
     """
 
-    def __init__(self, samp_rate: float, waveform: str = BENCH, offsets: Sequence[float] = (0.0,)) -> None:
+    def __init__(
+        self, samp_rate: float, waveform: str = BENCH, offsets: Sequence[float] = (0.0,), batch_seconds: float = 0.0
+    ) -> None:
         gr.sync_block.__init__(self, "Datagram Receiver", [np.complex64], None)
         self._demodulator, self._timebase = (
             on_air.Demodulator(is_wpan(waveform), samp_rate, offsets),
@@ -126,6 +128,7 @@ class DatagramReceiver(Ports, gr.sync_block):
         )
         self.reassembler, self.frames, self._position = Reassembler(), 0, 0
         self.open_ports({}, "datagrams", "sealed")
+        take_in_batches(self, batch_seconds * samp_rate)
 
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         samples, time_of = input_items[0], self._timebase.time_of

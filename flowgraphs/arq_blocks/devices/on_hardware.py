@@ -23,8 +23,7 @@ from .drivers import add_device_flags
 
 _UDP_IN = 52001  # of the one-way link, unless another is given
 Opener = Callable[[argparse.Namespace, float], Any]
-# Of samples for each call of a sniffer. A call has a fixed cost, and a longer batch delays the feedback.
-_BATCH_SECONDS = 0.004
+_BATCH_SECONDS = 0.004  # of samples for each call of a receiver: lead 2 at 10 ms has about twice that to spare
 
 
 def secondary_parser(description: str | None, example: str, margin_ms: float) -> argparse.ArgumentParser:
@@ -92,14 +91,11 @@ def run_secondary(
         top.msg_connect(gate, "bursts", sink, "bursts")
         top.msg_connect(gate, "tune", sink, "tune")
         top.msg_connect(sink, "async_msgs", gate, "async_msgs")
-    far_end = DatagramReceiver(rate, options.waveform, [each - centre for each in frequencies])
-    far_end.set_output_multiple(round(_BATCH_SECONDS * rate))
+    far_end = DatagramReceiver(rate, options.waveform, [each - centre for each in frequencies], _BATCH_SECONDS)
     if isinstance(gate, StationGate):
         return run_station(top, source, far_end, gate, options)
     ends, heard = (options.feedback, options.decisions, options.record), (options.waveform, options.link, options.pan)
-    secondary = Secondary(top, source, gate, rate, timing.slot, frequencies, *ends, *heard, timing)
-    for sniffer in secondary.sniffers:
-        sniffer.set_output_multiple(round(_BATCH_SECONDS * rate))
+    secondary = Secondary(top, source, gate, rate, timing.slot, frequencies, *ends, *heard, timing, _BATCH_SECONDS)
     if isinstance(gate, HubGate):
         connect_hub(top, source, far_end, secondary.listener, options.waveform, gate)
         network = run_hub(top, gate, [flags.open_ports(options, gate.hub.links, gate.lock)], options.seconds)

@@ -14,6 +14,11 @@ from .modem import BANDWIDTH, Kind, WideDemodulator
 _RX_TIME = pmt.intern("rx_time")
 
 
+def take_in_batches(block: Any, samples: float) -> None:
+    """Each call of a block has a fixed cost, but a batch delays what it hears. A simulated air cannot wait for one."""
+    block.set_output_multiple(max(round(samples), 1))
+
+
 class Timebase:
     """gr-uhd tags `rx_time` only at the start, a retune or an overflow, so samples are counted from the last tag."""
 
