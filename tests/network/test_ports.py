@@ -81,6 +81,42 @@ def test_without_grants_the_sender_waits_and_nothing_is_dropped(ends):
     assert ends.read_all(server) == data[:sent]
 
 
+@pytest.mark.parametrize("replies", [1, 5])
+@pytest.mark.parametrize("client_writes", [True, False])
+def test_what_a_program_wrote_before_it_closed_arrives_though_it_is_answered(ends, client_writes, replies):
+    (writer, reader), data, got = ends.pair()[:: 1 if client_writes else -1], noise(40_000), b""
+    writer.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 100_000)
+    writer.sendall(data), writer.close()
+    for _ in range(replies):
+        reader.send(b"go on")
+        ends.run(20)
+        got += ends.wait(reader.recv, 65536)
+    assert got + ends.read_all(reader) == data
+
+
+def test_in_a_silence_nothing_is_left_in_a_closed_socket_for_the_system_to_discard(ends):
+    (client, server), data, ends.network.granted = ends.pair(), noise(40_000), 0
+    client.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 100_000)
+    client.sendall(data)
+    ends.run(300)
+    (connection,) = ends.near._connections
+    assert len(connection.stream.outgoing) == 4096
+    client.close()
+    ends.run(300)
+    assert connection.stream.ended and len(connection.stream.outgoing) > 39_000
+    ends.network.granted = 1
+    assert ends.read_all(server) == data
+
+
+def test_a_writer_learns_that_its_reader_has_left(ends):
+    client, server = ends.pair()
+    server.close()
+    with pytest.raises(ConnectionError):
+        for _ in range(100):
+            client.send(b"anyone?")
+            ends.run(10)
+
+
 def test_a_restart_and_a_closed_port_are_resets_and_not_ends(ends):
     with pytest.raises(ConnectionResetError):
         ends.read_all(ends.socket())

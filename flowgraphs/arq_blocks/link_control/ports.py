@@ -11,11 +11,13 @@ from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
+from .closing import peer_has_closed
 from .streams import MOST_STREAMS, Stream, Streams
 from .udp import LONGEST_DATAGRAM, LOOPBACK, Inlet, bound
 
 _TURN = 0.004  # seconds between looks at the streams: under half of the shortest slot
 _TCP_QUEUE = 4096  # bytes of a connection that wait here, and about as many in its socket
+_TURNS_TO_ASK = 250  # whether a program has closed: a second, and the system waits for minutes
 _MOST_SENDERS = MOST_STREAMS // 2  # of datagrams, so that they leave room for TCP
 _LENGTH = struct.Struct(">H")  # before each datagram in its stream
 
@@ -31,38 +33,50 @@ class Wanted(NamedTuple):
 
 class _Connection:
     def __init__(self, link: Streams, stream: Stream, connected: socket.socket) -> None:
-        self.link, self.stream, self.socket, self._shut = link, stream, connected, False
+        self.link, self.stream, self.socket, self._turns = link, stream, connected, 0
+        self._shut = self._closed = False  # for writing: by us, and by the program
         connected.setblocking(False)
         connected.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._close_by_reset(True)  # also if this program dies, or a cut-off stream would look complete
-
-    @property
-    def wants_more(self) -> bool:
-        return not self.stream.ended and len(self.stream.outgoing) < _TCP_QUEUE
 
     def serve(self) -> bool:
         """False when it is over."""
         stream = self.stream
         try:
             with suppress(BlockingIOError):
-                if stream.incoming:
-                    self.link.consume(stream, self.socket.send(stream.incoming))
-                if stream.far_ended and not stream.incoming and not self._shut:
-                    self.socket.send(b"")  # waits for a connection that is still being made
-                    self.socket.shutdown(socket.SHUT_WR)
-                    self._shut = True
+                self._read()
             with suppress(BlockingIOError):
-                if self.wants_more:
-                    stream.outgoing += (data := self.socket.recv(_TCP_QUEUE - len(stream.outgoing)))
-                    stream.ended = not data
+                if stream.ended or not self._closed:
+                    self._write()
         except OSError:
-            self.link.abort(stream)
+            if stream.ended and stream.outgoing:  # the program has left, but all that it wrote still goes
+                self.link.consume(stream, len(stream.incoming))
+            else:
+                self.link.abort(stream)
         if self._shut and stream.ended and not stream.broken and not stream.reset:
             self._close_by_reset(False)
         elif not (stream.broken or stream.reset):
             return True
         self.socket.close()
         return False
+
+    def _read(self) -> None:
+        """Take all that a closed socket holds: the system discards it after minutes, or at the first reply."""
+        stream, self._turns = self.stream, self._turns + 1
+        if not (stream.ended or self._closed) and (stream.incoming or self._turns % _TURNS_TO_ASK == 0):
+            self._closed = peer_has_closed(self.socket)
+        while not stream.ended and (room := _TCP_QUEUE - (0 if self._closed else len(stream.outgoing))) > 0:
+            stream.outgoing += (data := self.socket.recv(room))
+            stream.ended = not data
+
+    def _write(self) -> None:
+        stream = self.stream
+        if stream.incoming:
+            self.link.consume(stream, self.socket.send(stream.incoming))
+        if stream.far_ended and not stream.incoming and not self._shut:
+            self.socket.send(b"")  # waits for a connection that is still being made
+            self.socket.shutdown(socket.SHUT_WR)
+            self._shut = True
 
     def _close_by_reset(self, wanted: bool) -> None:
         self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", wanted, 0))
