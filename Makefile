@@ -10,7 +10,8 @@ test: .venv/installed-dev
 	$(BIN)/pytest -n auto --dist worksteal -m "not long"
 
 test-long: .venv/installed-dev
-	$(BIN)/pytest -n auto --dist worksteal -m long
+	$(BIN)/pytest -n auto --dist worksteal -m "long and not real_time"
+	$(BIN)/pytest -m real_time
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -67,6 +67,7 @@ def secondary(launch, result_of, compiled, tmp_path):
 
 @pytest.mark.parametrize("grc", [False, True])
 @pytest.mark.parametrize("device", ["uhd", "soapy"])
+@pytest.mark.real_time
 def test_datagrams_leave_as_bursts_with_the_tags_that_the_driver_reads(secondary, device, grc):
     seen, trace = secondary(device, grc, transmit=True)
     sink = seen["sink"]
@@ -97,6 +98,7 @@ def test_without_the_flag_it_only_records(secondary, device, grc):
     assert trace.summary()["acks"] == trace.slots > 70 and not trace.sent.any()
 
 
+@pytest.mark.real_time
 def test_every_payload_length_goes_out_or_is_refused_and_counted(secondary):
     """A slot of 40 ms holds 146 bytes. What is longer has a CRC of 4 bytes, and goes in pieces with a header of 2."""
     lengths = (0, 117, 118, 146, 147, 8193, 5)
@@ -105,6 +107,7 @@ def test_every_payload_length_goes_out_or_is_refused_and_counted(secondary):
     assert trace.sent.sum() == 7 and [seen["summary"][key] for key in ("offered", "dropped", "refused")] == [7, 1, 1]
 
 
+@pytest.mark.real_time
 def test_a_usrp_that_cannot_run_at_the_rate_is_resampled_and_its_carrier_kept_off_the_channel(secondary):
     seen, trace = secondary("uhd", False, True, "--args", "type=n310")
     assert len(seen["sink"]["secondary"]) == 5 and trace.summary()["acks"] == trace.slots
@@ -113,6 +116,7 @@ def test_a_usrp_that_cannot_run_at_the_rate_is_resampled_and_its_carrier_kept_of
 
 
 @pytest.mark.parametrize(("device", "rate"), [("pluto", 1e6), ("lime", 250e3)])
+@pytest.mark.real_time
 def test_a_device_that_refuses_or_rounds_the_rate_works_all_the_same(secondary, device, rate):
     seen, _ = secondary("soapy", False, True, "--args", f"driver={device}", "--ppm", 20)
     assert len(seen["sink"]["secondary"]) == 5 and ["set_rate", 0, rate] in seen["sink"]["calls"]
@@ -120,10 +124,11 @@ def test_a_device_that_refuses_or_rounds_the_rate_works_all_the_same(secondary, 
 
 
 @pytest.mark.parametrize(("driver", "grc"), [("lime", False), ("bladerf", False), ("lime", True)])
+@pytest.mark.real_time
 def test_a_timed_soapy_burst_starts_in_its_place_or_is_taken_back(secondary, monkeypatch, driver, grc):
     monkeypatch.setenv("TIMED_SOAPY", "1")
     flags = ["--driver", driver] if grc else ["--args", f"driver={driver}", "--json"]
-    seen, trace = secondary("soapy", grc, True, *flags, datagrams=[bytes(100)] * 20)
+    seen, trace = secondary("soapy", grc, True, *flags, datagrams=[bytes(100)] * 20, bursts=5)
     bursts = seen["soapy"]["bursts"]
     slots = np.array([burst["slot"] for burst in bursts if burst["aired"]])
     assert "sink" not in seen and all(burst["ended"] for burst in bursts) and 12 <= len(slots) <= 16
@@ -157,6 +162,7 @@ def test_the_carrier_leaks_inside_the_band_and_between_two_channels(launch, resu
 
 
 @pytest.mark.parametrize("grc", [False, True])
+@pytest.mark.real_time
 def test_the_802_15_4_waveform_on_a_device(secondary, grc):
     seen, trace = secondary("uhd", grc, True, "--waveform", "wpan", bursts=5)
     assert {bytes.fromhex(frame)[9:-3] for frame in seen["sink"]["wpan"]} == {b"datagram "}
@@ -165,6 +171,7 @@ def test_the_802_15_4_waveform_on_a_device(secondary, grc):
 
 @pytest.mark.parametrize("grc", [False, True])
 @pytest.mark.parametrize("role", ["transmitter", "receiver"])
+@pytest.mark.real_time
 def test_the_primary_pair(launch, result_of, compiled, role, grc):
     command = (
         (compiled / f"primary_{role}_grc.py", "--transmit", 1)
