@@ -17,6 +17,9 @@ from crmac.traces.trace import ReadOptions
 
 SEPARATORS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar", " ": "space"}
 _MAX_TITLE_LINES = 10
+_LONGEST_CELL = 50  # lines; a quote that stays open for longer is a stray one
+_OPENS = re.compile(r'(^|[,;\t|]) ?"([^"]|"")*$')
+_CLOSES = re.compile(r'([^"]|"")*" *([,;\t|]|$)')
 _OTHER_QUANTITY = re.compile(r"(?!.*(seq|num|nr|pkt|packet|frame|count|cnt|index|id\b))\S{2,}")  # as a lone header
 
 
@@ -43,6 +46,24 @@ def split_cells(lines: Sequence[str], separator: str | None) -> Iterator[list[st
         next(csv.reader([line], delimiter=separator, skipinitialspace=True)) if '"' in line else line.split(separator)
         for line in lines
     )
+
+
+def with_cells_whole(batches: Iterator[tuple[int, list[str]]]) -> Iterator[tuple[int, list[str]]]:
+    """A quoted cell that holds line breaks joins its first line. The others become blank, and keep their numbers."""
+    held: list[str] = []
+    after = 1
+    for first, lines in batches:
+        first, lines, held, after = first - len(held), held + lines, [], first + len(lines)
+        quoted = [at for at, line in enumerate(lines) if line.count('"') % 2] if '"' in "".join(lines) else []
+        for start, end in itertools.zip_longest(quoted, quoted[1:]):
+            if not _OPENS.search(lines[start]):
+                continue
+            if end is None and len(lines) - start < _LONGEST_CELL:
+                lines, held = lines[:start], lines[start:]
+            elif end is not None and end - start < _LONGEST_CELL and _CLOSES.match(lines[end]):
+                lines[start : end + 1] = [" ".join(lines[start : end + 1])] + [""] * (end - start)
+        yield first, lines
+    yield after - len(held), held
 
 
 def find_layout(sample: list[tuple[int, str]], options: ReadOptions) -> Layout:

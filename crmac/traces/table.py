@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from operator import itemgetter
 from pathlib import Path
 
@@ -10,21 +10,18 @@ from crmac.files.stored import replacing
 from crmac.model.errors import InputError
 from crmac.model.hearing import FRAME_KINDS, IDLE
 from crmac.traces import tokens
-from crmac.traces.layout import SEPARATORS, find_layout, split_cells, without_remark
+from crmac.traces.layout import SEPARATORS, find_layout, split_cells, with_cells_whole, without_remark
 from crmac.traces.rows import Rows
 from crmac.traces.source import Source
 from crmac.traces.trace import ReadOptions, Trace
 
 _SAMPLE = 200
-_LONGEST_CELL = 50  # lines; a quote that stays open for longer is a stray one
-_OPENS = re.compile(r'(^|[,;\t|]) ?"([^"]|"")*$')
-_CLOSES = re.compile(r'([^"]|"")*" *([,;\t|]|$)')
 _ROWS_A_WRITE = 16_384
 _TOTALS = re.compile(r'"?(grand )?(totals?|sum|average|mean)\b', re.I)
 
 
 def read_table(source: Source, options: ReadOptions, how: str = "") -> Trace:
-    batches = _with_cells_whole(source.batches())
+    batches = with_cells_whole(source.batches())
     ahead = []
     sample: list[tuple[int, str]] = []
     for first, lines in batches:
@@ -67,24 +64,6 @@ def _commented_header(lines: list[str], sample: list[tuple[int, str]]) -> list[t
     is_header = tokens.roles_of(names) or (separator != " " and separator in header)
     fits = len(names) == len(cells) and is_data and is_header and len(tokens.roles_of(cells)) < 2
     return [(number - 1, separator.join(names))] if fits else []
-
-
-def _with_cells_whole(batches: Iterator[tuple[int, list[str]]]) -> Iterator[tuple[int, list[str]]]:
-    """A quoted cell that holds line breaks joins its first line. The others become blank, and keep their numbers."""
-    held: list[str] = []
-    after = 1
-    for first, lines in batches:
-        first, lines, held, after = first - len(held), held + lines, [], first + len(lines)
-        quoted = [at for at, line in enumerate(lines) if line.count('"') % 2] if '"' in "".join(lines) else []
-        for start, end in itertools.zip_longest(quoted, quoted[1:]):
-            if not _OPENS.search(lines[start]):
-                continue
-            if end is None and len(lines) - start < _LONGEST_CELL:
-                lines, held = lines[:start], lines[start:]
-            elif end is not None and end - start < _LONGEST_CELL and _CLOSES.match(lines[end]):
-                lines[start : end + 1] = [" ".join(lines[start : end + 1])] + [""] * (end - start)
-        yield first, lines
-    yield after - len(held), held
 
 
 def write_csv(trace: Trace, path: Path) -> None:

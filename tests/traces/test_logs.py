@@ -90,3 +90,9 @@ def test_meshtastic_rows_that_begin_with_the_last_ones_rssi_in_either_order_of_c
     rows += [["-107", f"20:05:{10 + number}", "7", "A", f"seq {number}"] for number in (2, 4, 5)]
     rows[1] += [""] * (order < 0)
     assert marks(read("".join(",".join(row[::order]) + "\n" for row in rows))) == "AANAA"
+
+
+def test_a_line_break_in_a_meshtastic_name_loses_no_packet(read):
+    names = {1: "A", 2: "Node\nA", 3: "A", 5: "A"}
+    rows = [f'"20:05:1{number}","7","{name}","0.1","seq {number}"\n' for number, name in names.items()]
+    assert marks(read('"time","from","sender name","rx lat","payload"\n' + "".join(rows))) == "AAANA"

@@ -10,7 +10,7 @@ from crmac.model.errors import InputError
 from crmac.traces import tokens
 from crmac.traces.counters import from_counters
 from crmac.traces.formats import BY_WORDS
-from crmac.traces.layout import SEPARATORS, split_cells
+from crmac.traces.layout import SEPARATORS, split_cells, with_cells_whole
 from crmac.traces.links import choose_link
 from crmac.traces.source import Source
 from crmac.traces.trace import ReadOptions, Trace
@@ -28,7 +28,7 @@ def recognises(source: Source) -> bool:
 def read(source: Source, options: ReadOptions) -> Trace:
     separator, names = _header(source) or ("", [])
     numbers: dict[str, list[int]] = defaultdict(list)
-    for _, lines in source.batches():
+    for _, lines in with_cells_whole(source.batches()):
         for row in split_cells([line for line in lines if "seq" in line.lower()], separator):
             cells = list(map(tokens.clean, row))
             at = names.index("from") + _shift(cells, names)
