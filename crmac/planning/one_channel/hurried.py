@@ -12,7 +12,7 @@ _SECONDS_AN_ENTRY = 6e-5  # for a first round, by corner and state, on a slow co
 _SECONDS_A_STAGE = 4e-4  # the same for each stage of a horizon, and for its entries a twentieth
 _QUICK_QUEUES = 32  # beyond which the linear systems fill in, and cost by the square
 _MOST_QUEUES = 128  # whatever the time: their graph would not fit in memory
-_LEAST_GAIN = 1e-9  # less is a tie, in which a rule is silent. A ladder asks at just the slopes that tie
+_LEAST_GAIN = 1e-9  # less is a tie, in which a rule is silent
 _WORTH_GREED = 2e-3  # a gap below which a constant rule, whose rates are exact, is as good
 
 

@@ -29,6 +29,8 @@ _MOST_SOLVES, _ROUGH_SOLVES = 20, 2  # for a target
 _FREE_FIRST = 2.0  # the score of a free slot: above any other channel's slot that may do harm
 _MOST_CELLS = 256  # in use, of a learned schedule: planning for more, cell by cell, can take minutes
 _LOOSE = 5e-4  # a gap above which a rung's rates are measured
+_LEAST_LIFT = 1e-6  # over the ladder. A rule with less only ties, so rounding makes its choices, whatever it claims
+_STRAYED = 5.0  # standard errors between a rung's claim and its run, which chance all but never gives
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,20 @@ def build_ladder(channel: Channel, hearing: Hearing, budget: float, effort: Effo
         return constant_ladder(channel, hearing)
     if math.isinf(effort.seconds):  # of many learned channels, most have not moved since the last plan
         return _remembered_ladder(channel, hearing, budget, effort.tolerance, effort.points, effort.greedy, ranked)
-    return search_ladder(channel, hearing, _targets(budget, effort.tolerance), effort, ranked)
+    ladder = search_ladder(channel, hearing, _targets(budget, effort.tolerance), effort, ranked)
+    return ladder if ranked else _checked(ladder, channel, hearing, budget, effort)  # ranked ones are run together
+
+
+def _checked(ladder: Ladder, channel: Channel, hearing: Hearing, budget: float, effort: Effort) -> Ladder:
+    """Run the rungs around the budget. Where the boundary is all but straight, a rule may land elsewhere along it."""
+    run: list[Rule] = []
+    while effort.left > 0 and (rule := next((each for each in ladder.neighbours(budget) if each not in run), None)):
+        measured, error = _measured(rule, channel, hearing, effort.left / 20, effort.greedy)
+        run += [rule, measured]
+        if abs(measured.secondary - rule.secondary) > _STRAYED * error + _LOOSE:
+            rules = concave([measured if each is rule else each for each in ladder.rules])
+            ladder = Ladder(rules, ladder.ceilings, max(ladder.error, error))
+    return ladder
 
 
 @lru_cache(maxsize=128)
@@ -129,7 +144,9 @@ def search_ladder(
             rule = replace(rule, harm=0.0) if abs(rule.harm) < 1e-8 else rule
             gained = rule.secondary - slope * (rule.harm - harm) - ladder.secondary(harm)
             ceiling = slope, solution.bound - slope * channel.alone
-            ladder = Ladder(concave([*ladder.rules, rule]), (*ladder.ceilings, ceiling), worst_error)
+            lifts = rule.secondary > ladder.secondary(rule.harm) + _LEAST_LIFT
+            rules = concave([*ladder.rules, rule]) if lifts else ladder.rules
+            ladder = Ladder(rules, (*ladder.ceilings, ceiling), worst_error)
             effort.report(ladder.secondary(targets[0][0]), ladder.bound(targets[0][0]))
             if gained <= tolerance / 4 or effort.left < 0:
                 break
