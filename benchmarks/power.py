@@ -81,16 +81,27 @@ def _label(link: Link) -> str:
     return f"{link.seed}: margin {link.margin_db:.0f} dB, INR {link.inr_db:.0f} dB, {link.doppler * 1e3:.0f} Hz"
 
 
-def lte(folder: Path) -> Iterator[Figure]:
-    document = {"objective": {"keep": 0.9, "recovery": 100}, "learning": {}, "radio": {"powers": _LTE_POWERS}}
+def _lte_runs(folder: Path, powers: list[Any]) -> list[dict[str, Any]]:
+    document = {"objective": {"keep": 0.9, "recovery": 100}, "learning": {}, "radio": {"powers": powers}}
     (file := folder / "lte.yaml").write_text(yaml.safe_dump(document))
     together, flags = Parallel(-1, prefer="threads"), (str(file), "--inr-db", str(_LTE_INR_DB))
-    runs = together(delayed(ns3_demo)("lte", _LTE_SLOTS, seed, *flags) for seed in _LTE_SEEDS)
+    return list(together(delayed(ns3_demo)("lte", _LTE_SLOTS, seed, *flags) for seed in _LTE_SEEDS))
+
+
+def lte_at_full_power(folder: Path) -> Figure:
+    runs = _lte_runs(folder, _LTE_POWERS[:1])
+    detail = f"least kept {min(run['kept'] for run in runs):.3f}"
+    return Figure("lte: at full power only", float(np.mean([run["secondary"] for run in runs])), detail)
+
+
+def lte(folder: Path) -> Iterator[Figure]:
+    runs, together = _lte_runs(folder, _LTE_POWERS), Parallel(-1, prefer="threads")
     for seed, run in zip(_LTE_SEEDS, runs, strict=True):
         detail = f"kept {run['kept']:.3f}; received {run['secondary_received']:.3f}; duty {run['duty']:.3f}"
         yield Figure(f"lte, seed {seed}", run["secondary"], detail)
     yield Figure("lte: least share of the bytes kept", min(run["kept"] for run in runs), at_least=0.89)
     yield Figure("lte: secondary rate", float(np.mean([run["secondary"] for run in runs])), at_least=0.12)
+    yield lte_at_full_power(folder)
     quiet = [Power(**power) for power in _LTE_POWERS[-3:]]
     blind = together(delayed(send_blindly)("lte", 1, _BLIND_SLOTS, _LTE_SEEDS[0], each, _LTE_INR_DB) for each in quiet)
     for power, run in zip(quiet, blind, strict=True):
