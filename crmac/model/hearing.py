@@ -126,9 +126,13 @@ class Hearing:
         unseen = (1 - channel.busy + (channel.busy - delivered) * (1 - channel.collisions_heard)) * sending
         return (1 - self.miss) * np.stack([nack, ack, unseen, idle], axis=1) + self.miss * np.eye(4)[UNHEARD, :, None]
 
-    def symbols(self, outcomes: np.ndarray, sent: np.ndarray) -> np.ndarray:
-        """Slots as the learner reads them, from what was heard and the level that was `sent` at."""
+    @property
+    def symbol_table(self) -> np.ndarray:
+        """[level sent at, outcome heard]: the slot as the learner reads it."""
         nothing = NACK if self.silence == "nack" else UNHEARD
         firsts = (symbols_at(level).start for level in range(self.levels))
         table = [[at + NACK, at + ACK, at + nothing, UNHEARD, *range(IDLE_SYMBOL, SYMBOLS)] for at in firsts]
-        return np.array(table, np.uint8)[sent.astype(np.int8), outcomes]
+        return np.array(table, np.uint8)
+
+    def symbols(self, outcomes: np.ndarray, sent: np.ndarray) -> np.ndarray:
+        return self.symbol_table[sent.astype(np.int8), outcomes]

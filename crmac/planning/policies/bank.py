@@ -77,7 +77,7 @@ def grid_channels() -> list[Channel]:
 
 def _grid_entry(channel: Channel) -> dict[str, object]:
     targets = [(share * channel.alone, 2e-3) for share in _HARM_SHARES]
-    ladder = search_ladder(channel, Hearing(), targets, Effort.repeatable(), ranked=False)
+    ladder = search_ladder(channel, Hearing(), targets, Effort.repeatable(rollout_slots=400_000), ranked=False)
     return {"channel": channel.to_dict(), "rules": list(map(rule_to_dict, ladder.rules))}
 
 

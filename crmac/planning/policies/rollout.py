@@ -31,7 +31,9 @@ class Estimate:
     error: float
 
 
-def roll_out(problem: Problem, policy: Policy, slots: int, seed: int = 0, seconds: float = math.inf) -> Estimate:
+def roll_out(
+    problem: Problem, policy: Policy, slots: int, seed: int = 0, seconds: float = math.inf, least_slots: int = 100_000
+) -> Estimate:
     """Evaluate a policy of rules under the problem's criterion.
 
     Slots are scored by their expected ACKs given the true state, and the primaries' known long-run rate serves as a
@@ -54,13 +56,15 @@ def roll_out(problem: Problem, policy: Policy, slots: int, seed: int = 0, second
 
     batches: list[list[float]] = []
     deadline = working_time() + seconds
-    for batch in range(max(slots // (episode * episodes * max(count // 4, 1)), 24)):
+    wanted = slots // (episode * episodes * max(count // 4, 1))
+    for batch in range(max(wanted, least_slots // _BATCH, _FEWEST_BATCHES)):
         if batch >= _FEWEST_BATCHES and working_time() > deadline:
             break
         active, places = _cells(problem, world.slot, episode * episodes)
         drawn = world.draw(episode * episodes)
-        symbols = np.stack([hearing.symbols(drawn.heard[sent], np.array(sent)) for sent in range(hearing.levels)])
-        symbols[:, ~active] = UNHEARD
+        symbols = np.stack(list(map(np.take, hearing.symbol_table, drawn.heard)))
+        if not active.all():
+            symbols[:, ~active] = UNHEARD
         rungs = packed.rungs[np.arange(count), (heights + batch * 0.618034 % 1).astype(int)]
         granted = np.empty(len(shares), np.int64)
         setup = (hearing.lead, 0 if objective.average else episode, policy.stages)

@@ -12,7 +12,7 @@ from crmac.model.hearing import Hearing
 from crmac.model.objective import Objective
 from crmac.model.scenario import Problem
 from crmac.planning.effort import Effort
-from crmac.planning.one_channel.belief_graph import Task
+from crmac.planning.one_channel.belief_graph import Solution, Task
 from crmac.planning.one_channel.erasure import burst_rates, burst_rule, has_closed_form, longest_burst
 from crmac.planning.one_channel.hurried import hurried_solution, must_hurry
 from crmac.planning.one_channel.solver import solve_channel
@@ -28,7 +28,11 @@ _ROUGH_PARTS = 100.0
 _MOST_SOLVES, _ROUGH_SOLVES = 20, 2  # for a target
 _FREE_FIRST = 2.0  # the score of a free slot: above any other channel's slot that may do harm
 _MOST_CELLS = 256  # in use, of a learned schedule: planning for more, cell by cell, can take minutes
-_LOOSE = 5e-4  # a gap above which a rung's rates are measured
+_LOOSE = 5e-4  # a gap above which a rung's rates are taken from its run
+_RUNS_TO_COME = 20  # the parts into which a rung's run divides the time left
+_FEWEST_SLOTS, _MOST_SLOTS = 100_000, 400_000  # of that run: errors of about a thousandth
+_PRODUCTS_A_RUN = 100_000_000  # of a belief and a vector's entry: about a tenth of a second
+_LEARNERS_SLOTS = 16_384  # a fitted model is no surer than that, and the guard steers by the feedback
 _LEAST_LIFT = 1e-6  # over the ladder. A rule with less only ties, so rounding makes its choices, whatever it claims
 _STRAYED = 5.0  # standard errors between a rung's claim and its run, which chance all but never gives
 
@@ -81,22 +85,9 @@ def build_ladder(channel: Channel, hearing: Hearing, budget: float, effort: Effo
         return _burst_ladder(channel, budget)
     if math.isinf(effort.seconds) and channel.schedule and len(channel.schedule.active) > _MOST_CELLS:
         return constant_ladder(channel, hearing)
-    if math.isinf(effort.seconds):  # of many learned channels, most have not moved since the last plan
+    if not effort.rollout_slots:  # a learner's. Of many channels, most have not moved since the last plan
         return _remembered_ladder(channel, hearing, budget, effort.tolerance, effort.points, effort.greedy, ranked)
-    ladder = search_ladder(channel, hearing, _targets(budget, effort.tolerance), effort, ranked)
-    return ladder if ranked else _checked(ladder, channel, hearing, budget, effort)  # ranked ones are run together
-
-
-def _checked(ladder: Ladder, channel: Channel, hearing: Hearing, budget: float, effort: Effort) -> Ladder:
-    """Run the rungs around the budget. Where the boundary is all but straight, a rule may land elsewhere along it."""
-    run: list[Rule] = []
-    while effort.left > 0 and (rule := next((each for each in ladder.neighbours(budget) if each not in run), None)):
-        measured, error = _measured(rule, channel, hearing, effort.left / 20, effort.greedy)
-        run += [rule, measured]
-        if abs(measured.secondary - rule.secondary) > _STRAYED * error + _LOOSE:
-            rules = concave([measured if each is rule else each for each in ladder.rules])
-            ladder = Ladder(rules, ladder.ceilings, max(ladder.error, error))
-    return ladder
+    return search_ladder(channel, hearing, _targets(budget, effort.tolerance), effort, ranked)
 
 
 @lru_cache(maxsize=128)
@@ -132,15 +123,14 @@ def search_ladder(
                 break
             slope = min(ladder.slope(harm), 1e4)
             task, part = Task(channel, hearing, slope, 1.0), effort.part(parts, tolerance / 2)
-            hurried = must_hurry(task, part)
-            solution = hurried_solution(task, True) if hurried else solve_channel(task, part, ranked, last)
+            if must_hurry(task, part):
+                solution = hurried_solution(task, ranked=True)
+            else:
+                solution = solve_channel(task, part, ranked, last)
             last = solution if costly else None
             rule = solution.rule if ranked else decisions_only(solution.rule)
-            worst_error = max(worst_error, solution.error)
-            if not solution.error and solution.bound - solution.value > _LOOSE * max(slope, 1):
-                measured, error = _measured(rule, channel, hearing, effort.left / 20, effort.greedy)
-                if not last or hurried or error < solution.bound - solution.value:  # or it would only add noise
-                    rule, worst_error = measured, max(worst_error, error)
+            rule, error = _checked(rule, solution, task, effort)
+            worst_error = max(worst_error, error)
             rule = replace(rule, harm=0.0) if abs(rule.harm) < 1e-8 else rule
             gained = rule.secondary - slope * (rule.harm - harm) - ladder.secondary(harm)
             ceiling = slope, solution.bound - slope * channel.alone
@@ -153,12 +143,32 @@ def search_ladder(
     return ladder
 
 
-def _measured(rule: Rule, channel: Channel, hearing: Hearing, seconds: float, rough: bool) -> tuple[Rule, float]:
-    """While a gap is open, a rule may earn more than the machine that it came from, and by another route."""
+def _checked(rule: Rule, solution: Solution, task: Task, effort: Effort) -> tuple[Rule, float]:
+    """The rule with the rates that it really gives, and their standard error.
+
+    While a gap is open, a rule may earn more than the machine that it came from, and by another route. And where the
+    boundary is all but straight, it may land elsewhere along it. So each is run. Its claim stands if that is the surer
+    of the two, and the run agrees.
+    """
+    if solution.error:  # it has been run already
+        return rule, solution.error
+    gap = solution.bound - solution.value
+    is_loose = gap > _LOOSE * max(task.ack_reward, 1)
+    if not (is_loose or effort.rollout_slots):  # a learner's short run could not correct such a claim
+        return rule, 0.0
+    problem = Problem((task.channel,), Objective(), task.hearing)
+    slots = _slots_to_run(rule, task.hearing, effort) if effort.rollout_slots else _LEARNERS_SLOTS
+    run = roll_out(problem, Policy.of_rules([rule]), slots, seconds=effort.left / _RUNS_TO_COME, least_slots=0)
+    has_strayed = abs(run.secondary - rule.secondary) > _STRAYED * run.error + _LOOSE
+    if has_strayed or (is_loose and run.error < gap):
+        return replace(rule, harm=task.channel.alone - float(run.acks[0]), secondary=run.secondary), run.error
+    return rule, 0.0
+
+
+def _slots_to_run(rule: Rule, hearing: Hearing, effort: Effort) -> int:
     groups = min(hearing.queues, (len(rule.starts) - 1) // rule.levels) if hearing.has_powers else hearing.queues
-    slots = 100_000 if rough else min(max(100_000_000 * groups // rule.vectors.size, 100_000), 400_000)
-    estimate = roll_out(Problem((channel,), Objective(), hearing), Policy.of_rules([rule]), slots, seconds=seconds)
-    return replace(rule, harm=channel.alone - float(estimate.acks[0]), secondary=estimate.secondary), estimate.error
+    affordable = 0 if effort.greedy else _PRODUCTS_A_RUN * groups // rule.vectors.size
+    return min(max(affordable, _FEWEST_SLOTS), _MOST_SLOTS)
 
 
 def concave(rules: Sequence[Rule]) -> tuple[Rule, ...]:
