@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test test-long lint bench
 
 demo: .venv/installed
-	$(BIN)/crmac demo --keep 0.9
+	$(BIN)/crmac demo
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n auto --dist worksteal -m "not long"

@@ -1,6 +1,6 @@
 """`keep: 0.9` on primaries drawn at random, counted at the primary. The guard was developed on seeds below 1,000."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -8,51 +8,63 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from benchmarks.figure import Figure
-from harness.primaries import play_drawn
+from harness.primaries import EARLY, play_drawn, play_scenario, slow_primary, window_halving
 
 SLOTS = 240_000
-SEEDS, DEMAND_SEEDS, FLAW_SEEDS = range(6000, 6100), range(6100, 6110), range(6200, 6240)
-SLOW_SEEDS = (289, 310, 330)  # they seldom send, and regain their rate very slowly
-_FAR_OFF = 0.05
+SEEDS = range(8000, 8200)
+DEMAND_SEEDS = range(8200, 8240)
+FEW_SEEDS = range(8240, 8280)
+SLOW_DRAWS = (289, 310, 330)  # they seldom send, and regain their rate very slowly
 
 Runs = list[dict[str, Any]]
 
 
 def measure(folder: Path) -> Iterator[Figure]:
-    yield from _promise("recovery unknown", _play(SEEDS))
-    yield from _promise("recovery told", _play(SEEDS, "told"))
-    yield from _promise("with six powers", _play(SEEDS, "powers"))
-    yield from _flaws(_play(FLAW_SEEDS, "calm"), _play(FLAW_SEEDS, "calm", "flaw"))
-    yield from _promise("light and bursty demand", _play(DEMAND_SEEDS, "sparse demand"))
-    for unknown, told in zip(_play(SLOW_SEEDS), _play(SLOW_SEEDS, "told"), strict=True):
-        detail = f"secondary {told['secondary']:.4f}; untold it keeps {unknown['late']:.3f}"
-        yield Figure(f"{told['seed']}, told: {told['kinds']}", told["late"], detail)
+    yield from _promise("recovery unknown", _drawn(SEEDS))
+    yield from _promise("light and bursty demand", _drawn(DEMAND_SEEDS, "sparse demand"))
+    yield from _promise("recovery told", _drawn(FEW_SEEDS, "told"))
+    yield from _promise("with six powers", _drawn(FEW_SEEDS, "powers"))
+    yield from _flaws(_drawn(FEW_SEEDS, "calm"), _drawn(FEW_SEEDS, "calm", "flaw"))
+    for run in _drawn(SLOW_DRAWS):
+        yield Figure(f"{run['seed']}: {run['kinds']}", run["late"], f"secondary {run['secondary']:.3f}", at_least=0.85)
+    slow = _column(_made(slow_primary, SLOTS), "late")
+    yield Figure("slow primaries: the least kept", slow.min(), f"{np.sum(slow < 0.8)} of {len(slow)} under 0.8", 0.8)
+    halving = _column(_made(window_halving, EARLY), "early")
+    yield Figure("window halving: kept in the first 20,000 slots", halving.mean(), f"least {halving.min():.3f}", 0.88)
 
 
-def _play(seeds: Any, *variants: str) -> Runs:
+def _drawn(seeds: Iterable[int], *variants: str) -> Runs:
     return list(Parallel(-1)(delayed(play_drawn)(seed, SLOTS, *variants) for seed in seeds))
+
+
+def _made(primary: Callable[[int], dict[str, Any]], slots: int) -> Runs:
+    return list(Parallel(-1)(delayed(play_scenario)(primary(seed), slots, seed) for seed in FEW_SEEDS))
+
+
+def _column(runs: Runs, key: str) -> np.ndarray:
+    return np.array([run[key] for run in runs])
 
 
 def _promise(name: str, runs: Runs) -> Iterator[Figure]:
     for run in runs:
-        yield Figure(f"{run['seed']}: {run['kinds']}", run["late"], f"secondary {run['secondary']:.3f}")
-    kept, errors = np.array([run["late"] for run in runs]), np.concatenate([run["kept_errs_by"] for run in runs])
-    yield Figure(f"{name}: share that keep 0.87 after the first third", float(np.mean(kept >= 0.87)), at_least=0.97)
-    yield Figure(f"{name}: the least kept", float(kept.min()), f"median {np.median(kept):.3f}", at_least=0.8)
-    yield Figure(
-        f"{name}: share of estimates over 0.05 too high", float(np.mean(errors > _FAR_OFF)), f"of {len(errors)}"
-    )
-    yield Figure(f"{name}: share of estimates over 0.05 too low", float(np.mean(errors < -_FAR_OFF)))
-    plain = [run["secondary"] for run in runs if not run["reacts"]]
-    yield Figure(f"{name}: secondary rate where none reacts", float(np.mean(plain)), f"{len(plain)} draws")
+        detail = f"at first {run['early']:.3f}; secondary {run['secondary']:.3f}"
+        yield Figure(f"{run['seed']}: {run['kinds']}", run["late"], detail)
+    late = _column(runs, "late")
+    rates = _column(runs, "secondary")
+    yield Figure(f"{name}: keep 0.87 after the first third", (late >= 0.87).mean(), at_least=0.97)
+    yield Figure(f"{name}: fall under 0.8", (late < 0.8).mean(), f"least {late.min():.3f}", at_most=0.01)
+    yield Figure(f"{name}: keep 0.85 at first", (_column(runs, "early") >= 0.85).mean(), at_least=0.93)
+    yield Figure(f"{name}: estimates within two errors", _column(runs, "estimate_holds").mean(), at_least=0.9)
+    calm = rates[~_column(runs, "reacts")]
+    yield Figure(f"{name}: secondary rate", rates.mean(), f"{calm.mean():.3f} on the {len(calm)} that do not react")
+    yield Figure(f"{name}: median of the longest silences", np.median(_column(runs, "silence")))
 
 
 def _flaws(without: Runs, flawed: Runs) -> Iterator[Figure]:
-    ratios = np.array([b["secondary"] / max(a["secondary"], 1e-9) for a, b in zip(without, flawed, strict=True)])
+    ratios = _column(flawed, "secondary") / _column(without, "secondary").clip(1e-9)
     for run, ratio in zip(flawed, ratios, strict=True):
-        yield Figure(
-            f"{run['seed']}: {run['kinds']}", ratio, f"secondary {run['secondary']:.3f}; kept {run['late']:.3f}"
-        )
-    yield Figure("a flaw: share that leave 0.85 of the rate", float(np.mean(ratios >= 0.85)), at_least=0.95)
-    luck = f"median {np.median(ratios):.3f}; by luck, {np.mean(ratios > 1 / 0.85):.0%} gain as much"
-    yield Figure("a flaw: the least that is left", float(ratios.min()), luck, at_least=0.6)
+        detail = f"secondary {run['secondary']:.3f}; kept {run['late']:.3f}"
+        yield Figure(f"{run['seed']}: {run['kinds']}", ratio, detail)
+    yield Figure(
+        "a flaw: the median share of the rate that is left", np.median(ratios), f"least {ratios.min():.3f}", 0.9
+    )

@@ -27,16 +27,14 @@ def measure(folder: Path) -> Iterator[Figure]:
 
 
 def judge(commit: str, files: list[tuple[Path, Path]]) -> Iterator[Figure]:
-    cut = checked = wrong = lost = 0
+    cut = lost = 0
     for journal, state in files:
         trace = crmac.read_trace(journal)
         assert isinstance(trace, JournalTrace)
         details, models = reproduce(trace).details, json.loads(state.read_text())["tracks"]
         cut += details["decisions"] != SLOTS
-        checked, wrong = checked + (details["mismatches"] is not None), wrong + bool(details["mismatches"])
         controller = Controller(crmac.parse_scenario(trace.stretches[0].record["scenario"]))
         StateKeeper(state, controller, Faults()).close()
         lost += len(controller.tracks or ()) != len(models)
     yield Figure(f"{commit}: journals that do not open whole", cut, f"of {len(files)}", at_most=0)
-    yield Figure(f"{commit}: journals with a mismatch", wrong, f"of {checked} that can be checked", at_most=0)
     yield Figure(f"{commit}: state files that lose a model", lost, f"of {len(files)}", at_most=0)

@@ -3,7 +3,7 @@
 channels:
   - erasure: {p_ee: 0.99, p_ne: 0.01}
 objective:
-  weight: 0.6
+  keep: 0.9
 learning:
   model: erasure
   listen: 2000

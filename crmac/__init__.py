@@ -6,7 +6,7 @@ The names here are the public API, described in docs/api.md. Everything in the s
 from importlib import import_module
 from typing import Any
 
-__version__ = "0.4.0"  # it rises with each release, and journals name it
+__version__ = "0.5.0"  # it rises with each release, and journals name it
 
 # Each is imported on first use, so that the command line starts without the numeric stack.
 _HOMES = {

@@ -13,13 +13,13 @@ from crmac.analysis.per_slot import PerSlot, grants_in, joined, slots_played
 from crmac.control.controller import Controller
 from crmac.control.knowledge import dump_knowledge, restore_knowledge
 from crmac.control.setup import make_controller
-from crmac.daemon.saved_state import VERSION
 from crmac.model.hearing import ACK
 from crmac.model.world.generator import draw_demand, draw_flaw, draw_primary, true_recovery
 from crmac.model.world.reacting import ReactingWorld
 from harness.powers import with_powers
 
 LISTEN = 1000
+EARLY = 20_000  # slots
 
 
 def kept_from(slots: PerSlot, start: int) -> np.ndarray:
@@ -35,7 +35,7 @@ def longest_silence(sent: np.ndarray) -> int:
 
 def restarted(controller: Controller, scenario: Any = None) -> Controller:
     """A new controller that has read the state file of this one."""
-    stored = json.loads(json.dumps(dump_knowledge(controller))) | {"version": VERSION}
+    stored = json.loads(json.dumps(dump_knowledge(controller)))
     fresh = make_controller(scenario or controller.scenario, controller.seed + 1, "optimal")
     restore_knowledge(fresh, stored)
     return fresh
@@ -53,11 +53,13 @@ def play_scenario(
     per_slot, guards = joined(parts), controller.summary()["guard"]
     assert per_slot is not None
     sent = per_slot["tx"][slots // 3 :].sum(axis=1) > 0
+    truths = zip(guards, kept_from(per_slot, LISTEN), strict=True)
     return {
         "late": float(kept_from(per_slot, slots // 3).min()),
         "secondary": float(scenario.got_through(grants_in(per_slot, scenario.hearing))[slots // 3 :].mean()),
         "silence": longest_silence(sent),
-        "kept_errs_by": [each["kept"] - truth for each, truth in zip(guards, kept_from(per_slot, LISTEN), strict=True)],
+        "early": float(kept_from({key: each[:EARLY] for key, each in per_slot.items()}, LISTEN).min()),
+        "estimate_holds": all(abs(each["kept"] - truth) <= 2 * each["error"] + 1e-9 for each, truth in truths),
         "guard": guards,
     }
 
@@ -74,3 +76,21 @@ def play_drawn(seed: int, slots: int, *variants: str) -> dict[str, Any]:
     has_data = draw_demand(seed, slots) if "sparse demand" in variants else None
     about = {"seed": seed, "kinds": ", ".join(map(str, kinds.values())), "reacts": kinds["reaction"] != "none"}
     return about | play_scenario(document, slots, seed, restarts, has_data)
+
+
+def slow_primary(seed: int) -> dict[str, Any]:
+    """It has a packet in 10 to 60 slots, at a rate that 20 to 80 ACKs restore."""
+    random = np.random.default_rng([seed, 99])
+    every = float(random.uniform(10, 60))
+    acks = int(random.integers(20, 80))
+    table = {"reaction": "rate_table", "threshold": float(random.uniform(0.05, 0.15))}
+    loop = {"reaction": "outer_loop", "steps": int(random.integers(3, acks // 2))}
+    traffic = {"every": every} if random.random() < 0.5 else {"load": 1 / every}
+    behaviour = (loop if seed % 2 else table) | traffic | {"slots": acks, "cause": "collision"}
+    return {"channels": [{"transition": [[1]], "ack_silent": [0.98], "behaviour": behaviour}], "learning": {}}
+
+
+def window_halving(seed: int) -> dict[str, Any]:
+    """It is busy, has long fades, and halves its window at a loss or at a collision."""
+    behaviour = {"reaction": "window", "slots": (50, 300, 1000)[seed % 3], "cause": ("loss", "collision")[seed % 2]}
+    return {"channels": [{"erasure": {"p_ee": 0.99, "p_ne": 0.01}, "behaviour": behaviour}], "learning": {}}

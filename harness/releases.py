@@ -1,7 +1,9 @@
 """Files written by a released commit's own daemon, for scenarios drawn at random. It needs the git history."""
 
+import gzip
 import os
 import subprocess
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +14,10 @@ from crmac.model.scenario import Radio
 from crmac.radio.link import on_free_ports
 from harness.rig import CRMAC
 
-RELEASES = ("f891e97", "d7d4f27", "450c20e")  # oldest first
+RELEASES = ("f891e97", "d7d4f27", "450c20e", "936d47d")  # oldest first
 SLOTS = 8000
 _ROOT = Path(__file__).parent.parent
+GOLDEN_JOURNAL = _ROOT / "tests" / "data" / "golden.journal.jsonl.gz"
 
 
 def check_out(commit: str, folder: Path) -> Path:
@@ -64,3 +67,18 @@ def write_files(tree: Path, scenario: dict[str, Any], stem: Path, slots: int = S
         finally:
             daemon.terminate()
     return journal, state
+
+
+def write_golden_journal() -> None:
+    """By the working tree, beside a primary that reacts and one that keeps a schedule, so that most code decides."""
+    fading = {"erasure": {"p_ee": 0.9, "p_ne": 0.05}}
+    reacting = fading | {"behaviour": {"reaction": "outer_loop", "load": 0.8}}
+    scheduled = fading | {"traffic": {"period": 9, "active": [0, 1, 2, 4, 5, 7]}}
+    scenario = {"channels": [reacting, scheduled], "objective": {"recovery": 64}, "learning": {}, "radio": {"lead": 2}}
+    with tempfile.TemporaryDirectory() as folder:
+        journal, _ = write_files(_ROOT, scenario, Path(folder, "golden"))
+        GOLDEN_JOURNAL.write_bytes(gzip.compress(journal.read_bytes(), mtime=0))
+
+
+if __name__ == "__main__":
+    write_golden_journal()

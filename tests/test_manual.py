@@ -81,13 +81,28 @@ def test_links_lead_somewhere(name):
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
 
 
+def flags_of(*commands):
+    return {"--help", *(flag for command in commands for parameter in command.params for flag in parameter.opts)}
+
+
+def flags_in(text):
+    return set(re.findall(r"(?<![\w-])--[a-z][\w-]*", text))
+
+
 @pytest.mark.parametrize("name", PAGES)
 def test_every_flag_exists(name):
-    known = {flag for command in COMMANDS.values() for parameter in command.params for flag in parameter.opts}
+    known = flags_of(*COMMANDS.values())
     for script in (*ROOT.glob("flowgraphs/**/*.py"), ROOT / "benchmarks" / "__main__.py"):
         known |= set(re.findall(r'"(--[\w-]+)"', script.read_text()))
-    prose = re.sub(r"```text.*?```|\$ sudo .*?\n|`mtr .*?`", "", TEXTS[name], flags=re.S)
-    assert set(re.findall(r"(?<![\w-])--[a-z][\w-]*", prose)) <= known | {"--help"}
+    assert flags_in(re.sub(r"```text.*?```|\$ sudo .*?\n|`mtr .*?`", "", TEXTS[name], flags=re.S)) <= known
+
+
+@pytest.mark.parametrize("name", [*PAGES, *(f"config/{file.name}" for file in sorted(ROOT.glob("config/*.[sy]*")))])
+def test_every_flag_belongs_to_the_command_that_it_is_shown_with(name):
+    """Also in prose, and in blocks that cannot be run here."""
+    text = (TEXTS.get(name) or (ROOT / name).read_text()).replace("\\\n", " ")
+    for command, rest in re.findall(rf"(?:crmac |`)({'|'.join(COMMANDS)})( [^`\n&|#;]*)", text):
+        assert flags_in(rest) <= flags_of(COMMANDS[command]), f"crmac {command}{rest}"
 
 
 def test_the_reference_pages_leave_nothing_out():

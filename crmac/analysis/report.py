@@ -205,11 +205,9 @@ def _channel(replayed: Replayed, index: int, fit: Learned, bursts: Bursts) -> st
 def _audit(run: Run, index: int) -> str:
     if "guard" not in run.details or not (audit := run.details["guard"][index]["audit"]):
         return ""
-    bursts = "any length" if audit["longest_burst"] is None else f"{audit['longest_burst']:,} slot(s) at most"
     return (
         "<p>The guard has an audit: now and then the secondary rests, to see whether the primary recovers. "
-        f"Its last verdict: {escape(audit['verdict'])}. At the end it was {'' if audit['resting'] else 'not '}resting, "
-        f"with a cap of {audit['cap']:.0%} of the slots, in bursts of {bursts}. "
+        f"Its last verdict: {escape(audit['verdict'])}. It charges {audit['loss']:.1%} to a reaction. "
         "A recording cannot react, but a live primary may.</p>"
     )
 

@@ -53,7 +53,6 @@ def demo(
     """Watch crmac learn a channel and share it, with no hardware."""
     from crmac.analysis.simulation import listening_slots
     from crmac.cli.demo_radios import flowgraph_command, loopback_command, run_both
-    from crmac.model.objective import DEFAULT_KEEP
     from crmac.radio.link import on_free_ports
 
     if gnuradio + ns3 + (deaf is not None or backoff > 0) > 1:
@@ -62,8 +61,6 @@ def demo(
         raise InputError("--primary, --kmh and --inr-db: are for ns-3's primaries; add --ns3")
     start_logging(level=logging.ERROR)
     loaded = scenario_of(scenario or ("sdr" if ns3 else "demo"), weight, keep)
-    if gnuradio and scenario is None and weight is None and keep is None:  # it stands for a real radio, so it promises
-        loaded = scenario_of("demo", None, DEFAULT_KEEP)
     loaded = replace(loaded, radio=on_free_ports(loaded.radio))
     if ns3:
         _demo_ns3(loaded, primary, slots or _NS3_SLOTS, seed, as_json, kmh=kmh, inr_db=inr_db)

@@ -3,6 +3,7 @@
 import logging
 import signal
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -12,11 +13,14 @@ from crmac.cli import output
 from crmac.cli.options import (
     Backoff,
     Deaf,
+    Floor,
     Json,
+    Keep,
     PolicyName,
     ScenarioName,
     Seed,
     Slots,
+    Weight,
     scenario_of,
     signalled,
     with_faults,
@@ -40,6 +44,9 @@ def start_logging(format: LogFormat = LogFormat.text, level: int = logging.INFO)
 def run(
     scenario: ScenarioName,
     slots: Slots = None,
+    weight: Weight = None,
+    keep: Keep = None,
+    floor: Floor = None,
     policy: PolicyName = "optimal",
     policy_ms: Annotated[float, Option(help="How long your own policy may take over a slot.")] = 20,
     journal: Annotated[Path | None, Option(help="Record every slot here; an existing file is left alone.")] = None,
@@ -65,6 +72,7 @@ def run(
     start_logging(log_format)
     from crmac.daemon.service import Daemon, Settings
 
+    read = partial(scenario_of, scenario, weight, keep, floor)
     settings = Settings(
         seed=seed,
         policy=policy,
@@ -75,8 +83,9 @@ def run(
         state=state,
         metrics=metrics,
         lock_step=lock_step,
+        reread=read,
     )
-    output.print_run(Daemon(scenario_of(scenario), settings, stop, reload).run(slots), as_json)
+    output.print_run(Daemon(read(), settings, stop, reload).run(slots), as_json)
 
 
 def radio(

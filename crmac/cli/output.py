@@ -109,10 +109,8 @@ def traffic_pairs(traffic: Mapping[str, Any] | None, prefix: str = "") -> dict[s
 
 
 def audit_in_words(audit: Mapping[str, Any]) -> str:
-    bursts = "any length" if audit["longest_burst"] is None else f"up to {audit['longest_burst']:,}"
-    return (
-        f"{audit['verdict']}; cap {audit['cap']:.3g}, bursts of {bursts}; {'' if audit['resting'] else 'not '}resting"
-    )
+    resting = "resting" if audit["resting"] else "not resting"
+    return f"{audit['verdict']}; {audit['loss']:.1%} is charged to a reaction; {resting}"
 
 
 def silence_in_words(silent: Mapping[str, Any] | None) -> str:

@@ -5,7 +5,6 @@ import numpy as np
 from crmac.control import traffic
 from crmac.control.chance import evenly, uniform
 from crmac.control.core import LONG_SILENCE, UNGUARDED, Core
-from crmac.control.guard import costs
 from crmac.control.listening import decided, grant_of
 from crmac.control.program import Lookup
 from crmac.control.state import State
@@ -87,10 +86,8 @@ def end_probing_when_spent(state: State) -> None:
 
 @step
 def _is_barred(state: State, channel: int) -> bool:
-    """A long trial keeps the secondary to its channel, and goes on whatever the credit does meanwhile."""
-    link, trial = state.links[channel], decided(state, state.cores[0].lead - 2)
-    closed = trial.channel != channel if trial.left else state.gates[channel].blocked
-    return closed or link.doubtful or traffic.is_off_limits(state, channel, 0)
+    is_shut = state.gates[channel].blocked or state.links[channel].doubtful
+    return is_shut or traffic.is_off_limits(state, channel)
 
 
 @step
@@ -106,11 +103,7 @@ def _by_rules(state: State, lookup: Lookup) -> int:
         place = traffic.place(state, lookup, channel) if scheduled else 0
         if place < 0:
             continue
-        # Once a burst has begun, its tail is paid for, so the boldest policy fills it.
-        in_burst = decided(state, core.lead - 2).left > 0
-        rung = lookup.rungs[
-            channel, int(position(lookup.rungs, channel, 1.0)) if in_burst else state.links[channel].rung
-        ]
+        rung = lookup.rungs[channel, state.links[channel].rung]
         group = place if scheduled else group_of(rung, core.stage, queue)
         advantage, power = score(lookup.vectors, lookup.starts, rung, group, state.posteriors, channel)
         if advantage > best:
@@ -120,23 +113,16 @@ def _by_rules(state: State, lookup: Lookup) -> int:
 
 @step
 def _with_power_tried(state: State, lookup: Lookup, choice: int) -> int:
-    """Only a power that is tried can be learned. Where harm has a tail, the guard knows more of it than the model."""
+    """Only a power that is tried can be learned."""
     core, channel, power = state.cores[0], channel_of(choice), power_of(choice)
     chance = min(max(_DITHERED / np.sqrt(core.sent + 1), _LEAST_DITHER), _MOST_DITHER) * core.explore
     if choice == SILENT:
-        lot = uniform(core)
-        if lot >= chance * _IN_SILENCE:
+        if uniform(core) >= chance * _IN_SILENCE:
             return SILENT
         channel, power = int(uniform(core) * len(state.links)), core.powers - 1
         is_barred = state.links[channel].budget <= 0 and core.guard != UNGUARDED
-        is_dear = lot * (1 + state.findings[channel].price) >= chance * _IN_SILENCE  # or tries would take all credit
-        return SILENT if is_barred or is_dear or state.findings[channel].tail else grant_for(channel, power)
-    if traffic.free_run(state, channel, 1):
-        return choice
-    if state.findings[channel].tail:
-        usual, sizes, share = state.estimators[channel].usual, state.forecasts[channel], state.links[channel].share
-        return grant_for(channel, costs.best_power(state.costs, usual, sizes, channel, lookup.worths, share))
-    if uniform(core) >= chance:
+        return SILENT if is_barred else grant_for(channel, power)
+    if traffic.is_free_ahead(state, channel) or uniform(core) >= chance:
         return choice
     # One louder or any quieter, since the rate may have a second peak, and a much louder one would cost the primary.
     louder = power > 0 and uniform(core) < 1 / 2

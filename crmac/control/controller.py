@@ -72,7 +72,7 @@ class Controller:
         core.deaf_after = max(_MIN_DEAF_AFTER, math.ceil(math.log(1e-6) / math.log(hearing.miss or 1e-6)))
         core.random = np.random.SeedSequence([seed, 1]).generate_state(1, np.uint64)[0]
         core.wake = self.learning.listen if self.learning else 0
-        core.recovery = self.objective.audited_slots  # listening shows it what the primary does alone
+        core.recovery = self.objective.audited_recovery  # listening shows it what the primary does alone
         probing = policy_name == "optimal" and core.powers == 1  # several are tried all along instead
         for link in self.links:
             link.probes_left = self.learning.probes if self.learning and probing else 0
@@ -266,7 +266,8 @@ class Controller:
 
     def install(self, program: Program) -> None:
         """Swap in a model and a policy, between slots."""
-        program = replace(program, protected=True) if self.guards_baselines else program
+        if self.guards_baselines and program.objective.constrained:
+            program = replace(program, protected=True)
         self.load(program)
         recent = self.recent(_RECALL)
         recent[(recent == BEACON_SYMBOL) | (recent == BROADCAST_SYMBOL)] = UNHEARD
@@ -284,7 +285,7 @@ class Controller:
         core.guard = UNGUARDED if not guarded else KEEP if objective.floor is None else FLOOR
         core.promise = objective.keep or objective.floor or 0
         core.window, core.protected = objective.window_slots, program.protected
-        core.recovery = objective.audited_slots if guarded else 0
+        core.recovery = objective.audited_recovery if guarded else 0
         core.span = min(objective.window_slots or _LONGEST_SPAN, _LONGEST_SPAN)
         self.carry_credit_over(self.credit_earned_under)
         learns_for_nothing = program.origin == OWN and not guarded

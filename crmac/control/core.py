@@ -5,6 +5,7 @@ from typing import Annotated
 from crmac.model.actions import MAX_POWERS, SILENT
 from crmac.model.channel import MAX_CHANNELS
 from crmac.model.hearing import MAX_LEAD
+from crmac.model.objective import UNKNOWN_RECOVERY
 from crmac.model.records import LARGEST, Amount, Between, Bits, Count, Share
 
 UNGUARDED, KEEP, FLOOR = range(3)
@@ -27,7 +28,7 @@ class Core:
     promise: Share  # the keep or the floor
     window: Count  # slots over which the promise holds; 0 for the long run alone
     span: Annotated[int, Between(1, LARGEST)]  # slots over which the guard steers: the window, within reason
-    recovery: Count  # slots after a transmission in which the audit looks for harm; 0 without an audit
+    recovery: Annotated[int, Between(UNKNOWN_RECOVERY, LARGEST)]  # as in Objective; 0 without an audit
     protected: bool  # false for a baseline, which runs as it is
     explore: bool  # whether listening is forced now and then, so that learning goes on
 

@@ -19,10 +19,7 @@ class Heard(NamedTuple):
 
     # As in Trial. A transmission that nobody granted is a trial of its own
     in_trial: bool
-    begins_trial: bool
     withheld: bool
     odds: float
-    long: bool
-    rest: int
-    late: bool
-    power: int = 0
+    weight: float
+    power: int

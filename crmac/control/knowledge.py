@@ -8,7 +8,6 @@ import numpy as np
 from crmac.control.block import Block
 from crmac.control.controller import Controller, Parked
 from crmac.control.core import NEVER
-from crmac.control.guard.migration import migrate_guard
 from crmac.control.guard.stored import dump_guard, restore_guard
 from crmac.control.state import Link
 from crmac.control.traffic import maps
@@ -22,7 +21,6 @@ from crmac.model.records import checked, dump_table, load_table
 from crmac.model.schedule import KINDS, MAX_LAYERS, MAX_PERIOD, Schedule
 
 _DOWNTIME = 200  # unheard slots that stand for a restart, so that the old belief fades
-_LAST_MIGRATED = 4
 _LEARNED = ("model", "reported", "tracks", "by_beacons", "history", "powers")
 
 
@@ -68,7 +66,8 @@ def restore_knowledge(controller: Controller, stored: dict[str, Any]) -> None:
     probes, wake, core.wake = controller.links[0].probes_left, core.wake, NEVER
     controller.advance(Block.gap(min(_DOWNTIME, len(controller.history) // 4), len(controller.links)))
     core.wake = wake
-    _restore_accounts(controller, stored)
+    restore_guard(controller.state, stored["guard"])
+    controller.carry_credit_over(stored["objective"] and Objective(**stored["objective"]))
     controller.renumber(0, restarted=True)
     if learning is None:
         return
@@ -148,17 +147,8 @@ def _restore_traffic(stored: dict[str, Any]) -> tuple[Pauses | None, Slotframe |
     return pauses, frame
 
 
-def _restore_accounts(controller: Controller, stored: dict[str, Any]) -> None:
-    if stored["version"] <= _LAST_MIGRATED:
-        migrate_guard(controller.state, stored)
-    else:
-        restore_guard(controller.state, stored["guard"])
-    # Version 1 did not say what was promised, so its debt stands and its credit does not.
-    controller.carry_credit_over(None if stored["version"] == 1 else Objective(**stored["objective"]))
-
-
 def channels_in(stored: dict[str, Any]) -> int:
-    return len(stored["links"]["slots"] if stored["version"] <= _LAST_MIGRATED else stored["guard"]["primaries"])
+    return len(stored["guard"]["budgets"]["credit"])
 
 
 def _track(stored: dict[str, Any], reward: float, powers: int) -> Track:

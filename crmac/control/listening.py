@@ -48,35 +48,40 @@ def hear(state: State, lookup: Lookup, block: Block, slot: int, channel: int) ->
     if len(block.forecasts):
         block.forecasts[slot, channel] = ack_chance if core.operating else np.nan
 
-    in_trial, begins, long = ours or sent, not ours or trial.age == 0, ours and trial.long
-    withheld = ours and trial.withheld and not sent
-    seen = (channel, outcome, absent, answered, sent, size, free, ack_chance, packet_chance, packets)
-    return Heard(*seen, in_trial, begins, withheld, trial.odds, long, trial.rest, trial.late, power)
+    return Heard(
+        channel=channel,
+        outcome=outcome,
+        absent=absent,
+        answered=answered,
+        sent=sent,
+        size=size,
+        free=free,
+        ack_chance=ack_chance,
+        packet_chance=packet_chance,
+        packets=packets,
+        in_trial=ours or sent,
+        withheld=ours and trial.withheld and not sent,
+        odds=trial.odds,
+        weight=trial.weight,
+        power=power,
+    )
 
 
 @step
 def update_belief(state: State, lookup: Lookup, heard: Heard) -> None:
-    """A tail says nothing about the channel. Nor is a long trial heard, so that withholding it changes no forecast."""
     core, link, channel = state.cores[0], state.links[heard.channel], heard.channel
     symbol = UNHEARD if heard.absent else symbol_of((1 + heard.power) * heard.sent, heard.outcome)
     if heard.outcome >= IDLE:
         symbol = IDLE_SYMBOL + heard.outcome - IDLE
-    in_tail = is_disturbed(heard) and not heard.sent and symbol <= IDLE_SYMBOL
-    state.history[core.cursor, channel] = UNHEARD if in_tail else symbol
-    says_nothing = heard.long or heard.free or heard.outcome > IDLE
+    state.history[core.cursor, channel] = symbol
+    says_nothing = heard.free or heard.outcome > IDLE
     possible = observe(state.posteriors, lookup.matrices, channel, UNHEARD if says_nothing else symbol)
     core.impossible += not possible
-    expected_nothing = heard.long or (heard.sent and traffic.hides_packets(state, channel))
+    expected_nothing = heard.sent and traffic.hides_packets(state, channel)
     link.unheard_run = link.unheard_run + (not expected_nothing) if heard.outcome == UNHEARD else 0
     link.doubtful = heard.absent or not possible or link.unheard_run >= core.deaf_after
     if core.kind == BY_TABLES and not heard.sent:  # their belief is a bit a channel, and unheard is taken for clear
         core.outcomes = core.outcomes & ~(1 << channel) | ((heard.outcome != NACK and heard.outcome != IDLE) << channel)
-
-
-@step
-def is_disturbed(heard: Heard) -> bool:
-    """Whether the secondary transmitted, or the slot is in the tail of a burst."""
-    return heard.sent or (heard.long and not heard.withheld)
 
 
 @step

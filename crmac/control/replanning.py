@@ -20,6 +20,10 @@ from crmac.planning.promises.constrained import free_air_plan
 
 OWN, BURST = "own", "burst"  # policies in Python, which need a model and no plan
 PROBE_DUTY = 0.5
+_GAP = 3e-4  # a slot, between a learner's plan and the best for its model
+_ROUGH_GAP = 3e-3  # where the guard mixes rungs by the feedback, or powers are many: finer plans earn no more
+_BELIEFS = 100  # that a learner's solve keeps
+_DUTY_SLOTS = 100_000  # of the run that tells the random baseline how often to send
 MIN_HEARD = 10  # on every channel together, before a fit is worth acting on
 
 
@@ -69,8 +73,10 @@ def solve_job(job: Job, problem: Problem) -> Plan:
     if job.policy_name == "optimal" and (plan := free_air_plan(problem)):
         return plan
     needs_duty = job.policy_name == "random"
-    effort = replace(Effort.repeatable(3e-4, 100, 100_000 * needs_duty), greedy=problem.hearing.levels > 2)
-    return optimal_plan(problem, replace(effort, tolerance=3e-3) if effort.greedy else effort, per_channel=True)
+    has_powers = problem.hearing.levels > 2
+    gap = _ROUGH_GAP if has_powers or problem.objective.constrained else _GAP
+    effort = replace(Effort.repeatable(gap, _BELIEFS, _DUTY_SLOTS if needs_duty else 0), greedy=has_powers)
+    return optimal_plan(problem, effort, per_channel=True)
 
 
 def program_for(policy_name: str, optimal: Plan, origin: str) -> Program:

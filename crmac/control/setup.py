@@ -42,8 +42,9 @@ def make_controller(
         raise InputError(f"seed: {seed} is negative; give 0 or more")
     seed = whole("seed", seed, 0, 2**128)
     if not isinstance(policy, Plan) and (own := own_policy(policy, scenario)):
-        controller = Controller(scenario, seed, OWN if own.protected or guarded else BURST)
+        controller = Controller(scenario, seed, OWN if own.protected else BURST)
         controller.own = own
+        controller.guards_baselines = guarded
         return controller
     if policy == "genie" and not simulated:
         raise InputError("policy: the genie needs the true channel state; use it with simulate or solve")

@@ -4,7 +4,6 @@ from typing import Any
 
 from crmac.control.core import KEEP, LONG_SILENCE
 from crmac.control.guard.report import unheard_channels
-from crmac.control.guard.rests import NO_REST
 from crmac.control.reasons import REASONS
 from crmac.control.state import State
 
@@ -16,8 +15,8 @@ def why_silent(state: State, listening_left: int) -> dict[str, Any] | None:
         return _because("listening", listening_left) if listening_left > 0 else _because("planning")
     if not core.ungranted:
         return None
-    if rests.scale != NO_REST:
-        return _because("rest", int(rests.left) + 1)
+    if core.recovery and rests.left:
+        return _because("rest", int(rests.left))
     if core.wanting < core.span:
         return _because("no data")
     reasons = [_why_shut(state, channel) for channel in range(len(state.links))]
@@ -33,6 +32,8 @@ def _why_shut(state: State, channel: int) -> str:
         return "no feedback"
     if core.guard and not link.share:
         return "promise"
+    if core.guard and state.audits[channel].loss >= link.share:
+        return "debt"
     # With several channels, one that has a little credit is also blocked at times, but only for a turn.
     return "debt" if state.gates[channel].blocked and state.budgets[channel].credit <= 0 else ""
 

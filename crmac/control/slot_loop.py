@@ -3,7 +3,7 @@
 from crmac.control import choosing, listening, traffic
 from crmac.control.block import Block
 from crmac.control.core import UNGUARDED
-from crmac.control.guard import accounting, gate
+from crmac.control.guard import accounting, gate, rests, sniffer
 from crmac.control.program import Lookup
 from crmac.control.state import State
 from crmac.model.actions import SILENT
@@ -46,12 +46,13 @@ def _hear_slot(state: State, lookup: Lookup, block: Block, slot: int) -> None:
         heard = listening.hear(state, lookup, block, slot, channel)
         listening.update_belief(state, lookup, heard)
         accounting.hear(state, heard)
-        undisturbed = not (listening.is_disturbed(heard) or accounting.is_deaf(state, channel))
+        undisturbed = not (heard.sent or sniffer.seems_dead(state.sniffers[channel]))
         traffic.watch(state, channel, heard.outcome, undisturbed, 1 + heard.odds * heard.withheld)
         listening.count(state, lookup, heard)
         in_use, reported = channel if heard.sent else in_use, reported or not heard.absent
     if state.cores[0].told_state:
         listening.tell_genie(state, block, slot)
+    rests.count(state.rests[0], in_use != SILENT)
     listening.tick(state, in_use, reported)
 
 
@@ -60,4 +61,5 @@ def _review(state: State, lookup: Lookup) -> None:
     state.cores[0].until_review = gate.TURN
     for channel in range(len(state.links)):
         choosing.aim(state, lookup, channel, state.links[channel].budget * gate.review(state, channel))
+    gate.plan_rests(state)
     choosing.share_tables(state.cores[0], lookup)

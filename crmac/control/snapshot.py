@@ -36,8 +36,6 @@ class Snapshot:
         pending = (state.decided[(core.slot + ahead) % MAX_LEAD] for ahead in range(core.lead))
         frames = (maps.live(state, channel) for channel in range(len(state.links)))
         arrays = {
-            "owed": state.owed.tolist(),
-            "wanted": state.wanted.tolist(),
             "cells": [maps.signed(frame.waits, frame.used) if frame else [] for frame in frames],
             "clear": maps.dump_layers(state),
             "posteriors": state.posteriors.tolist(),
@@ -66,8 +64,6 @@ def restore_snapshot(controller: Controller, record: dict[str, Any]) -> None:
             raise ValueError("traffics.period or traffics.phase does not fit the program's schedule")
         state.waits[channel, :period], state.used[channel, :period] = maps.unsigned(cells, period)
     maps.restore_layers(state, stored["clear"])
-    state.owed[:] = [checked(slots, "owed") for slots in stored["owed"]]
-    state.wanted[:] = [[checked(slots, "wanted", 0) for slots in row] for row in stored["wanted"]]
     controller.core.wake = NEVER
     _restore_belief(state, stored["posteriors"])
     _check_indices(state, program.policy)
@@ -86,7 +82,7 @@ def _check_indices(state: State, policy: Policy) -> None:
     for link, ladder in zip(state.links, policy.ladders or [()] * count, strict=True):
         link.rung = min(link.rung, max(len(ladder) - 1, 0))  # a new policy's snapshot may hold the old one's rung
     for trial in state.decided:
-        checked(int(trial.channel), "decided.channel", 0 if trial.left else SILENT, count - 1, whole=True)
+        checked(int(trial.channel), "decided.channel", 0 if trial.granted else SILENT, count - 1, whole=True)
         checked(int(trial.power), "decided.power", 0, core.powers - 1, whole=True)
     for name, value, most in (
         ("in_use", core.in_use, count - 1),

@@ -5,23 +5,17 @@ from typing import Annotated, Any, NamedTuple, get_args
 import numpy as np
 
 from crmac.control.core import ChannelOrSilent, Core
-from crmac.control.guard.baseline import Baseline
+from crmac.control.guard.audit import STATISTICS, Audit, Holdouts
 from crmac.control.guard.budget import Budget
-from crmac.control.guard.comparison import Comparison
-from crmac.control.guard.costs import COSTS, Cost
-from crmac.control.guard.doubt import Doubt
 from crmac.control.guard.estimator import Estimator
-from crmac.control.guard.evidence import Evidence
-from crmac.control.guard.finding import Finding
-from crmac.control.guard.forecast import Forecast
-from crmac.control.guard.rests import NO_REST, SCALES, TESTS, Rests, ScaleOrNone
+from crmac.control.guard.holdout import Holdout, Mean
+from crmac.control.guard.rests import Rests
 from crmac.control.guard.sniffer import Sniffer
-from crmac.control.guard.suspicion import Suspicion
-from crmac.control.guard.tick import Tick
 from crmac.control.guard.totals import Totals
 from crmac.model.actions import MAX_POWERS, SILENT
+from crmac.model.compiled import step
 from crmac.model.hearing import MAX_LEAD
-from crmac.model.objective import DEFAULT_WINDOW
+from crmac.model.objective import DEFAULT_WINDOW, MAX_RECOVERY
 from crmac.model.records import Amount, Between, Count, Share, Table, new_table
 from crmac.model.schedule import KINDS, MAX_LAYERS, MAX_PERIOD
 
@@ -75,55 +69,39 @@ class Kind:
 
 
 class Trial:
-    """What one coin gives to the secondary, or withholds from it: one slot of a channel, or a burst and its tail."""
+    """A slot that has been decided: what a coin gave to the secondary, or withheld from it."""
 
     channel: ChannelOrSilent
     power: Annotated[int, Between(0, MAX_POWERS - 1)]
     withheld: bool
     odds: Amount  # that it had against being withheld
-    long: bool  # whether it has a tail
-    free: bool  # whether it lies in a schedule's free cells
-    age: Count  # its slots before this one
-    left: Count  # and after this one
-    granted: bool  # whether this one went to the secondary
-    rest: ScaleOrNone  # the audit's, if this slot lies in one
-    late: bool  # whether in its second half
+    granted: bool
+    weight: Amount  # that a rest gives it in the baseline
 
 
 class Gate:
     """Of one channel. Only `guard.gate` writes it."""
 
     blocked: bool
-    fullness: Share  # of the credit
-    mildness: Amount  # the slots of the last burst that were feared to cost one packet
-    boldness: Amount  # the harm aimed at, over the budget
     unchecked: Count  # trials granted since one was withheld
 
 
 class State(NamedTuple):
     cores: Table[Core]  # one row, like the next
     rests: Table[Rests]
-    links: Table[Link]  # a row a channel, like the next twelve
+    links: Table[Link]  # a row a channel, like the next seven
     traffics: Table[Traffic]
     estimators: Table[Estimator]
-    forecasts: Table[Forecast]
     totals: Table[Totals]
     budgets: Table[Budget]
     sniffers: Table[Sniffer]
-    suspicions: Table[Suspicion]
-    baselines: Table[Baseline]
-    findings: Table[Finding]
+    audits: Table[Audit]
     gates: Table[Gate]
-    ticks: Table[Tick]
-    doubts: Table[Doubt]
-    comparisons: Table[Comparison]  # [channel * TESTS + test], like the next
-    evidence: Table[Evidence]
-    costs: Table[Cost]  # [channel * COSTS + power]
+    shared: Table[Mean]  # [channel * STATISTICS + statistic], like the next
+    alone: Table[Mean]
     layers: Table[Layer]  # [channel * LAYERS + layer]
     kinds: Table[Kind]  # [channel * KINDS + kind]
     decided: Table[Trial]  # the slots decided but not yet heard, by slot modulo MAX_LEAD
-    owed: np.ndarray  # [scale]: slots of rest
-    wanted: np.ndarray  # [channel, scale]: slots of rest for each shared one
     waits: np.ndarray  # [channel, cell], with the next as in Slotframe
     used: np.ndarray
     clear: np.ndarray  # [channel * LAYERS + layer, cell]: whether it is kept clear
@@ -132,22 +110,38 @@ class State(NamedTuple):
 
     @classmethod
     def new(cls, channels: int, memory: int) -> "State":
-        each: dict[type, int] = {Comparison: TESTS, Evidence: TESTS, Cost: COSTS, Layer: LAYERS, Kind: KINDS}
+        each: dict[type, int] = {Mean: STATISTICS, Layer: LAYERS, Kind: KINDS}
         fixed: dict[type, int] = {Core: 1, Rests: 1, Trial: MAX_LEAD}
-        tables: list[Any] = [
-            new_table(kind, fixed.get(kind, channels * each.get(kind, 1))) for kind in RECORDS.values()
-        ]
-        cells = np.zeros((channels, MAX_PERIOD), np.int32), np.zeros((channels, MAX_PERIOD), bool)
-        clear = np.zeros((channels * LAYERS, MAX_PERIOD), bool)
-        history, belief = np.zeros((memory, channels), np.uint8), np.ones((channels + 1, 1))
-        state = cls._make([*tables, np.zeros(SCALES), np.zeros((channels, SCALES)), *cells, clear, history, belief])
-        state.cores[0].in_use, state.cores[0].span, state.rests[0].scale = SILENT, DEFAULT_WINDOW, NO_REST
+        tables: dict[str, Any] = {
+            name: new_table(kind, fixed.get(kind, channels * each.get(kind, 1))) for name, kind in RECORDS.items()
+        }
+        state = cls(
+            **tables,
+            waits=np.zeros((channels, MAX_PERIOD), np.int32),
+            used=np.zeros((channels, MAX_PERIOD), bool),
+            clear=np.zeros((channels * LAYERS, MAX_PERIOD), bool),
+            history=np.zeros((memory, channels), np.uint8),
+            posteriors=np.ones((channels + 1, 1)),
+        )
+        state.cores[0].in_use = SILENT
+        state.cores[0].span = DEFAULT_WINDOW
         state.cores[0].powers = 1
+        state.rests[0].quiet = MAX_RECOVERY  # the primary has been alone so far
         for trial in state.decided:
-            trial.channel, trial.rest = SILENT, NO_REST
+            trial.channel = SILENT
         for estimator in state.estimators:
             estimator.packet = 1
         return state
+
+
+@step
+def holdouts_of(state: State, channel: int) -> Holdouts:
+    first = channel * STATISTICS
+    return Holdouts(
+        deliveries=Holdout(state.shared[first], state.alone[first]),
+        answers=Holdout(state.shared[first + 1], state.alone[first + 1]),
+        sizes=Holdout(state.shared[first + 2], state.alone[first + 2]),
+    )
 
 
 # The kind of row in each of a State's tables.

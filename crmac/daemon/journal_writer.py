@@ -11,13 +11,12 @@ from pathlib import Path
 
 from crmac import __version__
 from crmac.control.controller import Controller
-from crmac.control.digest import controller_name
 from crmac.control.snapshot import Snapshot
 from crmac.daemon.journal_files import create_next, delete_oldest
 from crmac.daemon.logs import Faults, event
 from crmac.files.stored import compact
 from crmac.model.errors import InputError
-from crmac.traces.journal import VERSION, VERSION_WITHOUT_POWERS, SlotRecord, numbered, slot_line
+from crmac.traces.journal import VERSION, SlotRecord, numbered, slot_line
 
 _FLUSH_SECONDS = 0.2
 _SYNC_SECONDS = 1.0
@@ -41,7 +40,7 @@ class JournalWriter:
         self, path: Path, rotate_bytes: int, limit_bytes: int | None, controller: Controller, faults: Faults
     ) -> None:
         rotate_bytes = min(rotate_bytes, limit_bytes // _FILES_IN_LIMIT) if limit_bytes else rotate_bytes
-        self._limit, self._controller_name = limit_bytes, controller_name()  # which takes too long for a slot
+        self._limit = limit_bytes
         self._base, self._rotate_bytes, self._controller, self._faults = path, rotate_bytes, controller, faults
         self._queue: deque[SlotRecord | bytes | Snapshot | _Header] = deque()
         self.write = self._queue.append
@@ -134,11 +133,9 @@ class JournalWriter:
             self._fail(error, 0)
             return
         controller = self._controller
-        version = VERSION if controller.scenario.hearing.has_powers else VERSION_WITHOUT_POWERS
-        head = {"format": "crmac-journal", "version": version, "run": self._run, "number": self._number}
+        head = {"format": "crmac-journal", "version": VERSION, "run": self._run, "number": self._number}
         more = {
             "release": __version__,
-            "controller": self._controller_name,
             "time": time.time(),
             "lost": self.lost,
             "seed": controller.seed,

@@ -32,13 +32,11 @@ _GUARD_GAUGES = {
     "kept": ("kept_ratio", "The guard's estimate of the share of its packets that the primary keeps"),
     "error": ("kept_error_ratio", "The standard error of that estimate"),
     "window_kept": ("window_kept_ratio", "The same over about the last window"),
-    "tail": ("tail_slots", "Slots for which a transmission goes on harming the primary, or deafens the sniffer"),
     "debt": ("debt_packets", "Harm done less harm allowed"),
 }
 _AUDIT_GAUGES = {
     "resting": ("audit_resting", "1 while the secondary rests, to see what the primary does alone"),
-    "cap": ("audit_cap_ratio", "The most of the slots that the audit's findings leave the secondary"),
-    "longest_burst": ("audit_longest_burst_slots", "The longest burst that they allow"),
+    "loss": ("audit_loss_ratio", "The share of the primary's deliveries that is charged to its reaction"),
 }
 
 
@@ -66,7 +64,7 @@ class _Metrics(Collector):
             yield _labelled(GaugeMetricFamily(f"crmac_{name}", text, labels=["channel"]), values)
         audits = {str(at): report["audit"] for at, report in enumerate(status.get("guard", ())) if report["audit"]}
         for key, (name, text) in _AUDIT_GAUGES.items():
-            values = {channel: math.inf if audit[key] is None else audit[key] for channel, audit in audits.items()}
+            values = {channel: audit[key] for channel, audit in audits.items()}
             yield _labelled(GaugeMetricFamily(f"crmac_{name}", text, labels=["channel"]), values)
         verdicts = GaugeMetricFamily("crmac_audit_verdict", "1 for the audit's last", labels=["channel", "verdict"])
         for channel, audit in audits.items():
@@ -139,7 +137,7 @@ def _answer(path: str, status: Status, registry: CollectorRegistry) -> tuple[int
         return 200, CONTENT_TYPE_LATEST, generate_latest(registry)
     if path == "/status":
         return 200, "application/json", json.dumps(status()).encode()
-    if path in ("/health", "/healthz"):
+    if path == "/health":
         problems = status()["problems"]
         return (
             503 if problems else 200,

@@ -8,10 +8,10 @@ from typing import IO, Any
 from crmac.control.controller import Controller
 from crmac.control.knowledge import channels_in, dump_knowledge, restore_knowledge
 from crmac.daemon.logs import Faults, event
+from crmac.files.migrations import STATE_VERSION, migrate_state
 from crmac.files.stored import reading_document, write_document
 from crmac.model.errors import InputError
 
-VERSION = 5
 _SAVE_SECONDS = 1.0
 
 
@@ -46,7 +46,8 @@ class StateKeeper:
 
     def _load(self) -> None:
         count = self._controller.scenario.channel_count
-        with reading_document(self._path, "state", VERSION) as document:
+        with reading_document(self._path, "state", STATE_VERSION) as stored:
+            document = migrate_state(stored)
             saved = channels_in(document)
             if saved == count:
                 restore_knowledge(self._controller, document)
@@ -61,7 +62,7 @@ class StateKeeper:
         )
 
     def _save(self) -> None:
-        write_document(self._path, "state", VERSION, dump_knowledge(self._controller, self._loaded))
+        write_document(self._path, "state", STATE_VERSION, dump_knowledge(self._controller, self._loaded))
 
     def _save_often(self) -> None:
         controller, closing = self._controller, False

@@ -3,8 +3,10 @@
 import gc
 import logging
 import time
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from threading import Event
 from typing import Any
@@ -38,6 +40,8 @@ class Settings:
 
     With `lock_step`, no slot is heard while a fit or a plan is under way. A simulated radio would otherwise race
     through thousands of slots meanwhile, and no two runs would be alike.
+
+    `reread` gives the scenario anew for a reload, with whatever the command line changes in it.
     """
 
     seed: int = 0
@@ -49,6 +53,7 @@ class Settings:
     state: Path | None = None
     metrics: str = "off"
     lock_step: bool = False
+    reread: Callable[[], Scenario] | None = None
 
 
 class Daemon:
@@ -62,7 +67,7 @@ class Daemon:
         if settings.journal_limit_mb is not None and not (settings.journal and settings.journal_limit_mb >= 0.1):
             raise InputError("--journal-limit-mb: needs --journal, and a size of 0.1 or more")
         self._scenario, self._settings, self._stop, self._reload = scenario, settings, stop, reload or Event()
-        self._controller = make_controller(scenario, settings.seed, settings.policy)
+        self._controller = make_controller(scenario, settings.seed, settings.policy, guarded=True)
         self._faults = Faults()
         self._worker = Worker(self._controller, self._faults, self._call_for_chores)
         self._path: SlotPath | None = None
@@ -111,6 +116,7 @@ class Daemon:
             "guarded": bool(controller.core.guard != UNGUARDED),
             "policy": controller.program.origin,
             **controller.summary(),
+            **({"unguarded": why} if (why := controller.objective.why_unguarded) else {}),
             **self._demand.summary(self._path.demand if self._path else None),
             **({"stations": self._path.stations} if self._path and self._path.stations else {}),
             "faults": dict(self._faults.counts),
@@ -203,6 +209,7 @@ class Daemon:
             self._journal.start()
         radio, self._serving = self._scenario.radio, True
         event("ready", "waiting for the radio", feedback=radio.feedback, decisions=radio.decisions)
+        self._warn_if_unguarded()
         if self._controller.plans:
             self._announce_program()
 
@@ -242,13 +249,14 @@ class Daemon:
             origin=program.origin,
             objective=str(program.objective),
         )
-        summary = controller.summary()
-        if "unguarded" in summary:
-            event("unguarded", "the guard is off", logging.WARNING, detail=summary["unguarded"])
-        if unreachable := summary.get("unreachable"):
+        if unreachable := controller.summary().get("unreachable"):
             event(
                 "floor", "the floor is out of reach, so the secondary is silent", logging.WARNING, channels=unreachable
             )
+
+    def _warn_if_unguarded(self) -> None:
+        if why := self._controller.objective.why_unguarded:
+            event("unguarded", "the primary is promised nothing", logging.WARNING, detail=why)
 
     def _count_impossible(self) -> None:
         if new := int(self._controller.core.impossible) - self._faults.counts["impossible"]:
@@ -261,8 +269,9 @@ class Daemon:
         self._lost = lost
 
     def _reload_objective(self) -> None:
+        reread = self._settings.reread or partial(load_scenario, self._scenario.source)
         try:
-            objective = load_scenario(self._scenario.source).objective
+            objective = reread().objective
         except InputError as error:
             self._faults.note("reload", error)
             return
@@ -272,6 +281,7 @@ class Daemon:
         event("reload", "reloaded the objective; other settings need a restart", objective=str(objective))
         if objective != self._controller.objective:
             self._controller.change_objective(objective)
+            self._warn_if_unguarded()
 
 
 def run(

@@ -10,7 +10,7 @@ DEFAULT_KEEP = 0.9
 DEFAULT_WINDOW = 2000
 NO_WINDOW = "none"
 MIN_WINDOW, MAX_WINDOW = 100, 1_000_000
-ASSUMED_RECOVERY = 4096  # slots, where none is declared: several times what TCP needs
+UNKNOWN_RECOVERY = -1
 MAX_RECOVERY = 10_000_000
 GUARD_KEYS = ("guard", "window", "audit", "recovery")  # settings that say nothing about a policy
 MAX_HORIZON = 10_000
@@ -71,11 +71,17 @@ class Objective:
         return self.weight is None
 
     @property
-    def audited_slots(self) -> int:
-        """For how long after a transmission the guard looks for harm."""
+    def why_unguarded(self) -> str | None:
+        if not self.constrained:
+            return f"weight {self.weight:g} promises the primary nothing; give keep for that"
+        return None if self.guard else f"guard is false, so nothing holds {self}"
+
+    @property
+    def audited_recovery(self) -> int:
+        """The recovery that the audit goes by: as declared, UNKNOWN_RECOVERY, or 0 for no audit."""
         if not (self.constrained and self.audit):
             return 0
-        return ASSUMED_RECOVERY if self.recovery is None else self.recovery
+        return UNKNOWN_RECOVERY if self.recovery is None else self.recovery
 
     @property
     def window_slots(self) -> int:

@@ -24,7 +24,7 @@ from crmac.model.records import checked
 from crmac.traces.source import Source, opened
 from crmac.traces.trace import Trace, check_size
 
-VERSION, VERSION_WITHOUT_POWERS = 4, 3
+VERSION = 5
 LONGEST_GAP = 1000  # of missing slots that the controller is walked through; by then it has forgotten the rest
 _OUTCOMES, _SENDS = b"NA?-IBC", b"01-"
 _SPELL_OUTCOMES = bytes.maketrans(bytes(range(len(_OUTCOMES))), _OUTCOMES)

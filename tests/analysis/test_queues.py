@@ -65,7 +65,7 @@ def test_the_percentile_is_a_delay_that_occurred():
     assert delays.summary() == {"mean": 1.09, "p99": 5}
 
 
-@pytest.mark.parametrize(("load", "secondary"), [(0.3, 0.07), (0.8, 0.07), (0.89, 0.07)])
+@pytest.mark.parametrize(("load", "secondary"), [(0.3, 0.05), (0.8, 0.05), (0.89, 0.05)])
 def test_the_promise_holds_up_to_saturation(load, secondary):
     run = crmac.simulate(queued(0.9, {"keep": 0.9}, {"learning": {}}, load=load, retries=7, queue=200), 200_000, seed=1)
     assert (
@@ -82,7 +82,9 @@ def test_delays_reach_the_tables_the_files_and_the_report(tmp_path):
         f"<td>{one['secondary_delay']['mean']:,.1f}</td>" in page.read_text()
         and crmac.read_trace(slots).slots == 20_000
     )
-    assert "load is carried" in page.read_text()
+    assert (
+        "load is carried" if one["secondary_waiting"] < 0.1 * one["secondary"] * 19_000 else "load is too much"
+    ) in page.read_text()
     printed = command("compare", "queued", "--slots", 20_000, "--seeds", 2, "--jobs", 1, "--csv", runs).stdout
     assert "primary alone p99" in printed
     assert (

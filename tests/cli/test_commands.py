@@ -89,7 +89,7 @@ def test_an_open_gap_is_said():
 
 
 def test_the_demo_learns_over_zeromq_and_is_near_the_optimum_on_the_same_states():
-    result = crmac_json("demo")
+    result = crmac_json("demo", "--weight", 0.6)
     optimum = result["baselines"]["optimal"]
     assert result["primary_alone"] == optimum["primary_alone"] and result["listened"] == 2000
     assert result["weighted"] >= 0.97 * optimum["weighted"] > result["baselines"]["greedy"]["weighted"]

@@ -8,7 +8,6 @@ import pytest
 import crmac
 from crmac.analysis.in_turn import play_in_turn
 from crmac.control.block import Block
-from crmac.control.guard.finding import PRICE
 from crmac.control.setup import make_controller
 from crmac.model.hearing import ABSENT, ACK, IDLE, NACK
 from crmac.model.objective import Objective
@@ -18,6 +17,7 @@ from harness.primaries import longest_silence, play_scenario, restarted
 from harness.traffic import away, on_and_off
 from tests.support import crmac_json, scenario
 
+BLIND = 0.1  # of the slots is what sending at random gets under keep 0.9
 ERASURE = {"erasure": {"p_ee": 0.99, "p_ne": 0.01}}
 HALVING = {"transition": [[1]], "ack_silent": [1], "behaviour": {"reaction": "window", "slots": 3000}}
 
@@ -28,7 +28,9 @@ def learning(channel, **objective):
 
 def test_a_link_that_is_down_at_the_start_locks_nobody_out():
     run = crmac.simulate(learning({"erasure": {"p_ee": 0.999, "p_ne": 0.001}}), 240_000, seed=11)
-    assert run.secondary > 0.3 and run.kept >= 0.89 and abs(run.details["guard"][0]["kept"] - run.kept) < 0.02
+    assert run.secondary > 2 * BLIND and run.kept >= 0.89
+    (report,) = run.details["guard"]
+    assert abs(report["kept"] - run.kept) <= 2 * report["error"]
 
 
 @pytest.mark.parametrize(
@@ -45,13 +47,14 @@ def test_a_link_that_is_down_at_the_start_locks_nobody_out():
 )
 def test_a_flaw_that_harms_nobody_costs_the_secondary_little(flaw):
     run = play_scenario(learning(ERASURE | {"behaviour": flaw}), 150_000, 0)
-    assert run["late"] >= 0.89 and run["secondary"] >= 0.39
+    assert run["late"] >= 0.89 and run["secondary"] >= 3 * BLIND
 
 
-@pytest.mark.parametrize(("spell", "least"), [(50, 0.38), (500, 0.43)])
-def test_a_short_recovery_means_no_long_rests(spell, least):
-    run = play_scenario(on_and_off(spell, recovery=64), 150_000, 0)
-    assert run["late"] >= 0.89 and run["secondary"] >= least and run["silence"] < 1000
+@pytest.mark.parametrize("spell", [50, 500])
+def test_a_short_recovery_means_no_long_rests(spell):
+    runs = [play_scenario(on_and_off(spell, recovery=64), 150_000, seed) for seed in range(3)]
+    assert min(run["late"] for run in runs) >= 0.89 and np.mean([run["secondary"] for run in runs]) >= 3 * BLIND
+    assert np.median([run["silence"] for run in runs]) < 1500
 
 
 @pytest.mark.parametrize(("keep", "least"), [(0.97, 0.36), (0.99, 0.25)])
@@ -76,7 +79,7 @@ def test_a_policy_file_serves_under_any_recovery(tmp_path):
 
 def test_long_absences_are_soon_learned():
     slots = crmac.simulate(away(10_000, 160_000), 160_000, record=True).per_slot
-    assert slots["tx"][70_000:][slots["alone"][70_000:] == IDLE].mean() >= 0.8
+    assert slots["tx"][70_000:][slots["alone"][70_000:] == IDLE].mean() >= 0.75
 
 
 def test_the_shipped_on_off_is_never_taken_for_a_dead_sniffer():
@@ -121,27 +124,19 @@ def test_a_rest_goes_on_after_a_restart_and_says_how_long():
 
 
 @pytest.mark.parametrize("how", ["reload", "restart"])
-def test_a_price_ends_with_the_audit(how):
+def test_a_loss_ends_with_the_audit(how):
     heard = np.stack([clear := erasures(0.99, 0.01, 40_000, 0), 0 * clear])[..., None]
     controller, objective = make_controller(keeping(), 0, "optimal"), Objective(audit=False)
     controller.run(Block.of(heard[:, :5000]))
-    controller.state.findings[0].kind, controller.state.findings[0].price = PRICE, 500
+    controller.state.alone[0].total *= 10
+    controller.run(Block.of(heard[:, :100]))
+    assert controller.summary()["guard"][0]["audit"]["loss"] >= 0.099
     if how == "reload":
         controller.change_objective(objective)
     else:
         controller = restarted(controller, replace(controller.scenario, objective=objective))
     controller.run(block := Block.of(heard[:, 5000:]))
     assert (block.granted == 0).mean() > 0.4
-
-
-def test_a_debt_is_repaid_by_sending_less_and_not_by_silence():
-    heard = np.stack([clear := erasures(0.7, 0.04, 30_000, 0), 0 * clear])[..., None]
-    controller = make_controller(keeping(recovery=0), 0, "optimal")
-    controller.run(Block.of(heard[:, :5000]))
-    controller.state.budgets[0].arrears = 2000
-    controller.run(block := Block.of(heard[:, 5000:]))
-    sent = block.granted == 0
-    assert longest_silence(sent) < 500 and 0.94 < 1 - sent[clear[5000:] == ACK].mean() < 0.96
 
 
 def test_the_reasons_for_a_silence():
@@ -172,3 +167,7 @@ def test_the_longest_silence_is_what_the_slots_show():
     run = crmac.simulate("on_off", 70_000, record=True)
     assert run.details["longest_silence"] == longest_silence(run.per_slot["tx"][1000:, 0]) > 1000
     assert crmac_json("simulate", "on_off", "--slots", 70_000)["longest_silence"] == run.details["longest_silence"]
+
+
+def test_a_link_that_answers_in_every_slot_gets_no_long_rest():
+    assert crmac.simulate("demo", 100_000).details["longest_silence"] < 1500

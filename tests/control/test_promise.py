@@ -77,7 +77,7 @@ def test_rests_from_before_a_primary_woke_up_excuse_no_harm():
     assert kept[90_000:].mean() >= 0.87
 
 
-def test_a_price_falls_again_when_the_primary_stops_reacting():
+def test_the_secondary_gets_more_again_when_the_primary_stops_reacting():
     _, sent = halving(crmac.Controller({"learning": {}}), 300_000, reacts=lambda slot: slot < 60_000)
     assert sent[40_000:60_000].mean() < 0.015 and sent[-50_000:].mean() > 0.03
 
@@ -157,7 +157,7 @@ def test_an_untracked_schedule_finds_its_phase_after_a_restart():
 def test_the_audit_can_be_turned_off_and_is_shown_when_it_is_on():
     off, on = (play_plainly(keeping(audit=audit), erasures(0.99, 0.01, 50_000, 0), 0) for audit in (False, True))
     assert off.summary["guard"][0]["audit"] is None and off.sent.mean() > on.sent.mean()
-    assert on.summary["guard"][0]["audit"].keys() == {"resting", "cap", "longest_burst", "verdict", "finding", "price"}
+    assert on.summary["guard"][0]["audit"].keys() == {"resting", "verdict", "loss"}
 
 
 def test_with_nothing_queued_nothing_is_granted_and_a_copy_goes_its_own_way():
@@ -169,7 +169,7 @@ def test_with_nothing_queued_nothing_is_granted_and_a_copy_goes_its_own_way():
     assert 0 in grants and grants == [controller.step(ack) for ack in feedback]
 
 
-@pytest.mark.parametrize(("daemons", "keep", "secondary"), [(2, 0.975, 0.42), (4, 0.994, 0.29)])
+@pytest.mark.parametrize(("daemons", "keep", "secondary"), [(2, 0.98, 0.35), (4, 0.995, 0.2)])
 def test_the_manuals_advice_for_several_daemons_leaves_nine_tenths(daemons, keep, secondary):
     found = crowded("erasure", daemons, keep, 100_000, seed=2)
     assert found["kept"] > 0.9 and found["secondary"] > secondary

@@ -6,7 +6,6 @@ import pytest
 
 from crmac import __version__, read_trace
 from crmac.analysis.reproduce import reproduce
-from crmac.control.digest import controller_name
 from crmac.model.hearing import ACK, NACK
 from harness.rig import wait_for
 from tests.support import crmac, crmac_json, marks, spelled
@@ -105,7 +104,7 @@ def test_an_unchecked_journal_names_its_release_and_fails_if_strict(start, tmp_p
     rig.play([NACK, ACK])
     rig.stop()
     assert read_trace(journal).stretches[0].record["release"] == __version__
-    journal.write_text(journal.read_text().replace(controller_name(), "0" * 16).replace(f'"{__version__}"', '"9.9.9"'))
+    journal.write_text(journal.read_text().replace(f'"{__version__}"', '"9.9.9"'))
     assert "crmac 9.9.9" in crmac("replay", journal).stdout
     assert crmac_json("replay", journal, "--strict", status=1)["mismatches"] is None
     assert "--strict" in crmac("replay", journal, "--strict", "--keep", 0.9, status=2).stderr

@@ -41,14 +41,28 @@ def test_a_tighter_promise_cancels_old_credit(start, tmp_path, how, keep, cancel
     assert after == pytest.approx(0 if cancelled else debt, abs=1)
 
 
-def test_a_policy_file_is_guarded_and_a_baseline_says_that_it_is_not(start, tmp_path):
-    crmac("solve", "erasure", "--keep", 0.9, "--policy", "always", "-o", policy := tmp_path / "policy.json")
+@pytest.mark.parametrize("policy", ["file", "always", "burst:500"])
+def test_every_policy_is_guarded(start, tmp_path, policy):
+    if policy == "file":
+        crmac("solve", "erasure", "--keep", 0.9, "--policy", "always", "-o", policy := tmp_path / "policy.json")
     rig = start(spelled("erasure", keep=0.9), "--policy", policy)
-    assert 100 < rig.play([ACK] * 2000).count("T") < 230 and rig.stop()["guarded"]
-    rig = start(spelled("erasure", keep=0.9), "--policy", "always")
-    assert rig.play([ACK] * 200).count("T") > 190 and "always is a baseline" in rig.events("unguarded")[0]["detail"]
-    assert not rig.status()["guarded"]
+    assert rig.play([ACK] * 300 + [NACK] + [ACK] * 2000).count("T") in range(1, 260)
+    assert rig.stop()["guarded"] and not rig.events("unguarded")
+
+
+def test_a_daemon_says_when_it_promises_nothing(start):
+    rig = start(spelled("erasure", weight=0.6), "--policy", "always")
+    assert rig.play([ACK] * 200).count("T") > 190
+    assert "weight 0.6 promises the primary nothing" in rig.events("unguarded")[0]["detail"]
     assert "UNGUARDED" in crmac("status", rig.address, status=None).stdout
+
+
+def test_a_promise_on_the_command_line_outlasts_a_reload(start):
+    rig = start(spelled("erasure", weight=0.6), "--keep", 0.95)
+    rig.write_scenario(spelled("erasure", weight=0.1, window=500))
+    rig.process.send_signal(signal.SIGHUP)
+    status = rig.await_status(lambda status: status["objective"].get("window") == 500)
+    assert status["objective"]["keep"] == 0.95 and status["guarded"]
 
 
 def test_sizes_reach_the_journal_and_its_trace(start, erasures, tmp_path):

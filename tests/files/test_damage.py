@@ -1,16 +1,22 @@
 """Every stored number is spoiled in turn. The file must then be refused by name, or be harmless."""
 
 import copy
+import gzip
 import json
 import math
+import shutil
 
 import pytest
 
 import crmac
 from crmac.analysis.reproduce import reproduce
 from crmac.control.controller import Controller
+from crmac.control.knowledge import dump_knowledge
 from crmac.daemon.logs import Faults
 from crmac.daemon.saved_state import StateKeeper
+from crmac.files.migrations import STATE_VERSION
+from crmac.files.stored import write_document
+from harness.releases import GOLDEN_JOURNAL
 from tests.support import DATA, scenario
 
 VERSION_1 = DATA / "version1"
@@ -39,7 +45,9 @@ def refusal_or_finite(file, use, path, value):
     try:
         json.dumps(use(), allow_nan=False)
     except crmac.InputError as error:
-        names = [key for key in path if isinstance(key, str)]
+        names = [key for key in path if isinstance(key, str)] + ["idle_states"] * (
+            "ack_silent" in path or "ack_transmit" in path
+        )
         assert file.name in str(error) and any(name in str(error) for name in names), (path, value, error)
         return 1
     return 0
@@ -51,9 +59,13 @@ def resume(file):
     return controller
 
 
-def test_a_state_file(tmp_path):
+@pytest.mark.parametrize("name", ["version1/state.json", "version4/price.state.json", "today"])
+def test_a_state_file(tmp_path, name):
     file, refused = tmp_path / "state.json", 0
-    for path, value, document in spoiled(json.loads((VERSION_1 / "state.json").read_text())):
+    shutil.copy(DATA / name.replace("today", "version1/state.json"), file)
+    if name == "today":
+        write_document(file, "state", STATE_VERSION, dump_knowledge(resume(file)))
+    for path, value, document in spoiled(json.loads(file.read_text())):
         file.write_text(json.dumps(document))
         refused += refusal_or_finite(file, lambda: resume(file).summary(), path, value)
         if path[:2] == ("links", "variance") and value == -5:
@@ -81,7 +93,7 @@ def test_a_policy(tmp_path, name):
 
 def test_a_journal(tmp_path):
     file, refused = tmp_path / "journal.jsonl", 0
-    lines = (VERSION_1 / "journal.jsonl").read_text().splitlines()
+    lines = gzip.decompress(GOLDEN_JOURNAL.read_bytes()).decode().splitlines()
     last = max(index for index, line in enumerate(lines) if '"program"' in line)
     for path, value, record in spoiled(json.loads(lines[last])):
         file.write_text("\n".join([lines[0], json.dumps(record), *lines[last + 1 : last + 40]]))

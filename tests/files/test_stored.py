@@ -14,10 +14,12 @@ from crmac.control.controller import Controller
 from crmac.daemon.logs import Faults
 from crmac.daemon.saved_state import StateKeeper
 from crmac.files.stored import replacing
+from crmac.model.hearing import ABSENT
 from harness.links import erasures
+from harness.releases import GOLDEN_JOURNAL, SLOTS
 from tests.support import DATA, scenario
 
-VERSION_1, VERSION_2, VERSION_3 = (DATA / f"version{number}" for number in (1, 2, 3))
+VERSION_1, VERSION_2, VERSION_3, VERSION_4 = (DATA / f"version{number}" for number in (1, 2, 3, 4))
 
 
 @pytest.mark.parametrize(
@@ -33,15 +35,22 @@ def test_version_1_policies(name, model, objective, secondary):
     assert run.secondary == pytest.approx(secondary, abs=0.01)
 
 
-def test_version_1_journal():
-    details = reproduce(crmac.read_trace(VERSION_1 / "journal.jsonl")).details
-    assert (details["decisions"], details["mismatches"]) == (600, 0)
+@pytest.mark.parametrize("file", sorted(DATA.glob("version*/*journal.jsonl*")), ids=lambda file: file.name)
+def test_an_old_journal_opens_whole_and_is_not_decided_again(file):
+    content = gzip.decompress(file.read_bytes()) if file.suffix == ".gz" else file.read_bytes()
+    slots = [record for record in map(json.loads, content.splitlines()) if "heard" in record]
+    trace = crmac.read_trace(file)
+    reported = trace.outcomes[(trace.outcomes != ABSENT).any(axis=1)]
+    assert ["".join("NA?-IBC"[outcome] for outcome in row) for row in reported] == [each["heard"] for each in slots]
+    assert (trace.sizes is not None) == any("size" in each for each in slots) and not trace.warnings
+    details = reproduce(trace).details
+    assert (details["decisions"], details["mismatches"]) == (len(slots), None) and "not checked" in details["notes"][0]
 
 
-@pytest.mark.parametrize("name", ["weight", "keep", "floor", "keep_acks_only", "tables"])
-def test_version_1_journals_with_probing_two_channels_and_a_lead(name):
-    details = reproduce(crmac.read_trace(VERSION_1 / f"{name}.journal.jsonl.gz")).details
-    assert (details["decisions"], details["mismatches"]) == (5995, 0)
+def test_this_release_decides_as_its_golden_journal_says():
+    """If a change is meant to alter decisions, raise the version, and run `python -m harness.releases`."""
+    details = reproduce(crmac.read_trace(GOLDEN_JOURNAL)).details
+    assert (details["decisions"], details["mismatches"]) == (SLOTS, 0)
 
 
 def test_a_journal_that_was_saved_anew(read):
@@ -60,29 +69,17 @@ def test_version_1_state(tmp_path):
     assert links["debt"][0] < 0 == controller.state.budgets[0].credit  # it does not say what promise earned it
 
 
-def test_a_version_1_debt_stands_and_is_saved_as_version_5(tmp_path):
+def test_a_version_1_debt_stands_and_is_saved_anew(tmp_path):
     stored = json.loads((VERSION_1 / "two_channels.state.json").read_text())
     stored["links"]["debt"] = [7.5, -3]
     (file := tmp_path / "state.json").write_text(json.dumps(stored))
     for _ in range(2):
         controller = Controller(scenario("two_channels", learning={"model": "gilbert-elliott"}))
         keeper = StateKeeper(file, controller, Faults())
-        assert [each.arrears - each.credit for each in controller.state.budgets] == [7.5, 0]
+        assert [-each.credit for each in controller.state.budgets] == [7.5, 0]
         controller.plans += 1
         keeper.close()
-        assert json.loads(file.read_text())["version"] == 5
-
-
-@pytest.mark.parametrize("name", ["backoff", "floor", "keep", "pauses", "schedule", "sizes", "tables", "weight"])
-def test_version_2_journals(name):
-    details = reproduce(crmac.read_trace(VERSION_2 / f"{name}.journal.jsonl.gz")).details
-    assert details["decisions"] > 5900 and details["mismatches"] == 0
-
-
-@pytest.mark.parametrize("name", ["version1/drawn_18", "version2/tie", "version2/drawn_23", "version2/drawn_59"])
-def test_old_journals_in_which_the_last_bit_decides_between_channels(name):
-    details = reproduce(crmac.read_trace(DATA / f"{name}.journal.jsonl.gz")).details
-    assert details["decisions"] >= 7000 and details["mismatches"] == 0
+        assert json.loads(file.read_text())["version"] == 6
 
 
 @pytest.mark.parametrize("name", ["backoff", "keep", "pauses", "schedule", "sizes"])
@@ -100,39 +97,46 @@ def test_version_2_states(name, tmp_path):
     assert [each.delivered / (each.delivered + each.harm) for each in controller.state.totals] == pytest.approx(kept)
 
 
-def resumed(name, tmp_path, given=None):
+def resumed(name, tmp_path, given=None, folder=VERSION_3):
     """A controller that has read that state file, been stopped, and read what it then wrote."""
-    file = shutil.copy(VERSION_3 / f"{name}.state.json", tmp_path / "state.json")
+    file = shutil.copy(folder / f"{name}.state.json", tmp_path / "state.json")
     for _ in range(2):
         controller = Controller(crmac.parse_scenario(given or {"learning": {}}))
         keeper = StateKeeper(file, controller, Faults())
         controller.do_job()
         keeper.close()
-    assert json.loads(file.read_text())["version"] == 5
-    return controller, json.loads((VERSION_3 / f"{name}.state.json").read_text())
+    assert json.loads(file.read_text())["version"] == 6
+    return controller, json.loads((folder / f"{name}.state.json").read_text())
 
 
-@pytest.mark.parametrize(
-    ("name", "verdict"),
-    [
-        *[(name, "recovers within 4 slots") for name in ("pause", "tail")],
-        *[(name, "recovers slowly") for name in ("window", "price", "sizes")],
-    ],
-)
-def test_states_of_versions_3_and_4_keep_their_findings_and_debts(name, verdict, tmp_path):
+@pytest.mark.parametrize("name", ["pause", "tail", "window", "price", "sizes"])
+def test_states_of_versions_3_and_4_keep_their_findings_and_debts(name, tmp_path):
     controller, stored = resumed(name, tmp_path)
     (report,), links = controller.summary()["guard"], stored["links"]
-    assert report["audit"]["verdict"] == verdict and [controller.state.totals[0].harm] == links["harm"]
-    assert [report["audit"]["price"] * links["usual"][0]] == pytest.approx(stored["audits"]["price"])
+    assert report["audit"]["verdict"] == "recovers slowly" and [controller.state.totals[0].harm] == links["harm"]
     assert report["debt"] == pytest.approx(-links["credit"][0] / links["packet"][0])
+
+
+@pytest.mark.parametrize("name", ["floor", "powers", "price", "schedule", "sizes", "tail"])
+def test_states_of_version_5_keep_their_models_totals_and_debts(name, tmp_path):
+    given = crmac.read_trace(VERSION_4 / f"{name}.journal.jsonl.gz").stretches[0].record["scenario"]
+    controller, file = Controller(crmac.parse_scenario(given)), VERSION_4 / f"{name}.state.json"
+    StateKeeper(shutil.copy(file, tmp_path / "copy.json"), controller, Faults()).close()
+    stored = json.loads(file.read_text())
+    assert [each.fit.channel.to_dict() for each in controller.tracks] == [each["channel"] for each in stored["tracks"]]
+
+    controller, _ = resumed(name, tmp_path, given, VERSION_4)
+    reports = controller.summary()["guard"]
+    for primary, totals, report in zip(stored["guard"]["primaries"], controller.state.totals, reports, strict=True):
+        assert {key: totals[key] for key in primary["totals"]} == primary["totals"]
+        owed = primary["debt"]["arrears"] + primary["debt"]["unsettled"] - primary["debt"]["credit"]
+        assert report["debt"] == pytest.approx(owed / primary["packets"]["size"])
+        assert (report["audit"]["verdict"] == "recovers slowly") == (primary["finding"]["kind"] > 0)
 
 
 @pytest.mark.parametrize("seed", [1, 4, 5, 8, 15, 19])
 def test_what_450c20e_wrote_for_drawn_scenarios(seed, tmp_path):
     trace = crmac.read_trace(VERSION_3 / f"drawn_{seed}.journal.jsonl.gz")
-    details = reproduce(trace).details
-    assert (details["decisions"], details["mismatches"]) == (8000, None)
-    assert "crmac 0.1.0, at commit 450c20e" in details["notes"][0]
     controller, stored = resumed(f"drawn_{seed}", tmp_path, trace.stretches[0].record["scenario"])
     assert len(controller.tracks) == len(stored["tracks"]) == trace.channels
     for key in ("slots", "delivered", "harm"):
@@ -147,15 +151,9 @@ def test_a_secondary_that_450c20e_had_locked_out_gets_the_air_back(tmp_path):
     assert (block.granted[-40_000:] == 0).mean() > 0.32
 
 
-def test_a_version_3_policy():
-    stored = json.loads((file := VERSION_3 / "misread.policy.json").read_text())
-    assert stored["version"] == 3
-    assert crmac.load_plan(file).problem.to_dict() == {key: stored[key] for key in ("channels", "objective", "hearing")}
-
-
-@pytest.mark.parametrize("name", ["schedule", "window"])
-def test_version_2_policies(name):
-    stored = json.loads((file := VERSION_2 / f"{name}.policy.json").read_text())
+@pytest.mark.parametrize("name", ["version2/schedule", "version2/window", "version3/misread", "version4/powers"])
+def test_later_policies(name):
+    stored = json.loads((file := DATA / f"{name}.policy.json").read_text())
     assert crmac.load_plan(file).problem.to_dict() == {key: stored[key] for key in ("channels", "objective", "hearing")}
 
 

@@ -3,8 +3,8 @@
 A transmission hides that, so a guess is booked. A coin withholds some transmissions, with `odds` against it. A withheld
 slot shows the guess's error, and stands for that many others:
 
-    alone = guess                           in a trial that went to the secondary
-            seen + odds * (seen - guess)    in a trial that was withheld
+    alone = guess                           in a slot that went to the secondary
+            seen + odds * (seen - guess)    in a slot that was withheld
             seen                            in any other slot
 
 The sum is unbiased, however poor the guess. Amounts are in packets of about the usual size.
@@ -13,16 +13,13 @@ The sum is unbiased, however poor the guess. Amounts are in packets of about the
 from typing import NamedTuple
 
 from crmac.control.core import FLOOR, Core
-from crmac.control.guard import forecast
-from crmac.control.guard.forecast import Forecast
 from crmac.control.heard import Heard
 from crmac.model.compiled import step
 from crmac.model.hearing import ACK, UNHEARD
-from crmac.model.records import Amount, Count, Share
+from crmac.model.records import Amount, Count
 
 MEMORY = 100_000.0  # slots over which the guard forgets, so that a primary may change its ways
 MOST_ODDS = 50.0  # against withholding: a primary that returns unforeseen is heard within about that many packets
-_CARRIER = 0.01  # of a blind transmission's hits is counted for any, since a primary may mind the carrier itself
 _FIRST_SIZES = 16  # define the unit. It must be fixed before the secondary can change them
 _SIZES = 64.0  # packets over which their size is taken: rate adaptation moves it that fast
 _PACKETS = 256.0  # over which the share delivered is taken: an outage shows well within a window
@@ -37,45 +34,51 @@ class Estimator:
     usual: Amount  # and for each slot, in the long run
     seen: Amount  # slots behind that
     misses: Count  # slots heard without an ACK since the last one with
-    guessed_size: Amount  # with the next, fixed when a trial begins, so that its coin cannot sway the guess
-    guessed_most: Share
 
 
 class Estimate(NamedTuple):
-    """Of one slot."""
+    """Of one slot. All but the first two are as if the secondary had been silent in it."""
 
     delivered: float
     harm: float  # alone, less delivered
-    sent: float  # what the primary's packets would have carried, had all been delivered and heard
-    hits: float  # the harm that a price is paid on
-    guess: float = 0.0
+    acks: float
+    answers: float  # ACKs and NACKs
+    offered: float  # what the primary's packets would have carried, had all been delivered and heard
 
 
 @step
-def estimate(estimator: Estimator, sizes: Forecast, core: Core, heard: Heard) -> Estimate:
-    if heard.begins_trial or not heard.in_trial:
-        estimator.guessed_size = forecast.begin(sizes, estimator.packet) if heard.long else estimator.packet
-        estimator.guessed_most = _RECOVERY / max(estimator.misses, _RECOVERY)
-    if heard.absent and not heard.sent:
-        return Estimate(0.0, 0.0, 0.0, 0.0, 0.0)
-    delivered = _delivered(estimator, sizes, core, heard)
-    guess = min(heard.ack_chance, estimator.guessed_most) * core.audible * estimator.guessed_size
+def estimate(estimator: Estimator, core: Core, heard: Heard) -> Estimate:
+    ack_chance = min(heard.ack_chance, _RECOVERY / max(estimator.misses, _RECOVERY)) * core.audible
+    guess = ack_chance * estimator.packet
+    delivered = _delivered(estimator, core, heard)
     _follow_rate(estimator, heard, delivered, guess)
-    sent = core.audible * in_silence(heard, heard.packets, heard.packet_chance) * estimator.packet
+    seen = delivered
+    acks = 1.0 if heard.outcome == ACK else 0.0
+    answers = 1.0 if heard.answered else 0.0
     # A sniffer that should hear everything may be deaf at just the wrong times, so what it misses counts as delivered.
-    missed = heard.withheld and heard.outcome == UNHEARD and core.audible == 1
-    harm = in_silence(heard, heard.packet_chance * estimator.packet if missed else delivered, guess) - delivered
-    return Estimate(delivered, harm, sent, harm + _CARRIER * estimator.usual * heard.sent, guess)
+    if heard.withheld and heard.outcome == UNHEARD and core.audible == 1:
+        acks = answers = heard.packet_chance
+        seen = acks * estimator.packet
+    answer_chance = ack_chance if core.acks_only else heard.packet_chance * core.audible
+    return Estimate(
+        delivered=delivered,
+        harm=_in_silence(heard, seen, guess) - delivered,
+        acks=_in_silence(heard, acks, ack_chance),
+        answers=_in_silence(heard, answers, answer_chance),
+        offered=_in_silence(heard, heard.packets, heard.packet_chance) * core.audible * estimator.packet,
+    )
 
 
 @step
-def in_silence(heard: Heard, seen: float, guess: float) -> float:
+def _in_silence(heard: Heard, seen: float, guess: float) -> float:
     """The equation above, for anything that a slot shows."""
-    return seen + heard.odds * (seen - guess) if heard.withheld else guess if heard.in_trial else seen
+    if heard.withheld:
+        return seen + heard.odds * (seen - guess)
+    return guess if heard.in_trial else seen
 
 
 @step
-def _delivered(estimator: Estimator, sizes: Forecast, core: Core, heard: Heard) -> float:
+def _delivered(estimator: Estimator, core: Core, heard: Heard) -> float:
     """Only an ACK that was heard counts. The first sizes define the unit, so a debt in packets keeps its worth."""
     if heard.outcome != ACK:
         return 0.0
@@ -85,18 +88,17 @@ def _delivered(estimator: Estimator, sizes: Forecast, core: Core, heard: Heard) 
     if estimator.sizes <= _FIRST_SIZES or not estimator.unit:
         estimator.unit += (heard.size - estimator.unit) / min(estimator.sizes, _FIRST_SIZES)
     size = heard.size / estimator.unit if estimator.unit else 0.0
-    estimator.packet += (size - estimator.packet) * (1 / _SIZES)
-    if heard.withheld or not heard.in_trial:
-        forecast.learn(sizes, size, heard.long)
+    estimator.packet += (size - estimator.packet) / _SIZES
     return size
 
 
 @step
 def _follow_rate(estimator: Estimator, heard: Heard, delivered: float, guess: float) -> None:
     hidden = heard.in_trial and not heard.withheld
-    amount, packets = (max(guess, delivered), heard.packet_chance) if hidden else (delivered, heard.packets)
+    amount = max(guess, delivered) if hidden else delivered
+    packets = heard.packet_chance if hidden else heard.packets
     estimator.seen += 1
-    estimator.rate += (amount - estimator.rate * packets) * (1 / _PACKETS)
+    estimator.rate += (amount - estimator.rate * packets) / _PACKETS
     estimator.usual += (amount - estimator.usual) / min(estimator.seen, MEMORY)
     if heard.outcome == ACK:
         estimator.misses = 0

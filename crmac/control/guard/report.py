@@ -4,14 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from crmac.control.guard import doubt, sniffer
-from crmac.control.guard.finding import PRICE, TAIL
-from crmac.control.guard.gate import longest_burst
-from crmac.control.guard.rests import LONG, LONGEST_TAIL, NO_REST, SCALES, TESTS
-from crmac.control.state import State
+from crmac.control.guard import audit, holdout, sniffer
+from crmac.control.state import State, holdouts_of
 from crmac.model.compiled import in_python
-
-_PRICED_TAIL = 2 * LONGEST_TAIL  # how `tail` has always shown a price
 
 
 class Account(NamedTuple):
@@ -35,26 +30,11 @@ class Account(NamedTuple):
 
 @dataclass(frozen=True)
 class AuditReport:
-    """`cap` is the most of the slots, and `longest_burst` the most in a row, that the audit leaves the secondary."""
+    """`loss` is the share of the primary's deliveries that is being charged to a reaction."""
 
     resting: bool
-    cap: float
-    longest_burst: int | None
     verdict: str
-    finding: str
-    price: float
-
-    @classmethod
-    def of(cls, state: State, channel: int) -> "AuditReport":
-        found, share = state.findings[channel], state.links[channel].share
-        cap, burst = 1 / (1 + float(state.wanted[:, LONG].max())), None
-        if found.kind == TAIL:
-            gate = state.gates[channel]
-            allowance = share * state.cores[0].span * max(gate.mildness, 1.0)
-            burst = int(in_python(longest_burst)(found.tail, gate.boldness, allowance))
-            cap *= burst / (burst + int(found.tail))
-        resting, kind = bool(state.rests[0].scale != NO_REST), ("none", "tail", "price")[found.kind]
-        return cls(resting, cap, burst, _verdict(state, channel), kind, float(found.price))
+    loss: float
 
 
 @dataclass(frozen=True)
@@ -69,21 +49,21 @@ class GuardReport:
     debt: float
     blocked: bool
     window_kept: float
-    tail: int
     audit: AuditReport | None
 
     @classmethod
     def of(cls, state: State, channel: int) -> "GuardReport":
-        account, totals, budget = _account(state, channel), state.totals[channel], state.budgets[channel]
-        found, audit = state.findings[channel], AuditReport.of(state, channel) if state.cores[0].recovery else None
+        account = _account(state, channel)
+        totals = state.totals[channel]
+        found = _audit_report(state, channel) if state.cores[0].recovery else None
+        direct = Account(float(totals.recent_delivered), float(totals.recent_harm), 0.0)
         return cls(
             kept=account.kept,
             error=account.error,
-            debt=float((budget.arrears + budget.unsettled - budget.credit) / (state.estimators[channel].packet or 1)),
-            blocked=bool(state.gates[channel].blocked or (audit and audit.resting)),
-            window_kept=Account(float(totals.recent_delivered), float(totals.recent_harm), 0.0).kept,
-            tail=0 if audit is None else _PRICED_TAIL if found.kind == PRICE else int(found.tail),
-            audit=audit,
+            debt=float(-state.budgets[channel].credit / (state.estimators[channel].packet or 1)),
+            blocked=bool(state.gates[channel].blocked or (found and found.resting)),
+            window_kept=direct.kept * (1 - min(max(float(state.audits[channel].gap), 0.0), 1.0)),
+            audit=found,
         )
 
 
@@ -100,18 +80,31 @@ def unheard_channels(state: State) -> list[int]:
 
 
 def _account(state: State, channel: int) -> Account:
-    """With the harm that is feared but not yet found, as far as the primary has really been under its baseline."""
-    totals, doubted = state.totals[channel], state.doubts[channel]
-    feared = doubted.risk * state.estimators[channel].usual
-    fall = max(in_python(doubt.fall)(doubted, state.baselines[channel].quiet) - doubted.priced, 0.0)
-    harm, variance = totals.harm + min(feared, fall) * doubted.slots, totals.variance + (feared * doubted.slots) ** 2
-    return Account(float(totals.delivered), float(harm), float(variance))
+    """The direct harm, and what a reaction has cost."""
+    totals = state.totals[channel]
+    found = state.audits[channel]
+    holdouts = in_python(holdouts_of)(state, channel)
+    remembered = max(holdouts.deliveries.shared.total, 0.0)
+    reaction = max(found.faded_loss + remembered * in_python(audit.lost_for_each_kept)(found.gap), 0.0)
+    error = found.faded_error + remembered * found.error
+
+    # Two kinds of loss may be none: packets that a deafened sniffer missed, and packets that the primary sent again.
+    direct = 0.0 if state.cores[0].acks_only else totals.harm
+    unheard = min(totals.unheard, reaction + direct)
+    extra_answers = -in_python(holdout.compare)(holdouts.answers).size * (totals.delivered + totals.harm)
+    unsure = max(unheard, min(extra_answers, totals.harm), 0.0)
+    variance = totals.variance + error**2 + (unsure / 2) ** 2
+    return Account(float(totals.delivered), float(totals.harm + reaction), float(variance))
 
 
-def _verdict(state: State, channel: int) -> str:
-    found = state.findings[channel]
-    if found.kind:
-        return "recovers slowly" if found.kind == PRICE else f"recovers within {found.tail} slots"
-    if not any(state.evidence[channel * TESTS + scale].rests for scale in range(SCALES)):
-        return "no rest yet"
-    return "a reaction is not ruled out" if state.doubts[channel].held_back > 1 / 4 else "no reaction seen"
+def _audit_report(state: State, channel: int) -> AuditReport:
+    found = state.audits[channel]
+    if found.evidence > audit.REACTS:
+        verdict = "recovers slowly"
+    elif not in_python(audit.has_baseline)(in_python(holdouts_of)(state, channel)):
+        verdict = "no rest yet"
+    elif found.doubt > 2 * audit.LEAST_ERROR:
+        verdict = "a reaction is not ruled out"
+    else:
+        verdict = "no reaction seen"
+    return AuditReport(resting=bool(state.rests[0].left), verdict=verdict, loss=float(found.loss))

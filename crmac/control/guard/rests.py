@@ -1,114 +1,89 @@
-"""When the secondary *rests*: it stays silent on every channel, to see whether a primary then does better.
+"""When the primary is left alone. In a *rest* the secondary is silent on every channel.
 
-Rests come in several *scales*. The short ones last 8 to 128 slots. The long one grows with the run, up to twice the
-primary's recovery. Shared time makes rests owed, and a lot decides just when they come.
+A rest first waits out the recovery, and what follows goes into the baseline. Rests are drawn by lot: the policy's own
+silences come when the link is good, and would raise the baseline. A silence counts without a lot once it is too long
+for that choice to matter.
 """
 
-from typing import Annotated
-
-import numpy as np
+from typing import NamedTuple
 
 from crmac.model.compiled import step
-from crmac.model.records import Between, Count
+from crmac.model.records import Amount, Balance, Count
 
-SHORTEST = 8  # slots. Each short scale's rests are twice as long as the last's
-LONG, SCALES = 5, 6  # the long scale comes after the short ones
-NO_REST = -1
-BY_SIZE, TESTS = 6, 7  # a primary is tested at each scale, and in the long rests once more, by its packets' size alone
-LONGEST_TAIL = (SHORTEST << (LONG - 1)) // 2  # that a short rest can show
-LONGEST_WAIT = 2 * LONGEST_TAIL  # a declared recovery of so many slots can serve as a tail
-_RESTS_A_RUN = 8  # long ones, at least, that fit in the run so far, so that a short run is not one long rest
+BLOCK = 256  # slots over which noise is taken: longer than most fades, and listening holds several
+USUAL_RECOVERY = 2048  # slots or ACKs, where none is declared: more than TCP needs after a stall
 
-ScaleOrNone = Annotated[int, Between(NO_REST, LONG)]
+_BRIEF_RECOVERY = 128  # slots, for a primary that answers in every slot. It can hide a pause only as a run of NACKs
+_LEAST_RECOVERY = 16  # slots: a shorter rest would be little more than the lead
+_LEAST_SHARE = 0.06  # of the time goes to rests where there is no doubt
+_MOST_SHARE = 0.4  # and at first, when there is most
+_SHARE_PER_ERROR = 0.75  # in between: an error as large as the default allowance doubles the rests
 
 
 class Rests:
-    recovery: Count  # the slots that they are sized for
-    run: Count  # slots for which there has been an audit
-    scale: ScaleOrNone  # of the rest that the slot being decided lies in
-    length: Count
-    left: Count  # its slots after that one
-    earlier: Count  # slots of the long rests that it follows without a break
+    recovery: Count  # slots, that the last rest waits out
+    counted: Count  # slots of it after that
+    weight: Amount  # of each of those in the baseline
+    left: Count  # slots of it, from the one being decided on
+    owed: Balance  # slots of rest
+    quiet: Count  # slots heard since the secondary last sent
+
+
+class Silence(NamedTuple):
+    """That a slot lies in."""
+
+    slots: int  # so far
+    weight: float  # of the slot in the baseline; 0 if it is no part of that
+    acks_needed: int  # before a packet's size is
 
 
 @step
-def size_for(rests: Rests, owed: np.ndarray, recovery: int) -> None:
-    """A rest that was sized for another recovery ends."""
-    rests.recovery, rests.scale, rests.left = recovery, NO_REST, 0
-    for scale in range(SCALES):
-        owed[scale] = 0.0
+def silence(rests: Rests, sent: bool, by_lot: float, declared: int) -> Silence:
+    """`by_lot` is what `weight_ahead` gave this slot. `declared` is the scenario's recovery, or negative."""
+    slots = 0 if sent else rests.quiet + 1
+    weight = 0.0
+    if slots > max(declared, USUAL_RECOVERY):
+        weight = 1.0
+    elif slots > rests.recovery:
+        weight = by_lot
+    return Silence(slots, weight, USUAL_RECOVERY if declared < 0 else 0)
 
 
 @step
-def top_scale(rests: Rests) -> int:
-    """The first at which the primary has forgotten when half of a rest is over."""
-    scale = 0
-    while scale < LONG and (SHORTEST << scale) // 2 < rests.recovery:
-        scale += 1
-    return scale
+def count(rests: Rests, sent: bool) -> None:
+    rests.quiet = 0 if sent else rests.quiet + 1
 
 
 @step
-def tests(rests: Rests) -> int:
-    """How many are made."""
-    top = top_scale(rests)
-    return TESTS if top == LONG else top + 1
-
-
-@step
-def may_be_slow(rests: Rests) -> bool:
-    """Whether the recovery leaves room for the stall of a link, which takes longer than any short rest."""
-    return rests.recovery > LONGEST_WAIT
-
-
-@step
-def tail_of(rests: Rests, scale: int) -> int:
-    """That covers a reaction which shows at this scale; 0 for the long one."""
-    return min((SHORTEST << scale) // 2, rests.recovery) if scale < LONG else 0
-
-
-@step
-def length_of(rests: Rests, scale: int) -> int:
-    if scale < LONG:
-        return SHORTEST << scale
-    return min(max(rests.run // _RESTS_A_RUN, SHORTEST << LONG), 2 * rests.recovery)
+def weight_ahead(rests: Rests) -> float:
+    """That a rest gives the slot being decided."""
+    return rests.weight if 0 < rests.left <= rests.counted else 0.0
 
 
 @step
 def move_on(rests: Rests) -> bool:
-    """To the next slot. Return whether a long rest has just ended."""
-    ended = rests.scale == LONG and not rests.left
-    rests.run += 1
-    rests.earlier = rests.earlier + rests.length if ended else rests.earlier * (rests.scale == LONG)
-    rests.scale, rests.left = rests.scale if rests.left else NO_REST, max(rests.left - 1, 0)
-    return ended
+    """Return whether the slot being decided lies in a rest."""
+    in_rest = rests.left > 0
+    rests.left = max(rests.left - 1, 0)
+    return in_rest
 
 
 @step
-def is_late(rests: Rests) -> bool:
-    """Whether the slot is in the second half of its rest."""
-    return rests.scale != NO_REST and 2 * rests.left < rests.length
-
-
-@step
-def trust(rests: Rests) -> float:
-    """How much of the primary's recovery the silence covers that is now ending."""
-    return min((rests.earlier + rests.length) / (2 * rests.recovery), 1.0)
-
-
-@step
-def begin(rests: Rests, scale: int, length: int) -> None:
-    rests.scale, rests.length, rests.left = scale, length, length - 1
-
-
-@step
-def is_due(owed: np.ndarray, scale: int, slots: float, length: int) -> bool:
-    """Owe so many more slots of rest at that scale; return whether that makes a whole one."""
-    owed[scale] = min(owed[scale] + slots, length)
-    return owed[scale] >= length
-
-
-@step
-def pay(owed: np.ndarray, scale: int, length: int, lot: float) -> None:
-    """A rest counts for half to one and a half times its length, so that none keeps step with a primary."""
-    owed[scale] -= length * (0.5 + lot)
+def plan(rests: Rests, slots: int, declared: int, needs_long_rests: bool, doubt: float, lot: float) -> None:
+    """After that many slots. The time to the next rest is half to one and a half times its mean, by the lot."""
+    if rests.left:
+        return
+    recovery = USUAL_RECOVERY if needs_long_rests else _BRIEF_RECOVERY
+    counted = max(recovery, 3 * _BRIEF_RECOVERY)
+    if declared >= 0:
+        recovery = counted = max(declared, _LEAST_RECOVERY)
+    length = recovery + counted
+    share = min(_LEAST_SHARE + _SHARE_PER_ERROR * doubt, _MOST_SHARE)
+    rests.owed += slots * share / (1 - share)
+    if rests.owed >= length:
+        rests.recovery = recovery
+        rests.counted = counted
+        # A short rest stands for the time around it, so that the primary's slow swings cancel.
+        rests.weight = max(min(length / share, USUAL_RECOVERY) / counted, 1.0)
+        rests.left = length
+        rests.owed = (lot - 0.5) * length

@@ -9,6 +9,7 @@ from crmac.model.records import Amount, Count
 LEAST_PATIENCE = 600.0  # slots: long fades are common, and this is still well within a window
 _FIRST_PATIENCE = 5000.0  # slots, for a radio that reports idle slots. It falls by one in two slots
 _MARGIN, _IDLE_MARGIN = 2.0, 3.0  # times the longest absence. A radio that reports idle slots is at least running
+_PAUSE = 16  # slots without a packet, after which the primary is more likely away than between two
 _GROWTH = 2.0  # times the patience is the most that one absence counts for, or one failure would excuse the next
 
 
@@ -29,7 +30,8 @@ def watch(sniffer: Sniffer, heard: Heard) -> None:
     is_frame = heard.outcome > IDLE  # a beacon or a broadcast, which counts as an ACK does
     sniffer.reports_idle |= heard.outcome == IDLE
     sniffer.silence = 0 if heard.answered or is_frame else sniffer.silence + 1
-    sniffer.alive, sniffer.slots = sniffer.alive or not sniffer.silence, sniffer.slots + 1
+    sniffer.alive |= sniffer.silence == 0
+    sniffer.slots += 1
     sniffer.drought += 1
     if heard.outcome == ACK or is_frame:
         sniffer.longest *= 1 - min(sniffer.drought, LEAST_PATIENCE) * (1 / MEMORY)
@@ -53,3 +55,8 @@ def seems_dead(sniffer: Sniffer) -> bool:
 @step
 def hears_outage(sniffer: Sniffer) -> bool:
     return sniffer.drought > LEAST_PATIENCE and sniffer.drought > patience(sniffer)
+
+
+@step
+def hears_pause(sniffer: Sniffer) -> bool:
+    return sniffer.reports_idle and sniffer.silence > _PAUSE

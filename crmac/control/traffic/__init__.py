@@ -4,14 +4,22 @@ In the slot loop, `cells` keeps up the main schedule's map, and `layers` the cel
 between the learner, the loop and stored files.
 """
 
-from crmac.control.traffic.cells import free_run, has_schedule, hides_packets, is_free, is_mostly_free, place, watch
+from crmac.control.traffic.cells import (
+    has_schedule,
+    hides_packets,
+    is_free,
+    is_free_ahead,
+    is_mostly_free,
+    place,
+    watch,
+)
 from crmac.control.traffic.layers import is_off_limits, most_odds
 
 __all__ = [
-    "free_run",
     "has_schedule",
     "hides_packets",
     "is_free",
+    "is_free_ahead",
     "is_mostly_free",
     "is_off_limits",
     "most_odds",

@@ -35,30 +35,25 @@ def is_free(state: State, channel: int) -> bool:
 
 
 @step
-def free_run(state: State, channel: int, most: int) -> int:
-    """How many free slots follow in a row from the one being decided, up to `most`."""
-    run = 0
-    while has_schedule(state, channel) and run < most and state.waits[channel, _cell_ahead(state, channel, run)] == 0:
-        if layers.is_off_limits(state, channel, run):
-            break
-        run += 1
-    return run
+def is_free_ahead(state: State, channel: int) -> bool:
+    """Of the slot being decided."""
+    return has_schedule(state, channel) and state.waits[channel, _cell_ahead(state, channel)] == 0
 
 
 @step
 def place(state: State, lookup: Lookup, channel: int) -> int:
     """Of the slot being decided, in the policy's schedule; -1 if its cell is unsure, or newly in use."""
     free = as_int64(lookup.free_places[channel])
-    if free_run(state, channel, 1):
+    if is_free_ahead(state, channel):
         return free
-    planned = as_int64(lookup.places[channel, _cell_ahead(state, channel, 0)])
+    planned = as_int64(lookup.places[channel, _cell_ahead(state, channel)])
     return planned if planned != free and state.traffics[channel].confirmed else -1
 
 
 @step
-def _cell_ahead(state: State, channel: int, ahead: int) -> int:
+def _cell_ahead(state: State, channel: int) -> int:
     traffic = state.traffics[channel]
-    return (traffic.phase + state.cores[0].lead - 1 + ahead) % traffic.period
+    return (traffic.phase + state.cores[0].lead - 1) % traffic.period
 
 
 @step

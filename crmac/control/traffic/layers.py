@@ -17,11 +17,11 @@ _SOON = 2000  # slots after which the learner looks again, while a kind holds th
 
 
 @step
-def is_off_limits(state: State, channel: int, ahead: int) -> bool:
-    """Of the slot so many after the one being decided. A baseline keeps out of the declared cells alone."""
+def is_off_limits(state: State, channel: int) -> bool:
+    """Of the slot being decided. A baseline keeps out of the declared cells alone."""
     for index in range(channel * LAYERS, channel * LAYERS + state.traffics[channel].layers):
         layer = state.layers[index]
-        if state.clear[index, (layer.phase + state.cores[0].lead - 1 + ahead) % layer.period] and (
+        if state.clear[index, (layer.phase + state.cores[0].lead - 1) % layer.period] and (
             layer.kind == DECLARED or state.cores[0].protected
         ):
             return True

@@ -43,4 +43,4 @@ def heard():
     return heard
 
 
-_NO_TRIAL = (False, True, False, 0.0, False, -1, False)
+_NO_TRIAL = (False, False, 0.0, 0.0, 0)

@@ -7,7 +7,6 @@ from crmac.control.core import KEEP, Core
 from crmac.control.guard import budget, estimator, sniffer, totals
 from crmac.control.guard.budget import Budget
 from crmac.control.guard.estimator import Estimator
-from crmac.control.guard.forecast import Forecast
 from crmac.control.guard.report import Account
 from crmac.control.guard.sniffer import Sniffer
 from crmac.control.guard.totals import Totals
@@ -16,10 +15,10 @@ from crmac.model.hearing import ACK, IDLE, NACK, UNHEARD
 
 @pytest.fixture
 def estimate(call, record, heard):
-    known, sizes, core = record(Estimator, packet=1), record(Forecast), record(Core, audible=1, guard=KEEP)
+    known, core = record(Estimator, packet=1), record(Core, audible=1, guard=KEEP)
 
     def estimate(*outcome, **how):
-        return call(estimator.estimate, known, sizes, core, heard(*outcome, **how))
+        return call(estimator.estimate, known, core, heard(*outcome, **how))
 
     estimate.known = known
     return estimate
@@ -56,19 +55,18 @@ def test_the_first_sizes_define_the_unit(estimate):
     assert (estimate.known.unit, estimate.known.packet) == (500, approx(1 - 0.5 / 64))
 
 
-def test_a_transmission_that_hits_nothing_counts_for_a_hundredth_of_a_blind_one(estimate):
-    for _ in range(3):
-        estimate(ACK)
-    assert estimate(UNHEARD, sent=True, ack_chance=0.0).hits == approx(0.01 * 3 / 4)
-
-
-def test_a_trials_corrections_are_summed_before_they_are_squared(call, record, heard):
+def test_only_withheld_slots_add_to_the_variance_and_only_recent_sums_fade(call, record, heard):
     sums = record(Totals)
     call(totals.enter, sums, heard(withheld=True), 1.0, 2.0)
-    call(totals.enter, sums, heard(withheld=True, begins_trial=False), 1.0, 3.0)
-    call(totals.enter, sums, heard(), 1.0, 0.0)
-    assert (sums.slots, sums.delivered, sums.harm, sums.variance) == (3, 3, 5, 25)
+    call(totals.enter, sums, heard(NACK, sent=True), 0.0, 3.0)
+    call(totals.enter, sums, heard(UNHEARD), 2.0, 0.0)
+    assert (sums.slots, sums.delivered, sums.harm, sums.variance, sums.unheard) == (3, 3, 5, 4, 1)
     assert call(totals.fade, sums, 0.25) == 8 and sums.harm == 5
+
+
+@pytest.mark.parametrize(("harm", "is_little"), [(9.0, True), (11.0, False)])
+def test_a_tenth_of_the_allowance_is_little_harm(call, record, harm, is_little):
+    assert call(totals.hits_little, record(Totals, delivered=1000, harm=harm), 0.1) == is_little
 
 
 def test_an_account_of_one_run():
@@ -76,33 +74,11 @@ def test_an_account_of_one_run():
     assert (run.kept, run.error) == (0.9, approx(0.9 * 4 / 1000))
 
 
-def test_arrears_take_half_of_what_doubt_leaves_of_the_income(call, record):
-    account = record(Budget, arrears=1.0)
-    call(budget.book, account, 1.0, 1.0, 0.2)
-    assert (account.credit, account.arrears) == approx((0.4, 0.6))
-    call(budget.book, account, 10.0, 10.0, 0.0)
-    assert (account.credit, account.arrears) == approx((9.8, 0))
-
-
-def test_every_debt_is_bounded_and_ends(call, record):
-    account = record(Budget, credit=-1e9)
-    call(budget.owe, account, 1e9, 0.1)
-    call(budget.settle, account, 10_000, 100.0, 2500.0)
-    assert (account.credit, account.arrears) == (-2500, approx(4500))
-
-
-@pytest.mark.parametrize(("harm", "unsettled", "arrears"), [(400, 400, 0), (1500, 1000, 500), (-1500, -1000, 0)])
-def test_what_is_deferred_is_bounded_and_paid_slowly(call, record, harm, unsettled, arrears):
-    call(budget.defer, account := record(Budget), float(harm), 0.1)
-    assert (account.credit, account.unsettled, account.arrears) == approx((0, unsettled, arrears))
-    call(budget.settle, account, 200, 100.0, 2500.0)
-    assert (account.credit, account.unsettled) == approx((-unsettled / 100, 0.99 * unsettled))
-
-
-@pytest.mark.parametrize(("credit", "change", "after"), [(-100, 0.25, -25), (-100, 4.0, -100), (100, 0.25, 100)])
-def test_a_debt_falls_with_the_price(call, record, credit, change, after):
-    call(budget.reprice, account := record(Budget, credit=credit), change)
-    assert account.credit == after
+@pytest.mark.parametrize(("balance", "credit"), [(-1e9, -2500), (30.0, 30), (1e9, 100)])
+def test_debts_and_savings_are_bounded(call, record, balance, credit):
+    call(budget.book, account := record(Budget), balance)
+    call(budget.settle, account, 100.0, 2500.0)
+    assert account.credit == credit
 
 
 @pytest.mark.parametrize(("rate", "most"), [(0.0, 1), (0.25, 6), (1.0, 11)])
@@ -110,13 +86,6 @@ def test_room_shrinks_with_the_link(call, record, rate, most):
     account = record(Budget, room=100.0)
     call(budget.spend_room, account, record(Estimator, packet=1, rate=rate), 0.1, 1.0, 0.0)
     assert account.room == approx(most)
-
-
-def test_thin_room_holds_one_hit(call, record):
-    account = record(Budget, room=11.0)
-    call(budget.spend_thinly, account, 0.1, 0.0)
-    call(budget.spend_thinly, account, 0.1, 1.0)
-    assert account.room == approx(0.15)
 
 
 @pytest.mark.parametrize(("share", "slack"), [(0.0, 0), (0.01, 5), (0.1, 5), (0.3, 15)])

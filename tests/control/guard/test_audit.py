@@ -1,252 +1,151 @@
-"""The audit's parts: a few events each, and the exact values that follow."""
+"""The holdout, the rule and the rests: a few events each, and the exact values that follow."""
 
 import math
 
 import numpy as np
 import pytest
 from pytest import approx
-from scipy import integrate, stats
 
-from crmac.control.guard import baseline, comparison, doubt, evidence, finding, rests, suspicion, tick
-from crmac.control.guard.baseline import Baseline
-from crmac.control.guard.comparison import Comparison, Outcome
-from crmac.control.guard.doubt import Doubt
+from crmac.control.guard import audit, holdout, rests
+from crmac.control.guard.audit import Audit, Holdouts
 from crmac.control.guard.estimator import Estimate
-from crmac.control.guard.evidence import Evidence
-from crmac.control.guard.finding import NONE, PRICE, TAIL, Finding, Verdict
-from crmac.control.guard.rests import LONG, NO_REST, Rests
-from crmac.control.guard.suspicion import Suspicion
-from crmac.control.guard.tick import Tick
-from crmac.model.hearing import ACK, IDLE, NACK, UNHEARD
+from crmac.control.guard.holdout import Holdout, Mean
+from crmac.control.guard.rests import Rests, Silence
+
+UNKNOWN = -1
+
+
+@pytest.fixture
+def measured(record):
+    """A holdout whose baseline is 1, with that gap and that standard error."""
+
+    def measured(gap=0.0, error=0.0):
+        noise = 500 * error**2
+        shared = record(Mean, total=1000 * (1 - gap), count=1000, squares=1000, noise=noise, blocks=1)
+        return Holdout(shared, record(Mean, total=1000, count=1000, squares=1000, noise=noise, blocks=1))
+
+    return measured
+
+
+def test_a_gap_is_a_share_of_the_weighted_baseline(call, record):
+    both = Holdout(record(Mean, blocks=1), record(Mean))
+    assert call(holdout.compare, both) == (0, 0, 0)
+    call(holdout.add, both, 2.0, 1.0, False, 1.0)
+    call(holdout.add, both, 6.0, 1.0, True, 3.0)
+    call(holdout.add, both, 0.0, 1.0, True, 0.0)
+    assert call(holdout.compare, both).size == approx(1 - 3 / 5)
+    assert (both.alone.count, both.alone.squares) == (4, 10)
+
+
+def test_noise_is_from_successive_blocks_and_sums_fade(call, record):
+    both = Holdout(record(Mean), record(Mean))
+    for total in (8.0, 4.0):
+        call(holdout.add, both, total, 8.0, True, 0.0)
+        call(holdout.end_block, both.shared, 0.5)
+    assert (both.shared.noise, both.shared.blocks) == (0.5**2 * 4, 1)
+    assert (both.shared.total, both.shared.count) == (4, 6)
+
+
+def test_the_error_is_that_of_two_binomial_means(call, record):
+    both, luck = Holdout(record(Mean), record(Mean)), np.random.default_rng(0)
+    for block in range(2000):
+        is_shared = block % 5 > 0
+        call(holdout.add, both, float(luck.binomial(100, 0.3)), 100.0, is_shared, 0.0 if is_shared else 1.0)
+        for mean in both:
+            call(holdout.end_block, mean, 1.0)
+    found = call(holdout.compare, both)
+    assert found.error == approx(math.sqrt(0.21 / 160_000 + 0.21 / 40_000) / 0.3, rel=0.1)
+    assert found.spread == approx(math.sqrt(0.21) / 0.3, rel=0.1)
 
 
 @pytest.mark.parametrize(
-    ("recovery", "run", "top", "length", "tail"),
+    ("gap", "error", "can_wait", "charge"),
     [
-        (1, 0, 0, 8, 1),
-        (5, 0, 1, 16, 5),
-        (64, 10**6, 4, 128, 64),
-        (100, 10**6, LONG, 200, 0),
-        (4096, 0, LONG, 256, 0),
-        (4096, 16_000, LONG, 2000, 0),
-        (4096, 10**6, LONG, 8192, 0),
-        (50_000, 10**6, LONG, 100_000, 0),
+        (0.03, 0.002, False, 0.032),  # known closely
+        (0.0, 0.04, False, 0.04),  # doubt alone cuts the income
+        (0.0, 0.5, False, 0.085),  # but never ends it
+        (0.095, 0.5, False, 0.1),  # a gap does
+        (0.095, 0.04, True, 0.085),  # unless rests are frequent
+        (0.3, 0.001, False, 0.1),
     ],
 )
-def test_the_recovery_sets_the_longest_rest(call, record, recovery, run, top, length, tail):
-    clock = record(Rests, recovery=recovery, run=run)
-    assert call(rests.top_scale, clock) == top
-    assert (call(rests.length_of, clock, top), call(rests.tail_of, clock, top)) == (length, tail)
-
-
-def test_a_rest_runs_its_length_and_long_ones_in_a_row_add_up(call, record):
-    clock, late = record(Rests, scale=NO_REST), []
-    for earlier in (4, 8):
-        call(rests.begin, clock, LONG, 4)
-        late = [(call(rests.is_late, clock), call(rests.move_on, clock)) for _ in range(4)]
-        assert (clock.scale, clock.earlier) == (NO_REST, earlier)
-    assert late == [(False, False), (False, False), (True, False), (True, True)]
-    assert not call(rests.move_on, clock) and clock.earlier == 0
-
-
-def test_shared_time_makes_a_rest_owed_but_never_two(call):
-    owed = np.zeros(6)
-    assert [call(rests.is_due, owed, 1, slots, 16) for slots in (10.0, 100.0)] == [False, True]
-    call(rests.pay, owed, 1, 16, 0.25)
-    assert owed.tolist() == [0, 4, 0, 0, 0, 0]
-
-
-def test_a_tick_estimates_shared_slots_and_only_counts_those_of_a_rest(call, record, heard):
-    sums = record(Tick)
-    call(tick.add, sums, heard(UNHEARD, withheld=True, odds=2.0), Estimate(0.0, -1.0, 0.0, -1.0), 1.0)
-    call(tick.add, sums, heard(ACK, withheld=True, odds=2.0, rest=0), Estimate(1.0, 1.0, 1.0, 1.0), 1.0)
-    call(tick.add, sums, heard(UNHEARD, absent=True), Estimate(0.0, 0.0, 0.0, 0.0), 1.0)
-    assert (sums.slots, sums.alone, sums.unheard, sums.hits) == (2, 0, 3, 0)
+def test_a_wary_charge(call, gap, error, can_wait, charge):
+    assert call(audit.wary_charge, gap, error, 0.1, can_wait) == approx(charge)
 
 
 @pytest.mark.parametrize(
-    ("before", "rest", "after", "alarmed", "gain"),
-    [(0.2, 0.9, 0.4, False, 0.6), (0.2, 0.3, 0.4, False, 0.0), (0.1, 0.9, 0.9, True, 0.0), (0.1, 0.9, 0.2, True, 0.7)],
+    ("gap", "error", "charge"),
+    [(0.04, 0.0, 0.04), (0.04, 0.05, 0.02), (0.2, 0.15, 0.02), (0.12, 0.02, 0.085), (0.12, 0.012, 0.096)],
 )
-def test_a_rest_is_compared_with_the_time_beside_it(call, record, before, rest, after, alarmed, gain):
-    compared = record(Comparison)
-    call(comparison.share, compared, 64 * before, 64)
-    assert call(comparison.end_block, compared, 64).slots == 0
-    call(comparison.rest, compared, 99.0, 32, False, alarmed)
-    call(comparison.rest, compared, 32 * rest, 32, True, False)
-    call(comparison.share, compared, 64 * after, 64)
-    assert call(comparison.end_block, compared, 64) == approx((32, rest, gain, abs(after - before) * math.sqrt(2)))
-    assert (compared.before, compared.rest_slots, compared.alarmed) == (approx(after), 0, False)
+def test_a_lenient_charge(call, gap, error, charge):
+    assert call(audit.lenient_charge, gap, error, 0.1) == approx(charge)
 
 
-def test_a_brief_rest_is_compared_with_the_time_before_it_alone(call, record):
-    compared = record(Comparison, before=0.25, before_slots=8, rest=4.0, rest_slots=4, block=8.0, block_slots=8)
-    assert call(comparison.end_block, compared, 8).gain == 0.75
-
-
-def test_a_rest_that_is_too_short_moves_the_baseline_little(call, record):
-    level, clock = record(Baseline, quiet=1, quiet_slots=1000), record(Rests, recovery=4000, length=600, earlier=200)
-    call(baseline.left_alone, level, 0.0, 100, call(rests.trust, clock))
-    assert (level.quiet, level.quiet_slots) == approx((100 / 101, 1010))
-
-
-def test_a_block_that_a_rest_cuts_short_is_filled_up_from_the_one_before(call, record):
-    compared = record(Comparison, before=1.0, before_slots=8)
-    call(comparison.share, compared, 0.0, 2)
-    call(comparison.end_block, compared, 8)
-    assert (compared.before, compared.before_slots, compared.blocks) == (0.75, 8, 0)
-
-
-def test_no_one_rest_counts_for_over_two_standard_errors(call, record):
-    row = record(Evidence)
-    assert call(evidence.gap, row, 0.0) == (0, math.inf)
-    call(evidence.add, row, Outcome(1000, 0.8, 0.4, 0.01), 1.0)
-    assert call(evidence.gap, row, 0.0) == approx((0.5, 0.25))
-    call(evidence.add, row, Outcome(1000, 0.8, 0.4, 0.01), 1.0)
-    assert call(evidence.gap, row, 0.2) == approx((0.25, 0.25 / math.sqrt(3)))
-    call(evidence.fade, row, 0.0)
-    assert call(evidence.gap, row, 0.0) == (0, math.inf)
-
-
-def test_few_packets_are_weak_evidence_however_alike_the_blocks(call, record):
-    row, level = record(Evidence), record(Baseline, quiet=0.02, quiet_slots=1000)
-    call(evidence.add, row, Outcome(64, 1 / 32, 1 / 32, 0.0), 1.0)
-    assert call(evidence.gap, row, 0.0) == approx((1, 0.5))
-    assert call(baseline.surely, level) == approx(0.02 - 2 * math.sqrt(0.02 * 0.98 / 1000))
-
-
-@pytest.mark.parametrize(("seen", "error"), [(0.0, 0.05), (0.3, 0.1), (-0.1, 0.3)])
-def test_the_posterior_is_what_integration_gives(call, seen, error):
-    def moment(power):
-        return integrate.quad(
-            lambda gap: gap**power * stats.expon.pdf(gap, scale=0.25) * stats.norm.pdf(seen, gap, error), 0, 5
-        )[0]
-
-    expected = moment(0) / stats.norm.pdf(seen, 0, error), moment(1) / moment(0)
-    assert call(evidence.posterior, seen, error) == approx(expected, rel=1e-6)
-
-
-def test_one_unheard_slot_is_no_cause_for_suspicion_and_many_are_forgotten(call, record, heard):
-    watched, visible = record(Suspicion, exposed=1), []
-    for outcome, slots in ((UNHEARD, 1), (NACK, 1000), (IDLE, 100), (ACK, 1100)):
-        for _ in range(slots):
-            call(suspicion.watch, watched, heard(outcome), 1.0)
-        visible.append(call(suspicion.is_visible, watched))
-    assert visible == [False, False, True, False]
-
-
-def test_a_primary_is_hushed_once_ten_acks_were_expected_in_vain_after_hits(call, record, heard):
-    watched, seen = record(Suspicion), []
-    for outcome, most in [(NACK, 1.0)] * 20 + [(NACK, 0.25), (ACK, 1.0)]:
-        for slot in (heard(NACK, sent=True), heard(outcome), heard(ACK)):
-            call(suspicion.watch_after_hits, watched, slot, most)
-        seen.append((float(watched["hush"]), call(suspicion.is_hushed, watched)))
-    assert seen[0] == (0.5, False) and seen[-3:] == [(10, False), (10.25, True), (5.25, False)]
-
-
-def test_a_size_is_suspect_only_if_it_changes(call, record):
-    watched = record(Suspicion)
-    call(suspicion.follow_size, watched, 2.0, 4)
-    call(suspicion.left_alone, watched, True)
-    call(suspicion.shared, watched, 2.0, 1024)
-    assert not call(suspicion.is_visible, watched)
-    call(suspicion.shared, watched, 1.0, 1024)
-    call(suspicion.follow_size, watched, 1.0, 512)
-    call(suspicion.left_alone, watched, False)
-    assert (watched.size_change, watched.size_lately, watched.size_alone) == (0.25, 1.5, 2)
-    assert call(suspicion.adapts, watched) and call(suspicion.is_slow, watched)
+def test_the_largest_loss_counts_and_a_noisy_gap_in_deliveries_is_excused(call, record, measured):
+    found, holdouts = record(Audit), Holdouts(measured(0.2, 0.15), measured(0.03, 0.001), measured(0.01, 0.001))
+    call(audit.judge, found, holdouts, 0.1, 64, False)
+    assert (found.loss, found.gap, found.doubt) == approx((0.031, 0.03, 0.001))
+    assert call(audit.reacts, found)
+    call(audit.judge, found, holdouts, 0.1, 64, False)  # a reaction has now been seen
+    assert (found.loss, found.doubt, found.needs_long_rests) == approx((0.1, 0.15, True))
 
 
 @pytest.mark.parametrize(
-    ("unanswered", "alarms", "scale", "top", "is_known", "odds"),
-    [
-        (0.5, 0, LONG, LONG, False, 1),
-        (0.5, 0, 2, LONG, False, 0.03),
-        (0.0, 0, LONG, LONG, False, 0.0009),
-        (0.0, 1, LONG, LONG, False, 0.018),
-        (0.0, 3, LONG, LONG, False, 1),
-        (0.0, 0, LONG, LONG, True, 0.3),
-        (0.0, 0, 0, LONG, False, 0.15),
-        (0.0, 0, 4, 4, False, 1),
-    ],
+    ("recovery", "keeps_clear", "loss"), [(64, False, 0.02), (3000, False, 0.04), (3000, True, 0.0)]
 )
-def test_prior_odds(call, record, unanswered, alarms, scale, top, is_known, odds):
-    watched = record(Suspicion, unanswered=unanswered, exposed=1)
-    assert call(suspicion.prior_odds, watched, float(alarms), scale, top, is_known) == approx(odds)
+def test_long_rests_double_the_doubt_and_keeping_clear_lifts_it(call, record, measured, recovery, keeps_clear, loss):
+    call(
+        audit.judge,
+        found := record(Audit),
+        Holdouts(measured(), measured(0, 0.02), measured()),
+        0.1,
+        recovery,
+        keeps_clear,
+    )
+    assert found.loss == approx(loss)
+    assert found.needs_long_rests != keeps_clear
 
 
-@pytest.mark.parametrize(("is_visible", "alarms", "slots"), [(True, 0, 3261), (False, 0, 6522), (True, 1, 9783)])
-def test_an_alarm_is_raised_by_a_lasting_fall(call, record, is_visible, alarms, slots):
-    """Half is lost, of which 0.04 is allowed, so the shortfall grows by 0.46 a slot."""
-    level = record(Baseline, alarms=alarms)
-    call(baseline.left_alone, level, 4.0, 4, 1.0)
-    call(baseline.shared, level, (slots - 1) / 2, slots - 1, 0.0, is_visible)
-    assert level.sought == 0
-    call(baseline.shared, level, 0.5, 1, 0.0, is_visible)
-    assert (level.sought, level.alarms, level.shortfall) == (1, alarms + 1, 0)
+def test_only_a_gap_in_sizes_runs_up_a_debt(call, record, measured):
+    found = record(Audit, evidence=10)
+    call(audit.judge, found, Holdouts(measured(0.4, 0.01), measured(0.4, 0.01), measured(0.2, 0.01)), 0.1, 64, False)
+    assert found.loss == approx(0.2)
+
+
+def test_a_size_joins_the_baseline_only_after_enough_acks(call, record):
+    found, holdouts = record(Audit), Holdouts(*(Holdout(record(Mean), record(Mean)) for _ in range(3)))
+    for slots in range(1, 6):
+        call(audit.hear, found, holdouts, Estimate(0.5, 0.0, 1.0, 1.0, 1.0), Silence(slots, 1.0, 3), True)
+    assert [each.alone.count for each in holdouts] == [5, 5, 2]
+    call(audit.hear, found, holdouts, Estimate(0.0, 0.5, 1.0, 1.0, 1.0), Silence(0, 0.0, 3), True)
+    assert (found.quiet_acks, holdouts.sizes.shared.total) == (0, 3)
 
 
 @pytest.mark.parametrize(
-    ("alone", "is_last", "sought", "quiet"), [(95.0, False, 0, 1), (50.0, False, 1, 1), (50.0, True, 0, 0.5)]
+    ("declared", "is_long", "recovery", "counted", "weight"),
+    [(UNKNOWN, True, 2048, 2048, 1), (UNKNOWN, False, 128, 384, 2048 / 384), (1, True, 16, 16, 32 / 0.06 / 16)],
 )
-def test_an_alarm_is_answered_by_a_recovery_or_by_a_new_baseline(call, record, alone, is_last, sought, quiet):
-    level = record(Baseline, quiet=1, sought=1)
-    call(baseline.end_rest, level, alone, 100, is_last)
-    assert (level.sought, level.quiet) == (sought, quiet)
+def test_the_length_of_a_rest(call, record, declared, is_long, recovery, counted, weight):
+    call(rests.plan, plan := record(Rests, owed=1e6), 8, declared, is_long, 0.0, 0.75)
+    assert (plan.recovery, plan.counted, plan.weight) == approx((recovery, counted, weight))
+    assert plan.left == 4 * plan.owed == recovery + counted
 
 
-def test_doubt_holds_harm_back_and_only_a_seen_gap_buys_many_rests(call, record):
-    doubted = record(Doubt)
-    call(doubt.count, doubted, 60.0, 5.0, 100)
-    call(doubt.conclude, doubted, 0.1, 0.0, False)
-    assert (doubted.held_back, call(doubt.fall, doubted, 1.0), call(doubt.fall, doubted, 0.5)) == approx((0.75, 0.4, 0))
-    cases = (0.05, 0.0, 9.0, True), (0.2, 0.3, 9.0, True), (0.05, 0.0, 9.0, False), (0.001, 0.0, 0.0, False)
-    assert [call(doubt.rests_for, *case) for case in cases] == approx([0.6, 4, 0.12, 0.03])
+@pytest.mark.parametrize(("doubt", "share"), [(0.0, 0.06), (0.1, 0.135), (1.0, 0.4)])
+def test_doubt_buys_rests(call, record, doubt, share):
+    call(rests.plan, plan := record(Rests), 100, UNKNOWN, True, doubt, 0.5)
+    assert plan.owed / (100 + plan.owed) == approx(share) and not plan.left
 
 
-@pytest.mark.parametrize(("sizes", "drifts"), [([100.0, 95.0], True), ([100.0, 50.0], False)])
-def test_a_size_drifts_if_it_moves_by_small_steps(call, record, heard, sizes, drifts):
-    watched = record(Suspicion, size_change=0.2)
-    for size in sizes * 1000:
-        call(suspicion.watch, watched, heard(size=size), 1.0)
-    assert watched.likeness == approx(sizes[1] / 100, abs=1e-3) and call(suspicion.drifts, watched) == drifts
-
-
-def test_a_tail_of_the_whole_recovery_ends_a_price(call, record):
-    found = record(Finding, kind=PRICE, price=3)
-    assert call(finding.revise, found, Verdict(True, 100, 0.0), 0, 100)
-    assert (found.kind, found.tail, found.price) == (TAIL, 100, 0)
-
-
-def test_the_life_of_a_finding(call, record):
-    found, nothing = record(Finding), Verdict(False, 0, 0.0)
-    script = [
-        (Verdict(True, 8, 3.0), 0, (TAIL, 8, 0)),
-        (nothing, 99_999, (TAIL, 8, 0)),
-        (nothing, 1, (NONE, 0, 0)),  # its term is over
-        (Verdict(True, 8, 3.0), 0, (TAIL, 8, 0)),  # a relapse, so terms are four times as long
-        (nothing, 399_999, (TAIL, 8, 0)),
-        (Verdict(True, 0, 3.0), 0, (PRICE, 0, 3)),
-        (Verdict(True, 16, 1000.0), 0, (PRICE, 0, 16)),  # it rises by steps, and never becomes a tail
-        (Verdict(False, 0, 5.0), 100_000, (PRICE, 0, 16)),  # the loss still bears it out
-        (nothing, 100_000, (PRICE, 0, 4)),
-        (nothing, 50_000, (PRICE, 0, 1)),
-        (nothing, 50_000, (PRICE, 0, 0.25)),
-        (nothing, 50_000, (NONE, 0, 0)),
-        (nothing, 400_000, (NONE, 0, 0)),
-    ]
-    for verdict, slots, expected in script:
-        before = found.kind, found.tail, found.price
-        assert call(finding.revise, found, verdict, slots, 4096) == (before != expected)
-        assert (found.kind, found.tail, found.price) == expected
-    assert (found.eased, found.relapses) == (False, 0)
+def test_only_the_end_of_a_rest_counts(call, record):
+    plan = record(Rests, left=4, counted=2, weight=3)
+    slots = [(call(rests.weight_ahead, plan), call(rests.move_on, plan)) for _ in range(5)]
+    assert slots == [(0, True), (0, True), (3, True), (3, True), (0, False)]
 
 
 @pytest.mark.parametrize(
-    ("given", "recovery", "expected"),
-    [((PRICE, 0, 50), 0, (NONE, 0, 0)), ((PRICE, 0, 50), 20, (TAIL, 20, 0)), ((TAIL, 64, 0), 10, (TAIL, 10, 0))],
+    ("quiet", "sent", "by_lot", "weight"),
+    [(100, False, 0.0, 0), (100, False, 3.0, 3), (10, False, 3.0, 0), (3000, False, 0.0, 1), (3000, True, 3.0, 0)],
 )
-def test_a_declared_recovery_overrules_a_finding(call, record, given, recovery, expected):
-    found = record(Finding, **dict(zip(("kind", "tail", "price"), given, strict=True)))
-    call(finding.revise, found, Verdict(False, 0, 50.0), 0, recovery)
-    assert (found.kind, found.tail, found.price) == expected
+def test_a_silence_counts_by_lot_or_by_its_length(call, record, quiet, sent, by_lot, weight):
+    assert call(rests.silence, record(Rests, recovery=64, quiet=quiet), sent, by_lot, 64).weight == weight
