@@ -7,6 +7,8 @@ import tempfile
 from importlib import import_module
 from pathlib import Path
 
+from crmac.base.shipped import cache_folder
+
 NAMES = (
     "solver",
     "simulation",
@@ -43,6 +45,7 @@ def main() -> int:
 
     met = True
     with tempfile.TemporaryDirectory() as folder:
+        os.environ.setdefault("NUMBA_CACHE_DIR", str(cache_folder("kernels")))
         os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", XDG_CACHE_HOME=folder)
         for name in arguments.names or NAMES:
             print(f"\n{name}", flush=True)

@@ -10,7 +10,7 @@ from joblib import Parallel, delayed
 
 import crmac
 from benchmarks.figure import Figure
-from crmac.files.shipped import shipped_scenarios
+from crmac.base.shipped import shipped_scenarios
 from crmac.model.actions import Power
 from harness.adapting import best_constant, play_adapting
 from harness.blind import send_blindly

@@ -9,11 +9,11 @@ from joblib import Parallel, delayed
 
 import crmac
 from benchmarks.figure import Figure
-from crmac.analysis.reproduce import reproduce
 from crmac.control.controller import Controller
 from crmac.daemon.logs import Faults
 from crmac.daemon.saved_state import StateKeeper
-from crmac.traces.journal import JournalTrace
+from crmac.runs.reproduce import reproduce
+from crmac.traces.formats.journal import JournalTrace
 from harness.releases import RELEASES, SLOTS, check_out, draw_scenario, write_files
 
 SEEDS = range(30)

@@ -17,7 +17,7 @@ from benchmarks.figure import Figure, fastest
 from benchmarks.research import rayleigh
 from crmac.model.objective import Objective
 from crmac.model.scenario import Scenario
-from crmac.planning.pomdp_file import pomdp_text
+from crmac.storage.pomdp_file import pomdp_text
 
 MODELS, WEIGHTS = ("erasure", "gilbert_elliott", "three_state", "two_channels"), (0.6, 0.7, 0.8)
 DISCOUNT, GAP, TIME_LIMIT = 0.999, 1e-3, 20

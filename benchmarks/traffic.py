@@ -10,7 +10,7 @@ from benchmarks.figure import Figure
 from crmac.learning.slotframe import find_slotframe
 from crmac.model.channel import Channel
 from crmac.model.hearing import Hearing
-from crmac.model.world.markov import World
+from crmac.world.markov import World
 from harness.traffic import idle_used, kept, play, schedule
 
 SEEDS, SLOTS = range(100, 110), 70_000

@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from crmac.analysis.learn import learn
-from crmac.analysis.replay import at_each_level
-from crmac.analysis.solve import solve
+from crmac.base.errors import CrmacError, InputError, whole
 from crmac.control.own_policy import OBSERVED
-from crmac.files.scenario_file import as_scenario
 from crmac.model.actions import grant_of_action
-from crmac.model.errors import CrmacError, InputError, whole
 from crmac.model.hearing import ACK, UNHEARD
 from crmac.model.scenario import Learning, Scenario
-from crmac.model.world.markov import World
 from crmac.planning.policies.policy import Plan
+from crmac.runs.learn import learn
+from crmac.runs.replay import at_each_level
+from crmac.runs.solve import solve
+from crmac.storage.scenario_file import as_scenario
 from crmac.traces.reader import as_trace
+from crmac.world.markov import World
 
 try:
     import gymnasium

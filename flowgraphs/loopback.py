@@ -6,11 +6,12 @@ import os
 from dataclasses import fields
 from typing import Any
 
-from arq_blocks import SimulatedRadio, command_line
-from arq_blocks.simulation import secondary_link
+from arq_blocks import SimulatedRadio
+from arq_blocks.app import command_line, secondary_link
+from arq_blocks.app.wiring import Band
+from arq_blocks.core.waveforms import BENCH
+from arq_blocks.core.wpan.exchanges import usual_timing
 from arq_blocks.simulation.air import Conditions
-from arq_blocks.waveforms import BENCH
-from arq_blocks.wiring import Secondary, connect_bursts, receiver_centre
 from gnuradio import gr
 
 _FREQUENCY = 1e9  # of the first channel; only the distance between channels matters here
@@ -57,21 +58,17 @@ def make_parser() -> argparse.ArgumentParser:
 
 def run(options: argparse.Namespace) -> dict[str, Any]:
     command_line.check_endpoints(options)
-    top, rate, slot_seconds = gr.top_block("crmac loopback"), options.rate, options.slot_ms / 1e3
+    top = gr.top_block("crmac loopback")
+    slot_seconds = options.slot_ms / 1e3
     chains = options.chain or Conditions.chains
-    frequencies = [_FREQUENCY + channel * rate / 2 for channel in range(len(chains))]
+    frequencies = [_FREQUENCY + channel * options.rate / 2 for channel in range(len(chains))]
+    band = Band(waveform=BENCH, rate=options.rate, frequencies=frequencies, timing=usual_timing(slot_seconds))
+    link = secondary_link.SecondaryLink(options, band, centre=sum(frequencies) / len(frequencies))
     settings = {key: getattr(options, key) for key in ("seed", "slots", "skip", "wait", *_LEVELS)}
-    link = secondary_link.SecondaryLink(options, BENCH, rate, frequencies, centre=sum(frequencies) / len(frequencies))
-    centre, gate = receiver_centre(frequencies, rate), link.gate
     radio = SimulatedRadio(
-        rate, slot_seconds, frequencies, centre, datagrams=link.carries_datagrams, chains=chains, **settings
+        band.rate, slot_seconds, frequencies, band.centre, datagrams=link.carries_datagrams, chains=chains, **settings
     )
-    ends = options.feedback, options.decisions, options.record
-    secondary = Secondary(top, link.paced(top, radio, rate), gate, rate, slot_seconds, frequencies, *ends)
-    link.connect(top, secondary, radio, slot_seconds, _PAYLOAD_BYTES)
-    connect_bursts(top, gate, radio)
-    top.msg_connect(gate, "settled", radio, "settled")
-    top.msg_connect(radio, "async_msgs", gate, "async_msgs")
+    link.connect(top, radio, radio, _PAYLOAD_BYTES)
     # In lock-step one thread runs at a time, and handing over is cheaper within a core.
     if hasattr(os, "sched_setaffinity"):
         cores = sorted(os.sched_getaffinity(0))

@@ -1,5 +1,5 @@
 #!/usr/bin/python3
-"""802.15.4 frames from recorded samples, for `crmac sniff`.
+"""802.15.4 frames from complex floats on standard input, for `crmac sniff`.
 
 It prints a JSON object a line: {time, frame} for each frame, in hexadecimal, and {done} for the seconds decoded so far.
 """
@@ -10,9 +10,9 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from arq_blocks import command_line
-from arq_blocks.wpan import phy
-from arq_blocks.wpan.blocks import WpanListener
+from arq_blocks.app import command_line
+from arq_blocks.blocks.wpan import WpanListener
+from arq_blocks.core.wpan import phy
 from gnuradio import blocks, filter, gr
 
 _BUFFER = 1 << 17  # samples: a call into Python then costs little, and the arrays still fit the cache
@@ -31,22 +31,16 @@ class Printer(WpanListener):
 
 
 def run(options: argparse.Namespace) -> dict[str, Any]:
-    top, printer, integers = gr.top_block(), Printer(), options.format == "int16"
-    item, length = (gr.sizeof_short, 2 * options.samples) if integers else (gr.sizeof_gr_complex, options.samples)
-    piped = options.file == "-"
-    chain = [
-        blocks.file_descriptor_source(item, 0) if piped else blocks.file_source(item, options.file, False, 0, length)
-    ]
-    chain += [blocks.interleaved_short_to_complex(False, False, 32768)] * integers
-    if options.offset:
-        chain.append(blocks.rotator_cc(-2 * np.pi * options.offset / options.rate))
+    top = gr.top_block()
+    printer = Printer()
+    chain = [blocks.file_descriptor_source(gr.sizeof_gr_complex, 0)]
     ratio = Fraction(phy.RATE / options.rate).limit_denominator(1000)
     if abs(ratio * options.rate / phy.RATE - 1) > 1e-5:
         chain.append(filter.pfb.arb_resampler_ccf(phy.RATE / options.rate))
     elif ratio != 1:
         chain.append(filter.rational_resampler_ccf(ratio.numerator, ratio.denominator))
     for block in chain:
-        block.set_min_output_buffer(_BUFFER)
+        block.set_min_output_buffer(0, _BUFFER)
     top.connect(*chain, printer)
     top.run()
     printer.take(np.zeros(_RUN_OUT, np.complex64))
@@ -55,12 +49,6 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("file", help="or - for standard input")
     parser.add_argument("--rate", type=command_line.positive, required=True)
-    parser.add_argument("--format", choices=("complex64", "int16"), required=True)
-    parser.add_argument(
-        "--samples", type=command_line.whole, default=0, help="how many of a file to read; the default is all"
-    )
-    parser.add_argument("--offset", type=float, default=0, help="of the channel from the recording's centre, in Hz")
     parser.set_defaults(json=True)
     command_line.main(parser, run)

@@ -4,12 +4,12 @@
 import argparse
 from typing import Any
 
-from arq_blocks import command_line
-from arq_blocks.simulation import secondary_link
+from arq_blocks.app import command_line, secondary_link
+from arq_blocks.app.wiring import Band
+from arq_blocks.core.waveforms import LONGEST_BURST, USUAL, WPAN
+from arq_blocks.core.wpan.exchanges import usual_timing
 from arq_blocks.simulation.tsch_network import Others
 from arq_blocks.simulation.tsch_radio import FREQUENCY, TschAir
-from arq_blocks.waveforms import USUAL, WPAN
-from arq_blocks.wiring import LONGEST_BURST, Secondary, connect_bursts
 from gnuradio import gr
 
 _PAYLOAD_BYTES = 80  # so that a burst overlaps a frame, and ends before any ACK
@@ -20,17 +20,13 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
     top, (rate, slot_ms) = gr.top_block("crmac TSCH loopback"), USUAL[WPAN]
     others = Others(**{key: value for key, value in vars(options).items() if key in Others._fields})
     air = TschAir(options.period, options.cells, options.loss, options.seed, options.slots, options.skip, others)
-    air.set_min_output_buffer(2 * LONGEST_BURST)
-    link = secondary_link.SecondaryLink(options, WPAN, rate, [FREQUENCY])
-    ends, gate = (options.feedback, options.decisions, options.record), link.gate
-    secondary = Secondary(top, link.paced(top, air, rate), gate, rate, slot_ms / 1e3, [FREQUENCY], *ends, WPAN)
+    air.set_min_output_buffer(0, 2 * LONGEST_BURST)
+    band = Band(waveform=WPAN, rate=rate, frequencies=[FREQUENCY], timing=usual_timing(slot_ms / 1e3))
+    link = secondary_link.SecondaryLink(options, band)
+    link.connect(top, air, air.secondary, _PAYLOAD_BYTES)
     if options.slots:  # the air also plays while the clock locks and the daemon starts
-        secondary.recorder.room = 0
-        air.on_first_answer = lambda: setattr(secondary.recorder, "room", options.slots)
-    link.connect(top, secondary, air, slot_ms / 1e3, _PAYLOAD_BYTES)
-    connect_bursts(top, gate, air.secondary)
-    top.msg_connect(gate, "settled", air.secondary, "settled")
-    top.msg_connect(air.secondary, "async_msgs", gate, "async_msgs")
+        link.radio.recorder.room = 0
+        air.on_first_answer = lambda: setattr(link.radio.recorder, "room", options.slots)
     link.run(top, air)
     return air.rates() | link.summary(air.far_end, air.played * slot_ms / 1e3)
 

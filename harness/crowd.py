@@ -3,7 +3,7 @@
 import numpy as np
 
 import crmac
-from crmac.model.world.markov import World
+from crmac.world.markov import World
 
 
 def crowded(name: str, count: int, keep: float, slots: int, seed: int) -> dict[str, float]:

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 import crmac
-from crmac.analysis.replay import under_a_burst
 from crmac.control.block import Block
 from crmac.control.setup import make_controller
 from crmac.model.hearing import ACK, FRAME_KINDS, IDLE, NACK
+from crmac.runs.replay import under_a_burst
 
 CHANNELS = 16
 KINDS = {"unicast": ACK, **FRAME_KINDS}

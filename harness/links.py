@@ -12,7 +12,7 @@ from crmac.control.replanning import work
 from crmac.control.setup import make_controller
 from crmac.model.channel import Channel
 from crmac.model.hearing import ACK, NACK, UNHEARD, Hearing
-from crmac.model.world.markov import World
+from crmac.world.markov import World
 
 LISTEN, WINDOW = 1000, 2000
 

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 import crmac
-from crmac.analysis.in_turn import play_in_turn
-from crmac.analysis.per_slot import PerSlot, grants_in, joined, slots_played
 from crmac.control.controller import Controller
 from crmac.control.knowledge import dump_knowledge, restore_knowledge
 from crmac.control.setup import make_controller
 from crmac.model.hearing import ACK
-from crmac.model.world.generator import draw_demand, draw_flaw, draw_primary, true_recovery
-from crmac.model.world.reacting import ReactingWorld
+from crmac.runs.in_turn import play_in_turn
+from crmac.runs.per_slot import PerSlot, grants_in, joined, slots_played
+from crmac.world.generator import draw_demand, draw_flaw, draw_primary, true_recovery
+from crmac.world.reacting import ReactingWorld
 from harness.powers import with_powers
 
 LISTEN = 1000

@@ -13,8 +13,8 @@ from typing import Any, Self
 import yaml
 import zmq
 
+from crmac.base.errors import CrmacError
 from crmac.daemon.address import fetch_status
-from crmac.model.errors import CrmacError
 from crmac.model.hearing import ACK
 from crmac.model.scenario import Radio
 from crmac.radio.link import Link, free_ports

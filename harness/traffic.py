@@ -8,7 +8,7 @@ import crmac
 from crmac.control.block import Block
 from crmac.control.setup import make_controller
 from crmac.model.hearing import ACK, IDLE
-from crmac.model.world.markov import World
+from crmac.world.markov import World
 
 LISTEN = 1000
 FADING = {"erasure": {"p_ee": 0.9, "p_ne": 0.03}}

@@ -3,7 +3,7 @@
 import numpy as np
 
 import crmac
-from crmac.model.world.markov import World
+from crmac.world.markov import World
 
 
 def silent_outcomes(scenario_name: str, slots: int) -> np.ndarray:

@@ -2,16 +2,15 @@
 
 import sys
 from importlib import import_module
-from types import ModuleType
 
 import numpy as np
 
-from crmac.files.shipped import shipped
+from crmac.base.shipped import shipped
 
-# These modules need only NumPy, but their package imports GNU Radio. So they are loaded under another name.
-sys.modules["bare_wpan"] = ModuleType("bare_wpan")
-sys.modules["bare_wpan"].__path__ = [str(shipped("flowgraphs") / "arq_blocks" / "wpan")]
-phy, mac, exchanges = (import_module(f"bare_wpan.{name}") for name in ("phy", "mac", "exchanges"))
+sys.path.append(str(shipped("flowgraphs")))
+phy, mac, exchanges, receiver = (
+    import_module(f"arq_blocks.core.wpan.{name}") for name in ("phy", "mac", "exchanges", "receiver")
+)
 
 SLOT = 40_000
 
@@ -38,7 +37,7 @@ def air(slots: int, ack_snr_db: float, seed: int = 0) -> tuple[np.ndarray, list[
 
 
 def decode(samples: np.ndarray, chunk: int = 8192) -> list[bytes]:
-    demodulator = phy.Demodulator()
+    demodulator = receiver.Demodulator()
     return [
         each.data
         for first in range(0, len(samples), chunk)

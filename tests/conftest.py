@@ -6,13 +6,17 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from crmac.base.shipped import cache_folder
+
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=30, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
 
+# Compiled code outlasts the run. Policies that a daemon has solved must not.
+os.environ.setdefault("NUMBA_CACHE_DIR", str(cache_folder("kernels")))
 _cache = tempfile.TemporaryDirectory()
-os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", XDG_CACHE_HOME=_cache.name)
+os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", XDG_CACHE_HOME=_cache.name, XDG_STATE_HOME=_cache.name)
 os.environ.pop("FORCE_COLOR", None)
 
 
@@ -63,3 +67,14 @@ def read(tmp_path):
         return read_trace(tmp_path / "trace", **options)
 
     return read
+
+
+@pytest.fixture(scope="session")
+def virtual_sdr(gnuradio):
+    from crmac import InputError
+    from crmac.radio.virtual.air import module
+
+    try:
+        module()
+    except InputError:
+        _lacking("SoapySDR's development package")

@@ -1,13 +1,19 @@
 """What tests in several folders use."""
 
+import io
 import json
 import subprocess
+import warnings
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
+import pytest
 from hypothesis import strategies as st
 
 from crmac import parse_scenario
+from crmac.cli import main as command_line
 from crmac.model.channel import Channel
 from crmac.traces.trace import Trace
 from harness.rig import CRMAC
@@ -61,10 +67,30 @@ def marks(trace, channel=0):
 
 
 def crmac(*arguments, status=0, **keywords):
-    done = subprocess.run([*CRMAC, *map(str, arguments)], capture_output=True, timeout=600, **keywords)
-    done.stdout, done.stderr = done.stdout.decode(), done.stderr.decode()
+    """In this process, unless the command handles signals or the `keywords` set a process up."""
+    arguments = list(map(str, arguments))
+    if keywords or arguments[0] in ("run", "radio", "demo", "up"):
+        done = subprocess.run([*CRMAC, *arguments], capture_output=True, timeout=600, **keywords)
+        done.stdout, done.stderr = done.stdout.decode(), done.stderr.decode()
+    else:
+        done = _in_this_process(arguments)
     assert status in (None, done.returncode) and "Traceback" not in done.stderr, done.stderr
     return done
+
+
+def _in_this_process(arguments):
+    with (
+        redirect_stdout(io.StringIO()) as out,
+        redirect_stderr(io.StringIO()) as errors,
+        warnings.catch_warnings(action="always", category=UserWarning),
+        patch("warnings.showwarning", lambda *each: errors.write(warnings.formatwarning(*each[:4]))),
+        patch("warnings.formatwarning"),
+        patch("sys.argv", ["crmac", *arguments]),
+        patch.object(command_line.app, "registered_commands", command_line.app.registered_commands),
+        pytest.raises(SystemExit) as ended,
+    ):
+        command_line.main()
+    return subprocess.CompletedProcess(arguments, ended.value.code or 0, out.getvalue(), errors.getvalue())
 
 
 def crmac_json(*arguments, **keywords):

@@ -12,9 +12,9 @@ import pytest
 import typer
 
 import crmac
+from crmac.base.shipped import shipped_scenarios
 from crmac.cli.main import app
 from crmac.daemon.logs import FAULTS
-from crmac.files.shipped import shipped_scenarios
 from crmac.radio.link import free_ports
 from crmac.radio.messages import decode_decision, decode_feedback
 from tests.support import ROOT

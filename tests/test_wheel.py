@@ -19,7 +19,7 @@ def test_the_wheel_runs_the_demo_outside_the_checkout(tmp_path):
         environment = os.environ | {"PYTHONPATH": str(site)}
         return subprocess.check_output([sys.executable, *arguments], cwd=tmp_path, env=environment, text=True)
 
-    assert installed("-c", "from crmac.files.shipped import shipped; print(shipped('policies'))").startswith(str(site))
+    assert installed("-c", "from crmac.base.shipped import shipped; print(shipped('policies'))").startswith(str(site))
     assert json.loads(installed("-m", "crmac", "demo", "--slots", "8000", "--json"))["secondary"] > 0.1
     installed("-m", "crmac", "init", "work")
     installed("-m", "crmac", "replay", "work/sample_trace.csv", "--report", "report.html")

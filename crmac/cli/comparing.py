@@ -40,9 +40,9 @@ def compare(
     as_json: Json = False,
 ) -> None:
     """Compare policies on the same simulated channel."""
-    from crmac.analysis import compare as comparing
-    from crmac.analysis import plots
-    from crmac.analysis.solve import solve
+    from crmac.reports import plots
+    from crmac.runs import compare as comparing
+    from crmac.runs.solve import solve
     from crmac.traces.reader import read_trace
 
     check_output(csv, scenario, trace)
@@ -118,16 +118,16 @@ def print_seeds(rows: dict[str, dict[str, Any]], weighted: bool, csv: Path | Non
 
 
 def write_runs(rows: dict[str, dict[str, Any]], path: Path | None) -> None:
-    from crmac.analysis.compare import flat
-    from crmac.analysis.sweep import csv_text
-    from crmac.files.stored import write_text
+    from crmac.runs.compare import flat
+    from crmac.runs.sweep import csv_text
+    from crmac.storage.documents import write_text
 
     if path:
         write_text(path, csv_text([{"policy": name} | flat(run) for name in rows for run in rows[name]["runs"]]))
 
 
 def print_intervals(rows: dict[str, dict[str, Any]], weighted: bool, head: str = "policy") -> None:
-    from crmac.analysis.compare import FLAT_DELAYS
+    from crmac.runs.compare import FLAT_DELAYS
 
     def print_table(keys: Sequence[str], digits: int) -> None:
         cells = ([name, *(_with_interval(row, key, digits) for key in keys)] for name, row in rows.items())

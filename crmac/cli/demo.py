@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from crmac.base.errors import InputError
 from crmac.cli import output
 from crmac.cli.live import start_logging
 from crmac.cli.options import Backoff, Deaf, Json, Keep, Seed, Weight, scenario_of
-from crmac.model.errors import InputError
 
 if TYPE_CHECKING:
     from crmac.model.scenario import Scenario
@@ -51,9 +51,9 @@ def demo(
     as_json: Json = False,
 ) -> None:
     """Watch crmac learn a channel and share it, with no hardware."""
-    from crmac.analysis.simulation import listening_slots
     from crmac.cli.demo_radios import flowgraph_command, loopback_command, run_both
     from crmac.radio.link import on_free_ports
+    from crmac.runs.simulation import listening_slots
 
     if gnuradio + ns3 + (deaf is not None or backoff > 0) > 1:
         raise InputError("--gnuradio, --ns3, and --deaf or --backoff each choose the radio; give one of them")
@@ -87,7 +87,7 @@ def demo(
     if as_json:
         output.print_json(result)
         return
-    truth = {f"channel {index} true transition": c.transition.tolist() for index, c in enumerate(loaded.channels)}
+    truth = {f"channel {at} truly": output.channel_in_words(each.to_dict()) for at, each in enumerate(loaded.channels)}
     output.print_pairs({"objective": str(loaded.objective)} | output.run_pairs(result, output.RATE_KEYS) | truth)
     output.print_comparison({"crmac": result, **result["baselines"]}, not loaded.objective.constrained)
     print("\nRates are per slot, after listening. The others are told the channel, and run on the same states.")
@@ -98,9 +98,9 @@ def demo(
 def _demo_ns3(
     scenario: "Scenario", primary: str | None, slots: int, seed: int, as_json: bool, **radio: float | None
 ) -> None:
-    from crmac.analysis.simulation import listening_slots
     from crmac.cli.demo_radios import run_both
     from crmac.radio.ns3.primaries import Primary
+    from crmac.runs.simulation import listening_slots
 
     with tempfile.TemporaryDirectory() as folder:
         link = Primary(primary, scenario, slots, listening_slots(scenario, slots), seed, Path(folder), **radio)
@@ -132,9 +132,9 @@ def _worst_window(received: list[list[str]], length: int) -> float | None:
 
 
 def _baselines(scenario: "Scenario", slots: int, listen: int, seed: int, fades: list[str] | None) -> dict[str, Any]:
-    from crmac.analysis.simulation import drive
     from crmac.control.setup import make_controller
-    from crmac.model.world.markov import KnownErasures, World
+    from crmac.runs.simulation import drive
+    from crmac.world.markov import KnownErasures, World
 
     known = replace(scenario, learning=None, objective=replace(scenario.objective, guard=False))
     rates = {}

@@ -10,12 +10,12 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
+from crmac.base.errors import CrmacError, InputError
+from crmac.base.shipped import shipped
 from crmac.cli.options import signalled
-from crmac.files.scenario_file import scenario_text
-from crmac.files.shipped import shipped
-from crmac.model.errors import CrmacError, InputError
 from crmac.model.scenario import Scenario
 from crmac.radio.gnuradio_python import require_gnuradio
+from crmac.storage.scenario_file import scenario_text
 
 
 def loopback_command(scenario: Scenario, folder: Path, deaf: int | None, backoff: int) -> list[str]:
@@ -43,7 +43,7 @@ def run_both(
     scenario: Scenario, command: list[str], slots: int, seed: int, live: bool
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """The daemon runs here, until the radio's process ends."""
-    from crmac.model.kernel_cache import TOLD_COMPILING
+    from crmac.base.kernel_cache import TOLD_COMPILING
 
     stop, printed = signalled(signal.SIGINT, signal.SIGTERM), []
     quiet = os.environ | {TOLD_COMPILING: "1"}  # the daemon says it for both

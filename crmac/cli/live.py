@@ -2,6 +2,8 @@
 
 import logging
 import signal
+import sys
+from contextlib import suppress
 from enum import StrEnum
 from functools import partial
 from pathlib import Path
@@ -34,8 +36,25 @@ class LogFormat(StrEnum):
     json = "json"
 
 
+Journal = Annotated[Path | None, Option(help="Record every slot here; an existing file is left alone.")]
+JournalLimit = Annotated[
+    float | None, Option(help="Delete the journal's oldest files to keep all within this many megabytes.", max=1e9)
+]
+StateFile = Annotated[Path | None, Option(help="Save what was learned, and the harm done, here; and resume from it.")]
+Metrics = Annotated[str, Option(help=f"HOST:PORT for metrics and status, off, or auto for {DEFAULT_ADDRESS} if free.")]
+Logs = Annotated[LogFormat, Option(help="How logs are written to standard error.")]
+
+
+class _StandardError(logging.Handler):
+    """As it is at each record, so that a live view can draw the line above itself."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        with suppress(OSError):
+            sys.stderr.write(self.format(record) + "\n")
+
+
 def start_logging(format: LogFormat = LogFormat.text, level: int = logging.INFO) -> None:
-    handler = logging.StreamHandler()
+    handler = _StandardError()
     handler.setFormatter(Formatter(format is LogFormat.json))
     logging.getLogger("crmac").addHandler(handler)
     logging.getLogger("crmac").setLevel(level)
@@ -49,18 +68,12 @@ def run(
     floor: Floor = None,
     policy: PolicyName = "optimal",
     policy_ms: Annotated[float, Option(help="How long your own policy may take over a slot.")] = 20,
-    journal: Annotated[Path | None, Option(help="Record every slot here; an existing file is left alone.")] = None,
+    journal: Journal = None,
     rotate_mb: Annotated[float, Option(help="Begin the journal's next file after this many megabytes.", max=1e6)] = 64,
-    journal_limit_mb: Annotated[
-        float | None, Option(help="Delete the journal's oldest files to keep all within this many megabytes.", max=1e9)
-    ] = None,
-    state: Annotated[
-        Path | None, Option(help="Save what was learned, and the harm done, here; and resume from it.")
-    ] = None,
-    metrics: Annotated[
-        str, Option(help=f"HOST:PORT for metrics and status, off, or auto for {DEFAULT_ADDRESS} if free.")
-    ] = "auto",
-    log_format: Annotated[LogFormat, Option(help="How logs are written to standard error.")] = LogFormat.text,
+    journal_limit_mb: JournalLimit = None,
+    state: StateFile = None,
+    metrics: Metrics = "auto",
+    log_format: Logs = LogFormat.text,
     lock_step: Annotated[
         bool, Option("--lock-step", help="For a simulated radio: hold it during each fit, so that runs repeat.")
     ] = False,

@@ -9,7 +9,14 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from crmac.cli.output import audit_in_words, demand_in_words, silence_in_words, station_in_words, traffic_pairs
+from crmac.cli.output import (
+    audit_in_words,
+    demand_in_words,
+    radio_in_words,
+    silence_in_words,
+    station_in_words,
+    traffic_pairs,
+)
 
 _MARKS = {
     "A": ("A", "green"),
@@ -25,11 +32,13 @@ _WIDTH = 56
 _TRAFFIC_ROWS = 4
 
 
-def render(status: dict[str, Any], slots: int) -> RenderableType:
+def render(status: dict[str, Any], slots: int | None) -> RenderableType:
     grid = Table.grid(padding=(0, 2))
     starting = "starting" in status["problems"]
     grid.add_row("phase", Text("starting (the first run compiles)" if starting else status["phase"], "bold"))
-    grid.add_row(f"slot {status['slots']:>7,}", ProgressBar(slots, status["slots"], width=_WIDTH))
+    grid.add_row(f"slot {status['slots']:>7,}", ProgressBar(slots, status["slots"], width=_WIDTH) if slots else "")
+    if not starting:
+        grid.add_row("health", Text("; ".join(status["problems"]), "red") if status["problems"] else "ok")
     for channel, marks in enumerate(status["recent"][:4]):
         if status["belief"]:
             worst = status["belief"][channel][0]
@@ -39,6 +48,8 @@ def render(status: dict[str, Any], slots: int) -> RenderableType:
     if status.get("power_db") is not None:
         grid.add_row("power", f"{status['power_db']:g} dB last; sent in {status['duty']:.3f} of the slots")
     grid.add_row("silent", Text(silence_in_words(status["silent"]), no_wrap=True))
+    if "radio" in status:
+        grid.add_row("radio", Text(radio_in_words(status["radio"])))
     if "demand" in status:
         grid.add_row("datagrams", Text(demand_in_words(status["demand"])))
     for name, station in status.get("stations", {}).items():

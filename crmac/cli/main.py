@@ -1,38 +1,41 @@
 """The `crmac` command."""
 
+import itertools
 import os
 import sys
 import warnings
-from typing import Annotated
+from collections.abc import Callable
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from crmac import __version__
-from crmac.cli import comparing, demo, live, planning, recordings, sniff, sweeping, workplace
-from crmac.model.errors import CrmacError, InputError
+from crmac.base.errors import CrmacError, InputError
+from crmac.cli import comparing, demo, doctor, learn, live, planning, replay, sniff, sweeping, trace, up, workplace
 
-app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False, no_args_is_help=True)
-for command in (
-    demo.demo,
-    live.run,
-    live.radio,
-    live.status,
-    planning.simulate,
-    comparing.compare,
-    recordings.replay,
-    recordings.learn,
-    recordings.trace,
-    sniff.sniff,
-    planning.solve,
-    sweeping.sweep,
-    planning.figures,
-    planning.bank,
-    planning.export,
-    workplace.init,
-    workplace.draw,
-    workplace.doctor,
-):
-    app.command()(command)
+_COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
+    "Try it without a radio": (demo.demo, planning.simulate, live.radio),
+    "Judge a recording": (replay.replay, learn.learn, trace.trace, sniff.sniff),
+    "Go on the air": (workplace.init, doctor.doctor, up.up, live.run, live.status),
+    "Plan and study": (planning.solve, comparing.compare, sweeping.sweep, workplace.draw, planning.export),
+    "Rebuild what ships with crmac": (planning.figures, planning.bank),
+}
+
+
+class _ByJob(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        for job, functions in _COMMANDS.items():
+            names = [function.__name__ for function in functions]
+            with formatter.section(job):
+                formatter.write_dl([(name, self.commands[name].get_short_help_str(200)) for name in names])
+
+
+app = typer.Typer(
+    cls=_ByJob, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False, no_args_is_help=True
+)
+for command in itertools.chain(*_COMMANDS.values()):
+    app.command(command.__name__)(command)
 
 
 def _show_version(asked: bool) -> None:
@@ -54,7 +57,7 @@ def main() -> None:
         os.environ.setdefault(variable, "1")
     warnings.formatwarning = lambda message, *_, **__: f"crmac: warning: {message}\n"
     # Typer studies every flag of every command, which takes longer than reading a small trace.
-    if asked := [each for each in app.registered_commands if sys.argv[1:2] == [getattr(each.callback, "__name__", "")]]:
+    if asked := [each for each in app.registered_commands if sys.argv[1:2] == [each.name]]:
         app.registered_commands = asked
     try:
         app(prog_name="crmac")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from crmac.model.errors import InputError
+from crmac.base.errors import InputError
 
 if TYPE_CHECKING:
     from crmac.model.scenario import Scenario
@@ -38,7 +38,7 @@ Backoff = Annotated[int, Option(min=0, max=1000, help="The primary pauses for th
 def scenario_of(
     name: str, weight: float | None = None, keep: float | None = None, floor: float | None = None
 ) -> "Scenario":
-    from crmac.files.scenario_file import load_scenario
+    from crmac.storage.scenario_file import load_scenario
 
     return with_objective(load_scenario(name), weight, keep, floor)
 
@@ -54,7 +54,7 @@ def with_objective(scenario: "Scenario", weight: float | None, keep: float | Non
 
 def with_faults(scenario: "Scenario", deaf: int | None, backoff: int) -> "Scenario":
     """`--deaf` and `--backoff` are short for a behaviour."""
-    from crmac.model.world.behaviour import PLAIN
+    from crmac.model.behaviour import PLAIN
 
     pause = {"reaction": "pause", "settings": {"slots": backoff}, "cause": "collision", "pause_heard_as": "unheard"}
     changes: dict[str, Any] = ({} if deaf is None else {"deaf": deaf}) | (pause if backoff else {})

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 RATE_KEYS = ("primary", "secondary", "weighted", "kept")
 _CELLS_A_ROW = 48  # fits 80 columns beside its label
 _MOST_DRAWN = 3 * _CELLS_A_ROW  # cells: a longer slotframe is easier to read as a list
+_MOST_STATES_TOLD = 3
 _LABELS = {
     "primary": "primary ACKs a slot",
     "secondary": "secondary packets a slot",
@@ -108,6 +109,17 @@ def traffic_pairs(traffic: Mapping[str, Any] | None, prefix: str = "") -> dict[s
     return {prefix + label: words for label, words in pairs.items()}
 
 
+def channel_in_words(channel: Mapping[str, Any]) -> str:
+    """`--json` has the matrices."""
+    states = []
+    for state, ack in enumerate(channel["ack_silent"]):
+        leaves = 1 - channel["transition"][state][state]
+        states.append(f"{ack:.0%} ACKs" + (f" for {1 / leaves:,.0f} slots" if leaves > 1e-9 else ""))
+    if len(states) > _MOST_STATES_TOLD:
+        return f"{len(states)} states, from {states[0]} to {states[-1]} on average"
+    return ", or ".join(states) + (" on average" if len(states) > 1 else "")
+
+
 def audit_in_words(audit: Mapping[str, Any]) -> str:
     resting = "resting" if audit["resting"] else "not resting"
     return f"{audit['verdict']}; {audit['loss']:.1%} is charged to a reaction; {resting}"
@@ -126,10 +138,19 @@ def demand_in_words(demand: Mapping[str, Any]) -> str:
     return ", ".join(words) + "; DROPPING steadily: more is offered than the grants can carry" * demand["dropping"]
 
 
+def radio_in_words(radio: Mapping[str, Any]) -> str:
+    strays = (radio["stray_frames"] or 0) + (radio["foreign_frames"] or 0)
+    words = ["armed" if radio["armed"] else "only listening", f"{radio['snr_db'] or 0:.0f} dB over the noise"]
+    words += [f"{radio['late']:,} grants late"] if radio["late"] else []
+    words += [f"{strays:,} frames of no followed network or slot, whose senders have no promise"] if strays else []
+    return ", ".join(words)
+
+
 def station_in_words(station: Mapping[str, Any]) -> str:
     if station["last_contact"] is None:
         return "never heard"
     words = "{goodput:,.0f} bit/s, {repeats} repeats, a delay of {delay:.0f} slots, last heard {last_contact} slots ago"
+    words += "; TWO STATIONS have answered with this number" if station.get("twins") else ""
     return words.format(**{key: value or 0 for key, value in station.items()})
 
 
@@ -173,10 +194,11 @@ def run_pairs(result: Mapping[str, Any], skip: Sequence[str] = ()) -> dict[str, 
     pairs |= {label: _delay_in_words(result[key]) for key, label in _DELAYS.items() if key in result}
     pairs |= {"its packets that still wait": result["secondary_waiting"]} if "secondary_waiting" in result else {}
     pairs |= goodput_pairs(result)
+    pairs |= {f"arriving at {db} dB": share for db, share in result.get("arrivals", {}).items()}
+    pairs |= {"radio": radio_in_words(result["radio"])} if "radio" in result else {}
     pairs |= {f"{kind} frames kept": kept for kind, kept in result.get("kept_by_frame", {}).items()}
     for index, channel in enumerate(result.get("learned", ())):
-        for key in ("transition", "ack_silent", "ack_transmit"):
-            pairs[f"channel {index} learned {key}"] = channel[key]
+        pairs[f"channel {index} learned"] = channel_in_words(channel)
     for index, traffic in enumerate(result.get("traffic", ())):
         pairs |= traffic_pairs(traffic, f"channel {index} ")
     for index, report in enumerate(result.get("guard", ())):

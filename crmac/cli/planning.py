@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from crmac.base.errors import InputError
 from crmac.cli import output
 from crmac.cli.comparing import Seeds, SlotsCsv, print_seeds
 from crmac.cli.options import (
@@ -22,7 +23,6 @@ from crmac.cli.options import (
     check_output,
     scenario_of,
 )
-from crmac.model.errors import InputError
 
 TimeLimit = Annotated[float, Option(help="Stop a solve after about this many seconds.")]
 
@@ -42,7 +42,7 @@ def simulate(
     as_json: Json = False,
 ) -> None:
     """Simulate a scenario, with no daemon or radio."""
-    from crmac.analysis import per_slot, simulation
+    from crmac.runs import per_slot, simulation
 
     check_output(csv, scenario, policy)
     check_output(report, scenario, policy)
@@ -50,14 +50,14 @@ def simulate(
     if seeds > 1 and report:
         raise InputError("--report: shows one run; leave out --seeds")
     if seeds > 1:
-        from crmac.analysis.compare import compare
+        from crmac.runs.compare import compare
 
         rows = compare(loaded, slots, [policy], seeds=seeds, seed=seed, jobs=jobs)
         print_seeds(rows, not loaded.objective.constrained, csv, as_json)
         return
     run = simulation.simulate(loaded, slots, seed=seed, policy=policy, record=bool(csv or report))
     if report:
-        from crmac.analysis.report import write_simulation_report
+        from crmac.reports.report import write_simulation_report
 
         write_simulation_report(report, loaded, run, "crmac" if policy == "optimal" else policy)
     if csv and run.per_slot:
@@ -79,9 +79,9 @@ def solve(
     as_json: Json = False,
 ) -> None:
     """Find a policy, and prove how near it is to the best."""
-    from crmac.analysis import solve as solver
-    from crmac.planning.policies.policy_file import save_plan
     from crmac.planning.policies.shape import policy_shape
+    from crmac.runs import solve as solver
+    from crmac.storage.policy_file import save_plan
 
     check_output(out, scenario)
     loaded = scenario_of(scenario, weight, keep, floor)
@@ -155,7 +155,7 @@ def figures(
     as_json: Json = False,
 ) -> None:
     """Draw the paper's figures from crmac's own computation."""
-    from crmac.analysis.figures import write_figures
+    from crmac.reports.figures import write_figures
 
     output.print_written(write_figures(out, runs, seed, jobs or -1), as_json)
 
@@ -166,8 +166,8 @@ def bank(
     as_json: Json = False,
 ) -> None:
     """Rebuild the bank of precomputed policies."""
-    from crmac.files.shipped import shipped
-    from crmac.planning.policies.bank import build_bank
+    from crmac.base.shipped import shipped
+    from crmac.storage.bank import build_bank
 
     output.print_written(build_bank(out or shipped("policies"), jobs or -1), as_json)
 
@@ -179,8 +179,8 @@ def export(
     as_json: Json = False,
 ) -> None:
     """Write a scenario in Cassandra's .pomdp format."""
-    from crmac.files.stored import write_text
-    from crmac.planning.pomdp_file import pomdp_text
+    from crmac.storage.documents import write_text
+    from crmac.storage.pomdp_file import pomdp_text
 
     check_output(out, scenario)
     problem = scenario_of(scenario, weight).problem

@@ -6,9 +6,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from crmac.base.errors import InputError
 from crmac.cli import output
 from crmac.cli.options import Json, check_output
-from crmac.model.errors import InputError
 
 
 def sniff(
@@ -34,9 +34,9 @@ def sniff(
     """Decode the 802.15.4 frames in recorded samples, into a pcap. It needs GNU Radio."""
     from rich.progress import Progress
 
-    from crmac.radio import sniffing
     from crmac.radio.gnuradio_python import require_gnuradio
-    from crmac.radio.sample_files import open_recording
+    from crmac.traces.samples import sniffing
+    from crmac.traces.samples.opening import open_recording
 
     recording = open_recording(file, rate, format, swap)
     warnings = ["is cut short within a sample; what is whole was read"] * recording.is_cut

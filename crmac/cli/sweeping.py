@@ -5,11 +5,11 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from crmac.base.errors import InputError
 from crmac.cli import output
 from crmac.cli.comparing import print_intervals
 from crmac.cli.options import Jobs, Json, ScenarioName, Scheduler, Seed, check_output, scenario_of
 from crmac.cli.planning import TimeLimit
-from crmac.model.errors import InputError
 
 _SEEDS = 5
 
@@ -43,11 +43,11 @@ def sweep(
 
     With --vary it simulates at each value. Without, it solves at each weight, and finds the rate region.
     """
-    from crmac.analysis import plots
-    from crmac.analysis import sweep as sweeping
-    from crmac.analysis.cluster import Parcel, on_cluster
-    from crmac.files.stored import write_text
     from crmac.planning.effort import Effort
+    from crmac.reports import plots
+    from crmac.runs import sweep as sweeping
+    from crmac.runs.cluster import Parcel, on_cluster
+    from crmac.storage.documents import write_text
 
     check_output(csv, scenario)
     check_output(plot, scenario)
@@ -99,9 +99,10 @@ def _vary(
     as_json: bool,
     **settings: Any,
 ) -> None:
-    from crmac.analysis import plots, vary
-    from crmac.analysis.sweep import csv_text
-    from crmac.files.stored import write_text
+    from crmac.reports import plots
+    from crmac.runs import vary
+    from crmac.runs.sweep import csv_text
+    from crmac.storage.documents import write_text
 
     cases = vary.cases_of(scenario, varied, slots)
     rows, keys = vary.vary(cases, slots, policies, **settings), list(cases[0][0])

@@ -1,21 +1,21 @@
-"""Commands that set up a place to work, and check it."""
+"""Commands that set up a place to work."""
 
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Exit, Option
+from typer import Argument, Option
 
+from crmac.base.errors import InputError
 from crmac.cli import output
-from crmac.cli.options import Json, check_output, scenario_of
-from crmac.model.errors import InputError
+from crmac.cli.options import Json, check_output
 
 _DRAWN_SLOTS = 240_000  # the run that a flaw is placed in
 
 
 def init(folder: Annotated[Path, Argument(metavar="DIR", help="The folder to set up.")], as_json: Json = False) -> None:
     """Set up a folder to work in. It gets a scenario, the flowgraphs, a sample trace and a systemd unit."""
-    from crmac.files.shipped import shipped
-    from crmac.files.stored import make_folder, replacing
+    from crmac.base.shipped import shipped
+    from crmac.storage.documents import make_folder, replacing
 
     config, flowgraphs = shipped("config"), shipped("flowgraphs")
     files = {folder / name: config / name for name in ("crmac.service", "sample_trace.csv")}
@@ -36,7 +36,7 @@ def init(folder: Annotated[Path, Argument(metavar="DIR", help="The folder to set
         output.print_written(files, True)
     else:
         print(f"wrote scenario.yaml, sample_trace.csv, crmac.service and flowgraphs/ to {folder}")
-        print(f"next: crmac doctor {folder / 'scenario.yaml'}")
+        print(f"next: crmac up {folder / 'scenario.yaml'} --virtual")
 
 
 def draw(
@@ -49,9 +49,9 @@ def draw(
     as_json: Json = False,
 ) -> None:
     """Make up a primary at random, as a scenario. It has a channel, traffic, a reaction to loss and a hearing."""
-    from crmac.files.scenario_file import scenario_text
-    from crmac.files.stored import write_text
-    from crmac.model.world.generator import draw_flaw, draw_primary, true_recovery
+    from crmac.storage.documents import write_text
+    from crmac.storage.scenario_file import scenario_text
+    from crmac.world.generator import draw_flaw, draw_primary, true_recovery
 
     check_output(out)
     document, kinds = draw_primary(seed)
@@ -66,32 +66,3 @@ def draw(
         output.print_json(kinds | {"files": [str(out)]})
     else:
         output.print_pairs(kinds | {"wrote": out})
-
-
-def doctor(
-    scenario: Annotated[str, Argument(metavar="[SCENARIO]", help="The scenario whose endpoints are checked.")] = "sdr",
-    seconds: Annotated[float, Option(min=0.1, max=600, help="How long to watch the feedback.")] = 3,
-    as_json: Json = False,
-) -> None:
-    """Check GNU Radio, the endpoints and the feedback. It recommends a lead, and exits with 1 on a problem."""
-    from crmac.radio.diagnosis import examine
-    from crmac.radio.gnuradio_python import OVERRIDE, find_gnuradio
-    from crmac.radio.link import check_local
-
-    loaded = scenario_of(scenario)
-    check_local(loaded.radio, loaded.source)
-    found, diagnosis = find_gnuradio(), examine(loaded.radio, loaded.hearing.lead, seconds)
-    if found:
-        first = "ok", f"GNU Radio {found.version}: run flowgraphs with {found.python}"
-    else:
-        first = "note", f"no Python with GNU Radio was found; install GNU Radio 3.10, or name its Python in {OVERRIDE}"
-    findings = [first, *diagnosis.findings]
-    healthy = all(level != "problem" for level, _ in findings)
-    if as_json:
-        listed = [{"level": level, "text": text} for level, text in findings]
-        output.print_json(
-            {"ok": healthy, "gnuradio": found and found._asdict(), **diagnosis.measured, "findings": listed}
-        )
-    else:
-        print("\n".join(f"{level:<8}{text}" for level, text in findings))
-    raise Exit(0 if healthy else 1)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from crmac.base.compiled import as_int64, step
 from crmac.control.core import Core
-from crmac.model.compiled import as_int64, step
 
 
 @step

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from crmac.base.compiled import as_int64, step
 from crmac.control import traffic
 from crmac.control.chance import evenly, uniform
 from crmac.control.core import LONG_SILENCE, UNGUARDED, Core
@@ -10,7 +11,6 @@ from crmac.control.program import Lookup
 from crmac.control.state import State
 from crmac.model.action_steps import channel_of, grant_for, level_on, power_of
 from crmac.model.actions import SILENT
-from crmac.model.compiled import as_int64, step
 from crmac.planning.policies.lookup import TIE, group_of, position, score
 from crmac.planning.policies.policy import BY_RULES, BY_TABLES
 

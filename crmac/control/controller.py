@@ -1,39 +1,32 @@
 """The controller: it takes feedback and returns decisions, and asks its driver for fits and plans."""
 
-import itertools
-import math
-from collections.abc import Callable, Sequence
-from dataclasses import asdict, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from crmac.base.compiled import compiled_for
+from crmac.control import installing, summary
 from crmac.control.block import Block
-from crmac.control.core import FLOOR, KEEP, NEVER, UNGUARDED
+from crmac.control.core import NEVER
 from crmac.control.guard.budget import cancel_credit
-from crmac.control.guard.report import guard_reports, unheard_channels
 from crmac.control.own_policy import OwnPolicy
 from crmac.control.program import Program
-from crmac.control.replanning import OWN, Job, Planner, Update, plan_directly, work
+from crmac.control.refitting import Refitting
+from crmac.control.replanning import Job, Planner, Update, plan_directly, work
 from crmac.control.silence import why_silent
 from crmac.control.slot_loop import run_slots
-from crmac.control.state import State
 from crmac.control.traffic import maps
-from crmac.learning.fitted import NO_OVERLAYS, Slotframe, Track
-from crmac.model.actions import GRANT, SILENT, joined, split
+from crmac.learning.fitted import Slotframe, Track
+from crmac.model.actions import GRANT, SILENT, as_they_arrive, differ_clearly, joined, split
 from crmac.model.belief import observe_all
 from crmac.model.channel import Channel
-from crmac.model.compiled import compiled_for
-from crmac.model.hearing import AS_DECIDED, BEACON_SYMBOL, BROADCAST_SYMBOL, MAX_LEAD, NACK, UNHEARD
+from crmac.model.hearing import AS_DECIDED, MAX_LEAD
 from crmac.model.objective import Objective
 from crmac.model.scenario import Problem, Scenario
 from crmac.planning.policies.policy import SILENCE
-
-_RECALL = 512  # slots run through a new model to find its belief
-_MIN_DEAF_AFTER = 10
-_LEAST_REFIT = 50  # slots between fits
-_LONGEST_SPAN = 8000  # slots: steering over more would take too long to build up its credit
 
 
 class Parked(NamedTuple):
@@ -51,33 +44,24 @@ class Controller:
     """
 
     def __init__(self, scenario: Scenario, seed: int = 0, policy_name: str = "optimal") -> None:
-        self.scenario, self.objective, self.seed, self._policy_name = scenario, scenario.objective, seed, policy_name
-        self.learning, hearing, count = scenario.learning, scenario.hearing, scenario.channel_count
-        self.state = State.new(count, self.learning.window if self.learning else _RECALL)
-        self.links, self.history = self.state.links, self.state.history
-        self._view_state()
+        self.scenario = scenario
+        self.learning = scenario.learning
+        self.objective = self.credit_earned_under = scenario.objective
+        self.hearing = scenario.hearing  # with each power's worth as far as it arrives
+        self.seed = seed
+        self.state = installing.new_state(scenario, seed, may_probe=policy_name == "optimal")
+        self.links = self.state.links
+        self.history = self.state.history
         self.tracks: tuple[Track, ...] | None = None
-        self.plans, self.guards_baselines = 0, False
-        self.own: OwnPolicy | None = None
-        self._numbering = 0  # the radio's slot number less our own
-        self.credit_earned_under = self.objective
         self.parked: Parked | None = None
-        self._job_is_stale = False
-        self._forced, self._working, self._calm = True, False, 0
-
-        core = self.core
-        core.lead, core.acks_only, core.audible = hearing.lead, hearing.silence == "nack", 1 - hearing.miss
-        core.powers = len(hearing.powers)
-        core.false_ack, core.false_nack = hearing.false_ack, hearing.false_nack
-        core.deaf_after = max(_MIN_DEAF_AFTER, math.ceil(math.log(1e-6) / math.log(hearing.miss or 1e-6)))
-        core.random = np.random.SeedSequence([seed, 1]).generate_state(1, np.uint64)[0]
-        core.wake = self.learning.listen if self.learning else 0
-        core.recovery = self.objective.audited_recovery  # listening shows it what the primary does alone
-        probing = policy_name == "optimal" and core.powers == 1  # several are tried all along instead
-        for link in self.links:
-            link.probes_left = self.learning.probes if self.learning and probing else 0
-        maps.reserve(self.state, scenario.radio.reserved)
-        unknown = Problem((Channel([[1]], [0.5], [0.5]),) * count, self.objective, hearing)
+        self.own: OwnPolicy | None = None
+        self.guards_baselines = False
+        self.plans = 0
+        self._policy_name = policy_name
+        self._numbering = 0  # the radio's slot number less our own
+        self._refitting = Refitting()
+        self._view_state()
+        unknown = Problem((Channel([[1]], [0.5], [0.5]),) * len(self.links), self.objective, scenario.hearing)
         self.load(Program(unknown, SILENCE, "none", protected=False))
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
@@ -87,12 +71,13 @@ class Controller:
 
     def _view_state(self) -> None:
         """Outside a kernel, a record's field takes microseconds to read. A user's policy needs these in every slot."""
-        self.core, self._slots = self.state.cores[0], np.asarray(self.state.cores)["slot"]
+        self.core = self.state.cores[0]
+        self._slots = np.asarray(self.state.cores)["slot"]
         self._grants = np.asarray(self.state.decided)[["granted", "channel", "power"]]
 
     @property
     def due(self) -> bool:
-        return bool(self.core.reported >= self.core.wake) and not self._working
+        return bool(self.core.reported >= self.core.wake) and not self._refitting.is_working
 
     @property
     def phase(self) -> str:
@@ -132,17 +117,24 @@ class Controller:
 
         But a radio that hears beacons numbers its slots by them, so what was learned then holds when the count goes on.
         """
-        if restarted := restarted and self.learning is not None:
-            self.parked, self._job_is_stale = self.by_beacons() or self.parked, self._working
+        is_phase_lost = restarted and self.learning is not None
+        if is_phase_lost:
+            self.parked = self.by_beacons() or self.parked
             self.tracks = self.tracks and tuple(map(maps.without_phase, self.tracks))
+            self._refitting.is_stale = self._refitting.is_working
         self._numbering = number - int(self.core.slot)
-        maps.renumber(self.state, number, phase_lost=restarted)
-        if restarted and self.parked and number >= self.parked.end:
-            self.tracks, self.parked = self.parked.tracks, None
-            planned = [channel.schedule and channel.schedule.period for channel in self.program.problem.channels]
-            if self.core.operating and planned == [track.frame and track.frame.period for track in self.tracks]:
-                self.install(self.program)
-            self._forced, self.core.wake = True, 0
+        maps.renumber(self.state, number, phase_lost=is_phase_lost)
+        if is_phase_lost and self.parked and number >= self.parked.end:
+            self._unpark(self.parked.tracks)
+
+    def _unpark(self, tracks: tuple[Track, ...]) -> None:
+        self.tracks = tracks
+        self.parked = None
+        planned = [channel.schedule and channel.schedule.period for channel in self.program.problem.channels]
+        if self.core.operating and planned == [track.frame and track.frame.period for track in tracks]:
+            self.install(self.program)
+        self._refitting.is_forced = True
+        self.core.wake = 0
 
     def by_beacons(self) -> Parked | None:
         """What has been learned, if that was under numbers that beacons gave."""
@@ -172,12 +164,16 @@ class Controller:
 
     def run(self, block: Block, planner: Planner = plan_directly) -> None:
         """Hear a whole block, doing each job at once."""
-        done, due, block, plans = 0, self.due, self.with_wishes(block), -1
+        block = self.with_wishes(block)
+        due = self.due
+        done = 0
+        plans = -1
         while due or done < len(block.granted):
             if due:
                 self.do_job(planner)
             if plans != self.plans:
-                arguments, plans = (self.state, self.program.lookup, block), self.plans
+                plans = self.plans
+                arguments = (self.state, self.program.lookup, block)
                 step = partial(compiled_for(run_slots, (*arguments, 0)), *arguments)
             if self.own and done < len(block.granted):
                 self.ask_own(block, done)
@@ -214,9 +210,10 @@ class Controller:
     def take_job(self) -> Job | None:
         """The job that is due. There is none while another is being worked on."""
         self.core.wake = NEVER
-        if self._working:
+        if self._refitting.is_working:
             return None
-        job, self._forced, self._working = self.job(), False, True
+        job = self.job()
+        self._refitting.begin()
         return job
 
     def job(self) -> Job:
@@ -224,7 +221,7 @@ class Controller:
         frozen = self.learning is not None and not self._is_following and self.tracks and not self._probing_ended
         return Job(
             objective=self.objective,
-            hearing=self.scenario.hearing,
+            hearing=self.hearing,
             learning=self.learning,
             known=() if self.learning else self.scenario.channels,
             rewards=self.scenario.rewards,
@@ -232,7 +229,7 @@ class Controller:
             symbols=self.recent(len(self.history) if self.learning and not frozen else 0),
             tracks=self.tracks,
             probe=any(link.probes_left for link in self.links),
-            forced=self._forced or self._probing_ended or not self.core.operating,
+            forced=self._refitting.is_forced or self._probing_ended or not self.core.operating,
             policy_name=self._policy_name,
             seed=self.seed,
             end=self.next_number,
@@ -242,7 +239,7 @@ class Controller:
         )
 
     def apply(self, update: Update) -> None:
-        if self._job_is_stale:  # it went by other slot numbers
+        if self._refitting.is_stale:  # it went by other slot numbers
             if update.final:
                 self.abandon_job()
             return
@@ -250,51 +247,42 @@ class Controller:
         if update.program:
             self.install(update.program)
         if update.final:
-            self._working = False
-            self._calm = 0 if any(track.drifting for track in self.tracks or ()) else self._calm + 1
+            self._refitting.end(is_drifting=any(track.drifting for track in self.tracks or ()))
             self._schedule()
 
     def abandon_job(self) -> None:
         """The job that was taken will never end, so ask for it again."""
-        self._working, self._job_is_stale, self._forced, self.core.wake = False, False, True, 0
+        self._refitting.abandon()
+        self.core.wake = 0
 
     def change_objective(self, objective: Objective) -> None:
         """The policy in force stays until one for the new objective is ready."""
-        self.objective, self._forced = objective, True
+        self.objective = objective
+        self._refitting.is_forced = True
         if self.core.operating:
             self.core.wake = 0
+
+    def follow_arrivals(self, shares: Mapping[float, float]) -> bool:
+        """`shares` of the bursts arrive at those powers. Return whether that calls for a new plan."""
+        powers = as_they_arrive(self.scenario.hearing.powers, shares)
+        if self.program.origin == "file" or not differ_clearly(powers, self.hearing.powers):
+            return False
+        self.hearing = replace(self.hearing, powers=powers)
+        self.change_objective(self.objective)
+        return True
 
     def install(self, program: Program) -> None:
         """Swap in a model and a policy, between slots."""
         if self.guards_baselines and program.objective.constrained:
             program = replace(program, protected=True)
         self.load(program)
-        recent = self.recent(_RECALL)
-        recent[(recent == BEACON_SYMBOL) | (recent == BROADCAST_SYMBOL)] = UNHEARD
-        for index, channel in enumerate(program.problem.channels):
-            maps.install(self.state, index, channel, self.tracks[index] if self.tracks else None, self.next_number)
-            self.links[index].share = program.objective.share_allowed(channel)
-            if channel.schedule:
-                recent[~channel.schedule.is_active(self.next_number - len(recent), len(recent)), index] = UNHEARD
-        observe_all(self.state.posteriors, program.lookup.matrices, recent)
-        core, objective = self.core, program.objective
-        if len(recent) and program.policy.tables.size:
-            core.outcomes = sum(int(symbol % 3 != NACK) << index for index, symbol in enumerate(recent[-1]))
-        core.operating, core.probing = True, program.origin == "probe"
-        guarded = program.protected and objective.constrained and objective.guard
-        core.guard = UNGUARDED if not guarded else KEEP if objective.floor is None else FLOOR
-        core.promise = objective.keep or objective.floor or 0
-        core.window, core.protected = objective.window_slots, program.protected
-        core.recovery = objective.audited_recovery if guarded else 0
-        core.span = min(objective.window_slots or _LONGEST_SPAN, _LONGEST_SPAN)
+        installing.catch_up(self.state, program, self.tracks, self.next_number)
+        installing.operate(self.state, program, self.learning)
         self.carry_credit_over(self.credit_earned_under)
-        learns_for_nothing = program.origin == OWN and not guarded
-        core.explore = (
-            program.protected and self.learning is not None and self.learning.track and not learns_for_nothing
-        )
         self.plans += 1
-        if self.learning is None and not self._working:
-            self._forced, core.wake = False, NEVER
+        if self.learning is None and not self._refitting.is_working:
+            self._refitting.is_forced = False
+            self.core.wake = NEVER
 
     def carry_credit_over(self, earlier: Objective | None) -> None:
         """Take the budgets over from an `earlier` promise, or an unknown one. A debt always stands."""
@@ -308,50 +296,26 @@ class Controller:
         observe_all(self.state.posteriors, self.program.lookup.matrices, self.recent(0))
 
     def recent(self, slots: int) -> np.ndarray:
-        """The last symbols heard, oldest first."""
-        slots, cursor = min(slots, int(self.core.slot), len(self.history)), int(self.core.cursor)
-        wrapped = self.history[len(self.history) - max(slots - cursor, 0) :]
-        return np.concatenate([wrapped, self.history[max(cursor - slots, 0) : cursor]])
+        return installing.recent(self.state, slots)
 
     def summary(self) -> dict[str, Any]:
         """What was learned, and what the guard makes of each primary."""
         found: dict[str, Any] = {"phase": self.phase, "plans": self.plans, "silent": self.silent}
         if self.learning:
             found["learned"] = [channel.to_dict() for channel in self.channels]
-        overlays = (track.overlays for track in self.tracks) if self.tracks else itertools.repeat(NO_OVERLAYS)
-        traffic = list(map(maps.describe, self.channels, self.slotframes(), overlays))
-        if any(traffic):
-            found["traffic"] = traffic
-        if self.core.guard != UNGUARDED or self.core.explore:
-            found["guard"] = list(map(asdict, guard_reports(self.state)))
-        if self.program.objective.floor is not None and self.core.operating:
-            allowed = map(self.program.objective.harm_allowed, self.program.problem.channels)
-            found["unreachable"] = [index for index, harm in enumerate(allowed) if harm < 0]
-        if self.core.operating and self.program.objective.constrained and self.core.guard == UNGUARDED:
-            why = "guard is false" if self.program.protected else f"{self.program.origin} is a baseline"
-            found["unguarded"] = f"{why}, so nothing holds {self.program.objective}"
-        if lost := unheard_channels(self.state):
-            found["unheard_channels"] = lost
-        return found
+        found |= summary.about_traffic(self.channels, self.slotframes(), self.tracks)
+        return found | summary.about_the_promise(self.state, self.program)
 
     def load(self, program: Program) -> None:
-        """Point the slot loop at a program, with the belief at its start."""
-        core, policy = self.core, program.policy
-        self.program, self.state = program, self.state._replace(posteriors=program.start.copy())
-        core.kind, core.duty, core.told_state = policy.kind, policy.duty, policy.told_state
-        core.stages, core.stage, core.until_review = policy.stages, 0, 0
-        core.table = core.outcomes = 0
-        for link, budget in zip(self.links, program.budgets, strict=True):
-            link.budget, link.rung = budget, 0
+        self.program = program
+        self.state = installing.loaded(self.state, program)
 
     def _schedule(self) -> None:
         """Refit often while there is little data or the fit is moving, and seldom once it is calm."""
         reported = int(self.core.reported)
-        if self._forced or self._probing_ended:
+        if self._refitting.is_forced or self._probing_ended:
             self.core.wake = 0
         elif self.learning and not self.core.operating:  # too little was heard
             self.core.wake = reported + self.learning.listen
         elif self.learning and self._is_following:
-            longest = self.learning.window * min(1 + self._calm, 4) // 4
-            age = min(reported, *maps.ages(self.state))
-            self.core.wake = reported + max(min(age // 4, longest), _LEAST_REFIT)
+            self.core.wake = reported + self._refitting.wait(self.learning, min(reported, *maps.ages(self.state)))

@@ -2,11 +2,11 @@
 
 from typing import Annotated
 
+from crmac.base.records import LARGEST, Amount, Between, Bits, Count, Share
 from crmac.model.actions import MAX_POWERS, SILENT
 from crmac.model.channel import MAX_CHANNELS
 from crmac.model.hearing import MAX_LEAD
 from crmac.model.objective import UNKNOWN_RECOVERY
-from crmac.model.records import LARGEST, Amount, Between, Bits, Count, Share
 
 UNGUARDED, KEEP, FLOOR = range(3)
 NEVER = LARGEST

@@ -5,20 +5,20 @@ from typing import Any
 
 import numpy as np
 
+from crmac.base.records import checked, dump_table, load_table
 from crmac.control.block import Block
 from crmac.control.controller import Controller, Parked
 from crmac.control.core import NEVER
 from crmac.control.guard.stored import dump_guard, restore_guard
 from crmac.control.state import Link
 from crmac.control.traffic import maps
-from crmac.files.stored import pack_bytes, unpack_bytes
 from crmac.learning.fitted import FIXED_ACKS, THRESHOLDS, Fit, Overlay, Overlays, Pauses, Sightings, Slotframe, Track
 from crmac.model.actions import MAX_POWERS
 from crmac.model.channel import Channel
 from crmac.model.hearing import FRAME_KINDS, SYMBOLS, symbols_at
 from crmac.model.objective import Objective
-from crmac.model.records import checked, dump_table, load_table
 from crmac.model.schedule import KINDS, MAX_LAYERS, MAX_PERIOD, Schedule
+from crmac.storage.documents import pack_bytes, unpack_bytes
 
 _DOWNTIME = 200  # unheard slots that stand for a restart, so that the old belief fades
 _LEARNED = ("model", "reported", "tracks", "by_beacons", "history", "powers")

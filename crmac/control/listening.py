@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from crmac.base.compiled import as_int64, step
 from crmac.control import traffic
 from crmac.control.block import Block
 from crmac.control.heard import Heard
@@ -10,7 +11,6 @@ from crmac.control.state import State, Trial
 from crmac.model.action_steps import grant_for, symbol_of
 from crmac.model.actions import SILENT
 from crmac.model.belief import expect, observe
-from crmac.model.compiled import as_int64, step
 from crmac.model.hearing import ABSENT, ACK, AS_DECIDED, IDLE, IDLE_SYMBOL, MAX_LEAD, NACK, UNHEARD
 from crmac.planning.policies.policy import BY_TABLES
 

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from crmac.files.text import printable
+from crmac.base.compiled import in_python
+from crmac.base.errors import CrmacError, InputError
+from crmac.base.text import printable
 from crmac.model.actions import SILENT, action_of_grant, grant_of_action
-from crmac.model.compiled import in_python
-from crmac.model.errors import CrmacError, InputError
 from crmac.model.hearing import ACK, IDLE, NACK, UNHEARD, Hearing
 from crmac.model.scenario import Scenario
 from crmac.planning.policies.burst import burst_step

@@ -10,7 +10,7 @@ from crmac.model.objective import Objective
 from crmac.model.scenario import Problem
 from crmac.planning.policies.lookup import RUNG, pack
 from crmac.planning.policies.policy import Policy
-from crmac.planning.policies.policy_file import policy_from_dict, policy_to_dict
+from crmac.storage.policy_file import policy_from_dict, policy_to_dict
 
 
 class Lookup(NamedTuple):

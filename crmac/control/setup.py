@@ -5,16 +5,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from crmac.base.errors import InputError, whole
 from crmac.control.controller import Controller
 from crmac.control.own_policy import own_policy
 from crmac.control.program import Program
 from crmac.control.replanning import BURST, OWN, program_for
-from crmac.model.errors import InputError, whole
 from crmac.model.scenario import Problem, Scenario
-from crmac.planning.policies.bank import exact_plan
 from crmac.planning.policies.baselines import BASELINES
 from crmac.planning.policies.policy import Plan
-from crmac.planning.policies.policy_file import load_plan, misfit
+from crmac.storage.bank import exact_plan
+from crmac.storage.policy_file import load_plan, misfit
 
 _FIXED_POWER = re.compile(r"power:([-+]?\d{1,3}(?:\.\d+)?)")
 

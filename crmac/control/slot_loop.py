@@ -1,5 +1,6 @@
 """What the controller does in a slot, compiled. The daemon calls it for one slot, and simulation for thousands."""
 
+from crmac.base.compiled import kernel, step
 from crmac.control import choosing, listening, traffic
 from crmac.control.block import Block
 from crmac.control.core import UNGUARDED
@@ -7,7 +8,6 @@ from crmac.control.guard import accounting, gate, rests, sniffer
 from crmac.control.program import Lookup
 from crmac.control.state import State
 from crmac.model.actions import SILENT
-from crmac.model.compiled import kernel, step
 
 
 @kernel

@@ -1,10 +1,11 @@
 """The controller's whole state as plain data, for a journal."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from crmac.base.records import checked, dump_table, load_table
 from crmac.control.controller import Controller
 from crmac.control.core import NEVER
 from crmac.control.program import Program
@@ -12,7 +13,6 @@ from crmac.control.state import RECORDS, State
 from crmac.control.traffic import maps
 from crmac.model.actions import SILENT, joined
 from crmac.model.hearing import MAX_LEAD
-from crmac.model.records import checked, dump_table, load_table
 from crmac.planning.policies.policy import Policy
 
 _FROM_PROGRAM = ("lead", "powers", "kind", "stages", "told_state", "cursor", "wake")
@@ -51,7 +51,10 @@ class Snapshot:
 def restore_snapshot(controller: Controller, record: dict[str, Any]) -> None:
     """Put a controller in a state that the same controller stored."""
     program, stored = Program.from_dict(record["program"]), record["state"]
-    if len(program.problem.channels) != len(controller.links) or program.problem.hearing != controller.scenario.hearing:
+    ours = controller.scenario.hearing
+    theirs = program.problem.hearing  # whose worths may have followed what arrives
+    is_alike = len(theirs.powers) == len(ours.powers) and replace(theirs, powers=ours.powers) == ours
+    if len(program.problem.channels) != len(controller.links) or not is_alike:
         raise ValueError("program does not fit the scenario")
     controller.load(program)
     state = controller.state

@@ -4,6 +4,8 @@ from typing import Annotated, Any, NamedTuple, get_args
 
 import numpy as np
 
+from crmac.base.compiled import step
+from crmac.base.records import Amount, Between, Count, Share, Table, new_table
 from crmac.control.core import ChannelOrSilent, Core
 from crmac.control.guard.audit import STATISTICS, Audit, Holdouts
 from crmac.control.guard.budget import Budget
@@ -13,10 +15,8 @@ from crmac.control.guard.rests import Rests
 from crmac.control.guard.sniffer import Sniffer
 from crmac.control.guard.totals import Totals
 from crmac.model.actions import MAX_POWERS, SILENT
-from crmac.model.compiled import step
 from crmac.model.hearing import MAX_LEAD
 from crmac.model.objective import DEFAULT_WINDOW, MAX_RECOVERY
-from crmac.model.records import Amount, Between, Count, Share, Table, new_table
 from crmac.model.schedule import KINDS, MAX_LAYERS, MAX_PERIOD
 
 LAYERS = 2 * MAX_LAYERS

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from crmac.base.errors import InputError
 from crmac.control.block import Block
 from crmac.control.setup import make_controller
-from crmac.files.scenario_file import as_scenario
 from crmac.model.actions import SILENT, split
 from crmac.model.channel import MAX_CHANNELS
-from crmac.model.errors import InputError
 from crmac.model.hearing import ACK, AS_DECIDED, FRAME_KINDS, IDLE, MAX_SIZE, NACK, NO_SIZE, UNHEARD
+from crmac.storage.scenario_file import as_scenario
 
 _OUTCOMES: dict[Any, int] = {True: ACK, False: NACK, None: UNHEARD, 2: UNHEARD, 3: IDLE, "idle": IDLE, **FRAME_KINDS}
 

@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from crmac.model.errors import CrmacError, InputError
+from crmac.base.errors import CrmacError, InputError
 
 DEFAULT_ADDRESS = "127.0.0.1:9477"
 

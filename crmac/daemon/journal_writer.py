@@ -10,13 +10,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from crmac import __version__
+from crmac.base.errors import InputError
 from crmac.control.controller import Controller
 from crmac.control.snapshot import Snapshot
-from crmac.daemon.journal_files import create_next, delete_oldest
 from crmac.daemon.logs import Faults, event
-from crmac.files.stored import compact
-from crmac.model.errors import InputError
-from crmac.traces.journal import VERSION, SlotRecord, numbered, slot_line
+from crmac.storage.documents import compact
+from crmac.storage.journal import VERSION, SlotRecord, slot_line
+from crmac.storage.journal_files import create_next, delete_oldest, numbered
 
 _FLUSH_SECONDS = 0.2
 _SYNC_SECONDS = 1.0
@@ -120,7 +120,8 @@ class JournalWriter:
     def _prune(self, limit: int) -> None:
         """Leave room for the file being written to grow to its full size."""
         self._pruned_at = self._size
-        delete_oldest(self._base, limit - max(self._size, self._header_size + self._rotate_bytes))
+        for path in delete_oldest(self._base, limit - max(self._size, self._header_size + self._rotate_bytes)):
+            event("journal", "deleted the journal's oldest file, to keep within the limit", file=str(path))
 
     def _begin_file(self, snapshot: Snapshot) -> None:
         try:

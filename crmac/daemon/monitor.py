@@ -14,10 +14,11 @@ from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, ProcessCol
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from crmac.base.errors import InputError
 from crmac.control.reasons import REASONS
 from crmac.daemon.address import parse_address
-from crmac.model.errors import InputError
 from crmac.radio.link import is_loopback
+from crmac.radio.messages import STATION_FIGURES
 
 Status = Callable[[], dict[str, Any]]
 
@@ -70,12 +71,24 @@ class _Metrics(Collector):
         for channel, audit in audits.items():
             verdicts.add_metric([channel, audit["verdict"]], 1)
         yield verdicts
+        yield from _told_by_the_radio(status)
         demand = status.get("demand", {})
         for key in ("offered", "sent", "dropped"):
             if demand.get(key) is not None:
                 yield CounterMetricFamily(f"crmac_datagrams_{key}", f"The secondary's datagrams {key}", demand[key])
         if demand.get("queued") is not None:
             yield GaugeMetricFamily("crmac_queued_bytes", "What waits to be sent", demand["queued"])
+
+
+def _told_by_the_radio(status: dict[str, Any]) -> Iterator[Metric]:
+    for key in STATION_FIGURES:
+        values = {name: each[key] for name, each in status.get("stations", {}).items() if each[key] is not None}
+        yield _labelled(GaugeMetricFamily(f"crmac_station_{key}", "As the hub tells it", labels=["station"]), values)
+    arriving = GaugeMetricFamily("crmac_arriving_ratio", "The share of bursts that arrives", labels=["power_db"])
+    yield _labelled(arriving, status.get("arrivals", {}))
+    for key in ("snr_db", "clipped", "late", "stray_frames", "foreign_frames"):
+        if (value := status.get("radio", {}).get(key)) is not None:
+            yield GaugeMetricFamily(f"crmac_radio_{key}", "As the flowgraph tells it", value)
 
 
 def _silence(status: dict[str, Any]) -> Iterator[Metric]:

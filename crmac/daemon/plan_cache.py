@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
+from crmac.base.errors import InputError
+from crmac.base.shipped import cache_folder
 from crmac.control.program import Program
 from crmac.control.replanning import Job, program_for, solve_job
-from crmac.files.stored import compact, make_folder
-from crmac.model.cache_folder import cache_folder
-from crmac.model.errors import InputError
 from crmac.model.scenario import Problem
-from crmac.planning.policies.bank import nearest_policy
-from crmac.planning.policies.policy_file import load_plan, misfit, save_plan
+from crmac.storage.bank import nearest_policy
+from crmac.storage.documents import compact, make_folder
+from crmac.storage.policy_file import load_plan, misfit, save_plan
 
 MAX_CACHED = 200
 

@@ -5,12 +5,12 @@ import threading
 from pathlib import Path
 from typing import IO, Any
 
+from crmac.base.errors import InputError
 from crmac.control.controller import Controller
 from crmac.control.knowledge import channels_in, dump_knowledge, restore_knowledge
 from crmac.daemon.logs import Faults, event
-from crmac.files.migrations import STATE_VERSION, migrate_state
-from crmac.files.stored import reading_document, write_document
-from crmac.model.errors import InputError
+from crmac.storage.documents import reading_document, write_document
+from crmac.storage.migrations import STATE_VERSION, migrate_state
 
 _SAVE_SECONDS = 1.0
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from crmac.daemon.logs import Faults
 from crmac.model.hearing import ABSENT, AS_DECIDED, NO_SIZE
 from crmac.radio.messages import MAX_SLOT, Feedback
-from crmac.traces.journal import LONGEST_GAP
+from crmac.storage.journal import LONGEST_GAP
 
 RESTART_RUN = 8  # old slot numbers, rising, with no new one between, that mean the radio has started over
 _ABSENCES = 3  # slots in a row without a report, after which a channel is no longer waited for

@@ -11,11 +11,13 @@ from pathlib import Path
 from threading import Event
 from typing import Any
 
+from crmac.base.errors import CrmacError, InputError
 from crmac.control.core import UNGUARDED
 from crmac.control.guard.report import unheard_channels
 from crmac.control.setup import make_controller
 from crmac.daemon.address import DEFAULT_ADDRESS
 from crmac.daemon.demand import DemandWatch
+from crmac.daemon.health import Health
 from crmac.daemon.journal_writer import JournalWriter
 from crmac.daemon.logs import Faults, event
 from crmac.daemon.monitor import Monitor
@@ -24,11 +26,10 @@ from crmac.daemon.saved_state import StateKeeper
 from crmac.daemon.silence_log import SilenceLog
 from crmac.daemon.slot_path import SlotPath
 from crmac.daemon.worker import Worker
-from crmac.files.scenario_file import as_scenario, load_scenario
 from crmac.model.actions import SILENT, split
-from crmac.model.errors import CrmacError, InputError
 from crmac.model.scenario import Scenario
 from crmac.radio.link import Link
+from crmac.storage.scenario_file import as_scenario, load_scenario
 
 _CHORE_SECONDS = 0.1
 _DEAF = "nothing has been heard for too long: the sniffer or the primary is dead, so the secondary holds back"
@@ -75,8 +76,18 @@ class Daemon:
         self._keeper: StateKeeper | None = None
         self._serving, self._next_chores = False, 0.0
         self._demand, self._silences = DemandWatch(), SilenceLog(self._controller)
+        self._health = Health(scenario.channel_count)
         self._lost: set[int] = set()
         self._started = time.monotonic()
+
+    @property
+    def is_serving(self) -> bool:
+        return self._serving
+
+    @property
+    def queued(self) -> int:
+        """The bytes that wait at the radio, as it last said."""
+        return (self._path and self._path.demand and self._path.demand.queued) or 0
 
     def run(self, slots: int | None = None) -> dict[str, Any]:
         """Serve until stopped, or until that many slots have been heard; return the summary."""
@@ -118,11 +129,18 @@ class Daemon:
             **controller.summary(),
             **({"unguarded": why} if (why := controller.objective.why_unguarded) else {}),
             **self._demand.summary(self._path.demand if self._path else None),
-            **({"stations": self._path.stations} if self._path and self._path.stations else {}),
+            **self._told_by_the_radio(),
             "faults": dict(self._faults.counts),
             "journal": str(self._journal.path) if self._journal else None,
             "journal_lost": self._journal.lost if self._journal else 0,
         }
+
+    def _told_by_the_radio(self) -> dict[str, Any]:
+        if not (path := self._path):
+            return {}
+        arrivals = path.arrivals if self._scenario.hearing.has_powers else None
+        told = {"stations": path.stations, "arrivals": arrivals, "radio": path.report and path.report._asdict()}
+        return {key: value for key, value in told.items() if value}
 
     def _about_power(self, duty: float) -> dict[str, Any]:
         core, hearing = self._controller.core, self._scenario.hearing
@@ -161,7 +179,7 @@ class Daemon:
         return summary | {
             "belief": beliefs,
             "recent": marks,
-            "problems": [problem for problem, present in problems.items() if present],
+            "problems": [problem for problem, present in problems.items() if present] + self._health.problems,
             "uptime": time.monotonic() - self._started,
             "worker_pid": self._worker.pid,
         }
@@ -231,6 +249,12 @@ class Daemon:
             self._journal.tend()
         self._count_impossible()
         self._notice_deafness()
+        faults = self._faults.counts
+        self._health.look(path, int(self._controller.core.sent) - faults["unsent"], faults["backlog"])
+        if path.arrivals and self._controller.follow_arrivals({float(db): each for db, each in path.arrivals.items()}):
+            event(
+                "arrivals", "planning anew, for the share of bursts that arrives at each power", arrivals=path.arrivals
+            )
         self._silences.look()
         if self._demand.look(path.demand, time.monotonic()):
             event("dropping", "more is offered than the grants can carry, so datagrams are dropped", logging.WARNING)

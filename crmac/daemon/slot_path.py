@@ -8,6 +8,7 @@ import numpy as np
 import zmq
 from zmq.backend import zmq_poll
 
+from crmac.base.errors import InputError
 from crmac.control.block import Block
 from crmac.control.controller import Controller
 from crmac.daemon.journal_writer import JournalWriter
@@ -15,11 +16,11 @@ from crmac.daemon.logs import Faults
 from crmac.daemon.policy_thread import PolicyThread
 from crmac.daemon.sequencer import Sequencer
 from crmac.model.actions import SILENT
-from crmac.model.errors import InputError
 from crmac.model.hearing import BEACON, NO_SIZE
 from crmac.radio.link import Link
-from crmac.radio.messages import DecisionEncoder, Decoded, Demand, Feedback, FeedbackDecoder
-from crmac.traces.journal import SlotRecord, gap_line
+from crmac.radio.messages import DecisionEncoder, Decoded, Demand, Feedback, FeedbackDecoder, decode_report
+from crmac.radio.report import RadioReport
+from crmac.storage.journal import SlotRecord, gap_line
 
 WAIT_MS = 20  # for a message, before the daemon turns to its chores
 _CHANNEL_PATIENCE = 0.05  # seconds that a slot waits for its other channels
@@ -65,6 +66,10 @@ class SlotPath:
         self.stalled = False
         self.demand: Demand | None = None
         self.stations: dict[str, dict[str, float | None]] = {}
+        self.arrivals: dict[str, float] = {}
+        self.report: RadioReport | None = None
+        self.grants = 0
+        self.foreign_channel_at: int | None = None  # the count of slots when one was last reported
         self._quiet_since: float | None = None
         self._usual_wait, self._slots_at_silence = 0.0, 0
 
@@ -80,7 +85,7 @@ class SlotPath:
         except zmq.Again:
             self._notice_silence()
         else:
-            if self._quiet_since is not None:
+            if self._quiet_since is not None and b"radio" not in message:  # a report comes with or without slots
                 self._end_silence()
             if zmq_poll(self._watched, 0):
                 caught_up = self._take_backlog(message)
@@ -133,6 +138,7 @@ class SlotPath:
         if not answered:
             self._send(self._encode(number + self._lead, decision))
         self.slots += 1
+        self.grants += decision != SILENT
         self.recent.append(record := (number, outcomes, sends, sizes, allowed, decision))
         if self._journal:
             self._journal.write(record)
@@ -158,15 +164,20 @@ class SlotPath:
         try:
             feedback = self._decoder.decode(message)
             if feedback[2] >= self._channels:
+                self.foreign_channel_at = self.slots
                 raise InputError(f"channel {feedback[2]} is not in the scenario")
         except InputError as error:
-            self._faults.note("rejected", error)
+            if report := decode_report(message):
+                self.report = report
+            else:
+                self._faults.note("rejected", error)
             return None
         if feedback[5]:
             self._faults.note("unsent")
         self.demand = demand = feedback[6]
         if demand and demand.stations:
             self.stations = demand.stations
+            self.arrivals = demand.arrivals or {}
         return feedback
 
     def _take_backlog(self, message: bytes) -> bool:

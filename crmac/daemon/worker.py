@@ -15,10 +15,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from queue import SimpleQueue
 
+from crmac.base.kernel_cache import TOLD_COMPILING
 from crmac.control.controller import Controller
 from crmac.control.replanning import Job, Update
 from crmac.daemon.logs import Faults
-from crmac.model.kernel_cache import TOLD_COMPILING
 
 READY = "ready"
 _JOB_SECONDS = 600.0

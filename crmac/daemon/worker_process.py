@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from crmac.base.errors import InputError
 from crmac.control.replanning import Job, work
 from crmac.daemon.plan_cache import plan_with_bank
 from crmac.daemon.worker import READY, Failure
-from crmac.model.errors import InputError
-from crmac.planning.policies.bank import nearest_policy
+from crmac.storage.bank import nearest_policy
 
 
 def _rehearse(job: Job) -> None:

@@ -5,9 +5,9 @@ A period is scored by how much better its cells predict each next frame than cha
 
 import numpy as np
 
+from crmac.base.compiled import kernel
 from crmac.learning.fitted import NO_OVERLAYS, Overlay, Overlays, Sightings
 from crmac.learning.period import CONVINCING, Marks
-from crmac.model.compiled import kernel
 from crmac.model.hearing import ACK, BEACON_SYMBOL, FRAME_KINDS, IDLE_SYMBOL, NACK, UNHEARD
 from crmac.model.schedule import MAX_LAYERS, MAX_PERIOD, UNICAST, Schedule
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from crmac.model.compiled import kernel
+from crmac.base.compiled import kernel
 from crmac.model.schedule import MAX_PERIOD
 
 UNKNOWN = -1  # among the marks, beside 0 for a quiet slot and 1 for a used one

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from crmac.model.compiled import kernel
+from crmac.base.compiled import kernel
 
 _RESCALE_BELOW = 1e-100
 _PIECE = 1 << 21  # slots

@@ -1,8 +1,8 @@
 """`actions`, for kernels. They stand apart, so that reading a trace need not load Numba."""
 
+from crmac.base.compiled import step
 from crmac.model.actions import SILENT
 from crmac.model.channel import MAX_CHANNELS
-from crmac.model.compiled import step
 
 
 @step

@@ -11,13 +11,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from crmac.base.errors import InputError
 from crmac.model.channel import MAX_CHANNELS
-from crmac.model.errors import InputError
 
 SILENT = -1  # in place of a grant
 GRANT = np.int16  # holds any
 MAX_POWERS = 8
 LEAST_DB = -100.0
+_LEAST_ARRIVING = 0.001  # of a power's bursts, since a worth must stay above 0
+_CLEARLY = 1.5  # times, which chance over twenty bursts seldom gives
 
 
 class Power(NamedTuple):
@@ -76,3 +78,18 @@ def grant_of_action(action: int, channels: int) -> int:
 def action_of_grant(grant: int, channels: int) -> int:
     channel, power = split(grant)
     return 1 + channel + channels * power
+
+
+def as_they_arrive(powers: tuple[Power, ...], shares: Mapping[float, float]) -> tuple[Power, ...]:
+    """Each worth times the share that arrives at that power, over the best share, and at most a louder one's."""
+    best = max(shares.values(), default=0) or 1.0
+    scaled = [powers[0]]
+    for db, worth in powers[1:]:
+        arriving = max(shares.get(float(f"{db:g}"), best) / best, _LEAST_ARRIVING)
+        scaled.append(Power(db, min(worth * arriving, scaled[-1].worth)))
+    return tuple(scaled)
+
+
+def differ_clearly(these: tuple[Power, ...], those: tuple[Power, ...]) -> bool:
+    ratios = (one.worth / other.worth for one, other in zip(these, those, strict=True))
+    return any(max(ratio, 1 / ratio) > _CLEARLY for ratio in ratios)

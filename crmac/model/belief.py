@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from crmac.base.compiled import as_int64, kernel
 from crmac.model.channel import Channel
-from crmac.model.compiled import as_int64, kernel
 from crmac.model.hearing import IDLE_SYMBOL, NACK, UNHEARD, Hearing, symbols_at
 
 _IMPOSSIBLE = 1e-200

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from crmac.model.errors import InputError
+from crmac.base.errors import InputError
 from crmac.model.schedule import Schedule
 
 MAX_STATES = 16

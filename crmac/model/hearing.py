@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from crmac.base.errors import InputError
 from crmac.model.actions import FULL_POWER_ONLY, MAX_POWERS, Power, checked_powers
 from crmac.model.channel import Channel
-from crmac.model.errors import InputError
 
 NACK, ACK = 0, 1
 UNHEARD = 2  # the radio listened and heard nothing

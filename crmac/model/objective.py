@@ -3,8 +3,8 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from crmac.base.errors import InputError
 from crmac.model.channel import Channel
-from crmac.model.errors import InputError
 
 DEFAULT_KEEP = 0.9
 DEFAULT_WINDOW = 2000
@@ -129,13 +129,9 @@ class Objective:
         return min(max(self.harm_allowed(channel), 0) / max(channel.alone, 1e-9), 1.0)
 
     def to_dict(self) -> dict[str, Any]:
-        """A default window and audit are left out, so that what needs nothing new is spelled as it always was."""
-        given = {key: value for key, value in asdict(self).items() if value is not None}
-        return {
-            key: value
-            for key, value in given.items()
-            if (key, value) not in (("window", DEFAULT_WINDOW), ("audit", True))
-        }
+        """A default window and audit are left out."""
+        defaults = (("window", DEFAULT_WINDOW), ("audit", True))
+        return {key: value for key, value in asdict(self).items() if value is not None and (key, value) not in defaults}
 
     def __str__(self) -> str:
         shown = ("weight", "keep", "floor", "discount", "horizon")

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from crmac.base.compiled import kernel
 from crmac.model.actions import channels_of, joined, powers_of
-from crmac.model.compiled import kernel
 from crmac.model.hearing import ACK, FRAME_KINDS, IDLE
 from crmac.model.scenario import Scenario
 from crmac.model.windows import Windows

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from crmac.base.errors import InputError
 from crmac.model.actions import SILENT, channels_of, powers_of
+from crmac.model.behaviour import PLAIN, Behaviour
 from crmac.model.belief import padded
 from crmac.model.channel import MAX_CHANNELS, MAX_STATES, Channel
-from crmac.model.errors import InputError
+from crmac.model.deployment import Network, Sdr
 from crmac.model.hearing import Hearing
 from crmac.model.objective import Objective
 from crmac.model.schedule import Schedule
-from crmac.model.world.behaviour import PLAIN, Behaviour
 
 NAMED_MODELS = {"erasure": 2, "gilbert-elliott": 2, "three-state": 3, "auto": 3}
 MAX_MEMORY = 2_000_000
@@ -142,6 +143,8 @@ class Scenario:
     learning: Learning | None = None
     hearing: Hearing = field(default_factory=Hearing)
     radio: Radio = field(default_factory=Radio)
+    sdr: Sdr = field(default_factory=Sdr)
+    network: Network = field(default_factory=Network)
     secondary_load: float | None = None  # packets a slot, in a simulation; None for a queue that is always full
     source: str = field(default="scenario", compare=False)
 
@@ -157,10 +160,14 @@ class Scenario:
             raise InputError(f"channels: has {len(self.channels)} channels; give at most {MAX_CHANNELS}")
         if self.channels and self.learning and self.learning.channels not in (None, len(self.channels)):
             raise InputError(f"learning.channels: differs from the {len(self.channels)} under channels; leave it out")
+        if len(self.sdr.frequency) not in (0, self.channel_count):
+            raise InputError(
+                f"sdr.frequency: has {len(self.sdr.frequency)} for {self.channel_count} channel(s); give one each"
+            )
 
     @property
     def channel_count(self) -> int:
-        return len(self.channels) or (self.learning and self.learning.channels) or 1
+        return len(self.channels) or (self.learning and self.learning.channels) or len(self.sdr.frequency) or 1
 
     @property
     def rewards(self) -> tuple[float, ...]:
@@ -221,4 +228,8 @@ class Scenario:
         del spelled["radio"]["reserved"]
         if self.radio.reserved:
             spelled["radio"]["reserved"] = [each.as_cells() for each in self.radio.reserved]
+        for name, section in (("sdr", self.sdr), ("network", self.network)):
+            if section != type(section)():
+                given = {key: value for key, value in asdict(section).items() if value not in (None, ())}
+                spelled[name] = {key: list(value) if type(value) is tuple else value for key, value in given.items()}
         return spelled | ({"secondary": {"load": self.secondary_load}} if self.secondary_load else {})

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from crmac.model.errors import InputError
+from crmac.base.errors import InputError
 
 MAX_PERIOD = 4096
 _LISTED = 24

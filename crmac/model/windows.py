@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from crmac.model.compiled import kernel
+from crmac.base.compiled import kernel
 
 LEAST_PACKETS = 100  # that the primary alone would deliver, for a window to count: below that, chance decides
 _PACKETS, _ALONE, _KEPT = range(3)

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from crmac.model.compiled import working_time
-from crmac.model.errors import InputError
+from crmac.base.compiled import working_time
+from crmac.base.errors import InputError
 
 DEFAULT_TOLERANCE = 1e-5
 DEFAULT_SECONDS = 10.0

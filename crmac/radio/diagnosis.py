@@ -10,14 +10,16 @@ import numpy as np
 import zmq
 from numpy.lib.stride_tricks import sliding_window_view
 
-from crmac.model.errors import InputError
+from crmac.base.errors import InputError
 from crmac.model.hearing import IDLE, MAX_LEAD
 from crmac.model.scenario import Radio
 from crmac.radio.link import is_loopback, open_socket
-from crmac.radio.messages import decode_feedback, message_fields
+from crmac.radio.messages import decode_feedback, decode_report, message_fields
+from crmac.radio.report import RadioReport
 
 _STREAM_TAG_HEADER = b"\xf0\x5f"  # how gr-zeromq's stream blocks begin a frame when they pass tags
 _ROUND_TRIP_ALLOWANCE = 0.005  # seconds through GNU Radio's message blocks and the daemon, on a machine not overloaded
+_USUAL_MARGIN = 0.002  # seconds: the gate's, for a radio that does not tell its own
 _MAX_MESSAGES = 20_000
 # A ZMTP 3.0 greeting for the NULL mechanism, to which a ZeroMQ peer replies with its socket type.
 _GREETING = b"\xff" + bytes(8) + b"\x7f\x03\x00" + b"NULL".ljust(20, b"\0") + bytes(32)
@@ -40,11 +42,11 @@ def examine(radio: Radio, lead: int, seconds: float) -> Diagnosis:
     kind = peer_type(radio.feedback)
     if kind in ("PUB", "XPUB"):
         found.add("ok", f"a publisher is bound at {radio.feedback}")
-        examine_messages(_listen(radio.feedback, False, seconds), lead, found)
+        examine_messages(listen(radio.feedback, False, seconds), lead, found)
     elif kind is not None:
         mend = "the two endpoints may be swapped" if "SUB" in kind else "use a ZMQ PUB Message Sink"
         found.add("problem", f"{radio.feedback} is held by a {kind} socket, not a publisher: {mend}")
-    elif _is_local(radio.feedback) and _listen(radio.feedback, True, min(seconds, 1.0)):
+    elif _is_local(radio.feedback) and listen(radio.feedback, True, min(seconds, 1.0)):
         found.add("problem", f"bind/connect mix-up: the radio connects to {radio.feedback}; set its PUB sink to bind")
     else:
         found.add("note", f"nothing is bound at {radio.feedback}; start the radio, then run this again")
@@ -79,15 +81,25 @@ def peer_type(endpoint: str) -> str | None:
 
 
 def examine_messages(arrivals: list[tuple[float, bytes]], lead: int, found: Diagnosis) -> None:
-    good, faults = [], []
+    good, faults, report = [], [], None
     for when, message in arrivals:
+        if told := decode_report(message):
+            report = told
+            continue
         try:
             good.append((when, decode_feedback(message), message))
         except InputError as error:
             faults.append((message, error))
     found.measured |= {"messages": len(arrivals), "rejected": len(faults)}
-    if not arrivals:
-        found.add("note", "no message arrived; the radio may have no lock on the primary, or its slots are long")
+    if report:
+        found.findings += report.findings()
+        found.measured |= {"snr_db": report.snr_db, "clipped": report.clipped, "ppm": report.needed_ppm}
+        found.measured["slot_ms"] = report.heard_slot_ms
+    if not (good or faults):
+        found.add(
+            "problem" if report else "note",
+            "no feedback arrived; the radio may have no lock on the primary, or its slots are long",
+        )
     if faults:
         streaming = not good and all(m.startswith(_STREAM_TAG_HEADER) or len(m) % 4 == 0 for m, _ in faults)
         if streaming and len(faults[0][0]) >= 64 and "`" not in str(faults[0][1]):
@@ -106,11 +118,11 @@ def examine_messages(arrivals: list[tuple[float, bytes]], lead: int, found: Diag
             "ok",
             f"feedback arrives, such as {first}: {heard}",
         )
-        _recommend_lead(good, lead, found)
+        _recommend_lead(good, lead, report, found)
 
 
-def _recommend_lead(good: list, lead: int, found: Diagnosis) -> None:
-    """A decision must be back before its slot starts: after the report's place in a slot, jitter and a round trip."""
+def _recommend_lead(good: list, lead: int, report: RadioReport | None, found: Diagnosis) -> None:
+    """A decision must be back a margin before its slot: after the feedback's place in one, jitter and a round trip."""
     channel = good[0][1].channel
     timed = [(when, feedback.slot) for when, feedback, _ in good if feedback.channel == channel]
     times = np.array([when for when, _ in timed])
@@ -127,12 +139,16 @@ def _recommend_lead(good: list, lead: int, found: Diagnosis) -> None:
     jitter = float(np.percentile(lateness - following.min(axis=1), 99))
     stated = [message_fields(message).get("elapsed") for *_, message in good[:500]]
     elapsed = max((value for value in stated if isinstance(value, float) and 0 <= value < 3600), default=0.0)
-    delay = elapsed + jitter + _ROUND_TRIP_ALLOWANCE
+    margin = (report.margin_ms or 0) / 1e3 if report else _USUAL_MARGIN
+    if report and report.slot_ms:  # a virtual radio's slots take longer than they last
+        period = report.slot_ms / 1e3
+    delay = elapsed + jitter + _ROUND_TRIP_ALLOWANCE + margin
     needed = math.floor(delay / max(period, 1e-9)) + 1
-    found.measured |= {"slot_ms": 1e3 * period, "delay_ms": 1e3 * delay, "lead": min(needed, MAX_LEAD)}
+    found.measured["slot_ms"] = found.measured.get("slot_ms") or 1e3 * period
+    found.measured |= {"delay_ms": 1e3 * delay, "lead": min(needed, MAX_LEAD)}
     text = (
         f"slots last {1e3 * period:.2f} ms and a decision takes {1e3 * delay:.1f} ms (report {1e3 * elapsed:.1f}, "
-        f"jitter {1e3 * jitter:.1f}, round trip allowed {1e3 * _ROUND_TRIP_ALLOWANCE:.0f})"
+        f"jitter {1e3 * jitter:.1f}, round trip allowed {1e3 * _ROUND_TRIP_ALLOWANCE:.0f}, margin {1e3 * margin:g})"
     )
     if needed > MAX_LEAD:
         found.add("problem", f"{text}: even lead {MAX_LEAD} is too short; use longer slots")
@@ -156,7 +172,7 @@ def _is_local(endpoint: str) -> bool:
     return endpoint.startswith("ipc") or is_loopback(endpoint.removeprefix("tcp://").rpartition(":")[0])
 
 
-def _listen(endpoint: str, bind: bool, seconds: float) -> list[tuple[float, bytes]]:
+def listen(endpoint: str, bind: bool, seconds: float) -> list[tuple[float, bytes]]:
     arrivals: list[tuple[float, bytes]] = []
     with zmq.Context() as context, open_socket(context, zmq.SUB, endpoint, bind, "radio.feedback") as incoming:
         end, size = time.perf_counter() + seconds, 0

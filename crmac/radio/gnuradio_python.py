@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from crmac.model.errors import InputError
+from crmac.base.errors import InputError
 
 OVERRIDE = "CRMAC_GNURADIO_PYTHON"
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import zmq
 
-from crmac.model.errors import InputError
+from crmac.base.errors import InputError
 from crmac.model.scenario import Radio
 
 # ZeroMQ drops a peer that sends a larger frame, and does not reconnect. So this is only a guard on memory, far

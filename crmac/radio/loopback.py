@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import zmq
 
+from crmac.base.errors import InputError
 from crmac.model.actions import SILENT, joined, split
-from crmac.model.errors import InputError
 from crmac.model.rates import Tally
 from crmac.model.scenario import Scenario
-from crmac.model.world.reacting import SHARED, ReactingWorld
 from crmac.radio.link import Link
 from crmac.radio.messages import Decision, Feedback, decode_decision, encode_feedback
+from crmac.world.reacting import SHARED, ReactingWorld
 
 log = logging.getLogger(__name__)
 

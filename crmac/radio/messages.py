@@ -5,12 +5,14 @@ import json
 import math
 import re
 import struct
+from contextlib import suppress
 from typing import Any, NamedTuple
 
+from crmac.base.errors import InputError
 from crmac.model.actions import FULL_POWER_ONLY, SILENT, Power, joined
-from crmac.model.errors import InputError
 from crmac.model.hearing import ACK, AS_DECIDED, FRAME_KINDS, IDLE, MAX_LEAD, MAX_SIZE, NACK, NO_SIZE, UNHEARD
 from crmac.radio import pmt
+from crmac.radio.report import RadioReport
 
 MAX_MESSAGE_BYTES = 65_536
 MAX_SLOT = 2**64 - 1 - MAX_LEAD
@@ -18,7 +20,18 @@ MAX_SLOT = 2**64 - 1 - MAX_LEAD
 # A stream of bytes can look like anything, so every message that is no dict gets this.
 _STREAM_HINT = "if it comes from a ZMQ stream block, use the ZMQ PUB Message Sink instead"
 _STATION_NAMES = tuple("12345678")
-_STATION_FIGURES = ("goodput", "sent_bytes", "received_bytes", "repeats", "missed", "restarts", "delay", "last_contact")
+STATION_FIGURES = (
+    "twins",
+    "goodput",
+    "sent_bytes",
+    "received_bytes",
+    "repeats",
+    "missed",
+    "restarts",
+    "delay",
+    "last_contact",
+)
+_DECIBELS = re.compile(r"-?[0-9]{1,3}(\.[0-9]{1,6})?")
 _MAX_SHAPES = 1024
 _SLOT_NUMBER = re.compile(rb"\x07\x02\x00\x04slot(?:\x03(....)|\x0b(.{8}))", re.S)
 
@@ -31,6 +44,7 @@ class Demand(NamedTuple):
     offered: int | None = None
     sent: int | None = None
     stations: dict[str, dict[str, float | None]] | None = None  # a hub's figures for each, now and then
+    arrivals: dict[str, float] | None = None  # with them, the share of bursts that arrives at each power in dB
 
 
 class Feedback(NamedTuple):
@@ -81,7 +95,23 @@ def _demand(fields: dict[str, Any]) -> Demand | None:
     queued, dropped, offered, sent = (
         None if fields.get(key) is None else _count(key, fields[key], MAX_SLOT) for key in Demand._fields[:4]
     )
-    return Demand(queued, dropped, offered, sent, _stations(fields.get("stations")))
+    return Demand(queued, dropped, offered, sent, _stations(fields.get("stations")), _arrivals(fields.get("arrivals")))
+
+
+def _arrivals(told: Any) -> dict[str, float] | None:
+    if not isinstance(told, dict):
+        return None
+    return {
+        db: share for db, share in told.items() if _DECIBELS.fullmatch(db) and type(share) is float and 0 <= share <= 1
+    }
+
+
+def decode_report(data: bytes) -> RadioReport | None:
+    """None for any other message."""
+    with suppress(InputError):
+        if b"radio" in data and isinstance(told := message_fields(data).get("radio"), dict):
+            return RadioReport.of(told)
+    return None
 
 
 def _stations(told: Any) -> dict[str, dict[str, float | None]] | None:
@@ -93,7 +123,7 @@ def _stations(told: Any) -> dict[str, dict[str, float | None]] | None:
         return value if type(value) in (int, float) and 0 <= value <= MAX_SLOT else None
 
     named = {name: each for name, each in told.items() if name in _STATION_NAMES and isinstance(each, dict)}
-    return {name: {key: number(named[name].get(key)) for key in _STATION_FIGURES} for name in sorted(named)}
+    return {name: {key: number(named[name].get(key)) for key in STATION_FIGURES} for name in sorted(named)}
 
 
 class FeedbackDecoder:

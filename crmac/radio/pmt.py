@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from crmac.model.errors import InputError
+from crmac.base.errors import InputError
 
 MAX_DEPTH = 32
 

@@ -9,7 +9,7 @@ import struct
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from crmac.model.errors import InputError
+from crmac.base.errors import InputError
 from crmac.traces.source import Source
 
 MAX_RECORD_BYTES = 16 << 20

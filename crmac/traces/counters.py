@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from crmac.model.errors import InputError
+from crmac.base.errors import InputError
 from crmac.traces.sequence import unwrap
 from crmac.traces.trace import Trace
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from crmac.model.errors import InputError
+from crmac.base.errors import InputError
 from crmac.traces.source import Source
 from crmac.traces.table import read_table
 from crmac.traces.trace import ReadOptions, Trace

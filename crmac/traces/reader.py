@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from crmac.model.errors import InputError
+from crmac.base.errors import InputError
 from crmac.model.hearing import ACK, BROADCAST, UNHEARD
+from crmac.storage.journal_files import file_numbers, numbered
 from crmac.traces.formats import formats
-from crmac.traces.journal import file_numbers, numbered
 from crmac.traces.source import opened
 from crmac.traces.trace import ReadOptions, Trace, check_size
 

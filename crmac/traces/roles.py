@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from crmac.files.text import printable
-from crmac.model.errors import InputError
+from crmac.base.errors import InputError
+from crmac.base.text import printable
 from crmac.traces import tokens
 
 _OFF = ("none", "", "-")

@@ -8,8 +8,8 @@ from datetime import datetime
 
 import numpy as np
 
-from crmac.files.text import printable
-from crmac.model.errors import InputError
+from crmac.base.errors import InputError
+from crmac.base.text import printable
 from crmac.model.hearing import ABSENT, ACK, FRAME_KINDS, IDLE, MAX_SIZE, NACK, NO_SIZE, UNHEARD
 from crmac.traces import tokens
 from crmac.traces.counters import MAYBE_ZERO, NO_COUNTER, from_counters

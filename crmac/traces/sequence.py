@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crmac.model.errors import InputError
+from crmac.base.errors import InputError
 from crmac.model.hearing import ACK
 from crmac.traces.trace import check_gap, check_size
 

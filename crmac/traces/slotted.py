@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from crmac.model.errors import InputError
+from crmac.base.errors import InputError
 from crmac.model.hearing import ACK, BEACON, BROADCAST, IDLE, NACK, UNHEARD
 from crmac.traces.links import Choice
 from crmac.traces.trace import Air, ReadOptions, Trace, check_gap, check_size

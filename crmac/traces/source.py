@@ -1,17 +1,18 @@
 """A trace's bytes, from a file or standard input, unpacked and within limits, as a stream."""
 
-import codecs
 import gzip
 import io
+import itertools
 import sys
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cached_property, partial
 from pathlib import Path
-from typing import IO, cast
+from typing import IO, Any
 
-from crmac.files.text import detect_encoding
-from crmac.model.errors import InputError
+from crmac.base.errors import InputError
+from crmac.base.text import detect_encoding
 
 MAX_FILE_BYTES = 4 << 30
 MAX_UNPACKED_BYTES = 1 << 30
@@ -25,11 +26,10 @@ class Source:
     def __init__(self, file: IO[bytes], path: str | Path = "-") -> None:
         self.path = path
         self.warnings: list[str] = []
-        self._head_lines: list[str] = []
         self._total, self._ended = 0, False
         first = file.read(_CHUNK)
         self.gzipped = first.startswith(b"\x1f\x8b")
-        stream = cast(io.BufferedIOBase, _Rejoined(first, file))
+        stream = io.BufferedReader(_Joined(itertools.chain([first], iter(partial(file.read, _CHUNK), b""))))
         self._stream = gzip.GzipFile(fileobj=stream) if self.gzipped else stream
         self.head = self._read()
 
@@ -40,10 +40,19 @@ class Source:
             chunk = self._read()
 
     def head_lines(self) -> list[str]:
-        if not self._head_lines:
-            lines = _split(self.head.decode(detect_encoding(self.head), errors="replace"))
-            self._head_lines = lines if self._ended else lines[:-1] or lines
         return self._head_lines
+
+    @cached_property
+    def _encoding(self) -> str:
+        return detect_encoding(self.head)
+
+    @cached_property
+    def _head_lines(self) -> list[str]:
+        lines = self._as_text(io.BytesIO(self.head)).read().split("\n")
+        return lines if self._ended else lines[:-1] or lines
+
+    def _as_text(self, stream: IO[bytes]) -> IO[str]:
+        return io.TextIOWrapper(stream, self._encoding, errors="replace")
 
     def whole(self, limit: int, kind: str) -> bytes:
         """For a format that cannot be read as a stream."""
@@ -55,26 +64,23 @@ class Source:
         return b"".join(parts)
 
     def text(self, limit: int, kind: str) -> str:
-        return self.whole(limit, kind).decode(detect_encoding(self.head), errors="replace")
+        return self.whole(limit, kind).decode(self._encoding, errors="replace")
 
     def batches(self, longest: int = MAX_LINE) -> Iterator[tuple[int, list[str]]]:
         """Lines without their ends, a few thousand at a time, each batch with the number of its first."""
-        decoder = codecs.getincrementaldecoder(detect_encoding(self.head))(errors="replace")
-        number, rest = 1, ""
-        for chunk in self.chunks():
-            text = rest + decoder.decode(chunk)
-            held = text.endswith("\r")  # its line feed may be in the next chunk
-            lines = _split(text[:-1] if held else text)
-            if max(map(len, lines)) > longest:
+        stream = self._as_text(io.BufferedReader(_Joined(self.chunks())))
+        number = 1
+        while text := stream.read(_CHUNK) + stream.readline(longest + 1):
+            *lines, last = text.split("\n")
+            if last and not (self.gzipped and self.warnings):  # the last line of a cut archive may be half of one
+                lines.append(last.rstrip("\x1a"))
+            if max(map(len, lines), default=0) > longest:
                 long = number + next(index for index, line in enumerate(lines) if len(line) > longest)
                 raise InputError(
                     f"line {long}: is over the limit of {longest:,} characters; check that this is a trace"
                 )
-            rest = lines.pop() + "\r" * held
             yield number, lines
             number += len(lines)
-        if rest and not (self.gzipped and self.warnings):  # the last line of a cut archive may be half of one
-            yield number, _split(rest.rstrip("\r\x1a"))
 
     def lines(self, longest: int = MAX_LINE) -> Iterator[tuple[int, str]]:
         for first, lines in self.batches(longest):
@@ -97,17 +103,21 @@ class Source:
         return b"".join(parts)
 
 
-class _Rejoined:
-    """A stream with its first bytes put back, since a pipe cannot seek."""
+class _Joined(io.RawIOBase):
+    """Chunks as a stream, since a pipe cannot seek back to the bytes that were looked at."""
 
-    def __init__(self, first: bytes, file: IO[bytes]) -> None:
-        self._first, self._file = io.BytesIO(first), file
+    def __init__(self, chunks: Iterator[bytes]) -> None:
+        self._chunks = chunks
+        self._chunk = io.BytesIO()
 
-    def read(self, size: int) -> bytes:
-        data = self._first.read(size)
-        return data + self._file.read(size - len(data)) if len(data) < size else data
+    def readable(self) -> bool:
+        return True
 
-    read1 = read
+    def readinto(self, buffer: Any) -> int:
+        if not (count := self._chunk.readinto(buffer)):
+            self._chunk = io.BytesIO(next(self._chunks, b""))
+            count = self._chunk.readinto(buffer)
+        return count
 
 
 @contextmanager
@@ -148,9 +158,3 @@ def _too_large(unpacked: bool) -> InputError:
     if unpacked:
         return InputError(f"unpacks to over the limit of {MAX_UNPACKED_BYTES >> 20} MiB; split it")
     return InputError(f"is over the limit of {MAX_FILE_BYTES >> 20} MiB; split it")
-
-
-def _split(text: str) -> list[str]:
-    if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.split("\n")

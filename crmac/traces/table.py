@@ -6,11 +6,12 @@ from collections.abc import Sequence
 from operator import itemgetter
 from pathlib import Path
 
-from crmac.files.stored import replacing
-from crmac.model.errors import InputError
+from crmac.base.errors import InputError
 from crmac.model.hearing import FRAME_KINDS, IDLE
+from crmac.storage.documents import replacing
 from crmac.traces import tokens
-from crmac.traces.layout import SEPARATORS, find_layout, split_cells, with_cells_whole, without_remark
+from crmac.traces.cells import SEPARATORS, split_cells, with_cells_whole, without_remark
+from crmac.traces.layout import find_layout
 from crmac.traces.rows import Rows
 from crmac.traces.source import Source
 from crmac.traces.trace import ReadOptions, Trace

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from crmac.base.errors import InputError
 from crmac.model.channel import MAX_CHANNELS
-from crmac.model.errors import InputError
 from crmac.model.hearing import ABSENT, ACK, FRAME_KINDS, IDLE, NACK, UNHEARD
 
 MAX_SLOTS = 100_000_000  # times channels

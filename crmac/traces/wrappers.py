@@ -6,7 +6,7 @@ import struct
 from collections.abc import Iterator
 from functools import lru_cache
 
-from crmac.model.errors import InputError
+from crmac.base.errors import InputError
 from crmac.traces.capture import Frame, frames, is_capture
 from crmac.traces.source import Source
 

@@ -3,56 +3,45 @@
 Times in messages are seconds on the receiver's sample clock: the last `rx_time` tag, plus the samples since.
 """
 
-import sys
 from importlib import import_module
+from typing import Any
 
-from .datagrams.blocks import DatagramGate, DatagramReceiver
-from .datagrams.udp import UdpOutlet
-from .devices.blocks import DeviceSink, DeviceSource, DeviceStreamSink
-from .process import suit_small_arrays
-from .recorder import TraceRecorder
-from .simulation.simulated_radio import SimulatedRadio
-from .simulation.traffic import NumberedTraffic
-from .timing.gate import TransmitGate
-from .timing.slot_clock import SlotClock
-from .waveform.primary import PrimaryReceiver, PrimaryTransmitter
-from .waveform.secondary import SecondaryModulator, SecondaryReceiver
-from .waveform.sniffer import ArqSniffer
-from .waveforms import FeedbackListener, Modulator
-from .wpan.blocks import WpanModulator, WpanReceiver, WpanSniffer
+from arq_blocks.core.process import suit_small_arrays
 
-__all__ = [
-    "ArqSniffer",
-    "DatagramGate",
-    "DatagramReceiver",
-    "DeviceSink",
-    "DeviceSource",
-    "DeviceStreamSink",
-    "FeedbackListener",
-    "Modulator",
-    "NumberedTraffic",
-    "PrimaryReceiver",
-    "PrimaryTransmitter",
-    "SecondaryModulator",
-    "SecondaryReceiver",
-    "SimulatedRadio",
-    "SlotClock",
-    "TraceRecorder",
-    "TransmitGate",
-    "UdpOutlet",
-    "WpanModulator",
-    "WpanReceiver",
-    "WpanSniffer",
-]
+# Each is imported on first use, so that `core` can be used without GNU Radio.
+_HOMES = {
+    "ArqSniffer": "blocks.sniffer",
+    "DatagramGate": "blocks.datagrams",
+    "DatagramReceiver": "blocks.datagrams",
+    "DeviceSink": "devices.blocks",
+    "DeviceSource": "devices.blocks",
+    "DeviceStreamSink": "devices.blocks",
+    "FeedbackListener": "blocks.waveforms",
+    "HubGate": "blocks.network",
+    "Modulator": "blocks.waveforms",
+    "NumberedTraffic": "simulation.traffic",
+    "PrimaryReceiver": "blocks.primary",
+    "PrimaryTransmitter": "blocks.primary",
+    "SecondaryModulator": "blocks.secondary",
+    "SecondaryReceiver": "blocks.secondary",
+    "Services": "core.ports.services",
+    "SimulatedRadio": "simulation.simulated_radio",
+    "SlotClock": "blocks.slot_clock",
+    "StationGate": "blocks.network",
+    "TraceRecorder": "blocks.recorder",
+    "TransmitGate": "blocks.gate",
+    "UdpOutlet": "blocks.udp_outlet",
+    "WpanModulator": "blocks.wpan",
+    "WpanReceiver": "blocks.wpan",
+    "WpanSniffer": "blocks.wpan",
+    "read_key": "core.link_control.bursts",
+}
+__all__ = list(_HOMES)
 
 suit_small_arrays()
 
-# Scripts that users have copied import these modules straight from the package.
-for _folder, _modules in {
-    "waveform": ("listener", "modem", "primary", "secondary", "sniffer"),
-    "timing": ("gate", "slot_clock", "slot_tracker"),
-    "devices": ("on_hardware",),
-    "simulation": ("air", "simulated_radio", "simulated_sink", "traffic"),
-}.items():
-    for _name in _modules:
-        globals()[_name] = sys.modules[f"{__name__}.{_name}"] = import_module(f".{_folder}.{_name}", __name__)
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'arq_blocks' has no attribute {name!r}")
+    return getattr(import_module(f"arq_blocks.{_HOMES[name]}"), name)

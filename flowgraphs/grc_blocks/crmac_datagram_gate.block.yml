@@ -37,6 +37,7 @@ inputs:
 - {domain: message, id: lock}
 - {domain: message, id: decisions}
 - {domain: message, id: datagrams, optional: true}
+- {domain: message, id: heard, optional: true}
 - {domain: message, id: async_msgs, optional: true}
 
 outputs:

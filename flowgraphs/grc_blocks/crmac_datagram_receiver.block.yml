@@ -12,7 +12,9 @@ inputs:
 - {domain: stream, dtype: complex}
 
 outputs:
-- {domain: message, id: datagrams}
+- {domain: message, id: datagrams, optional: true}
+- {domain: message, id: sealed, optional: true}
+- {domain: message, id: heard, optional: true}
 
 templates:
   imports: import arq_blocks
@@ -20,6 +22,8 @@ templates:
 
 documentation: |-
   The far end of a Datagram Gate. It gives whole datagrams, in order, and drops one that lost a piece.
+
+  `sealed` goes to a Hub or a Station. `heard` goes to any gate, which then shuts if its own bursts vanish.
 
   Offsets: where each channel lies, from the stream's centre. With none, the block is idle.
 

@@ -35,6 +35,7 @@ inputs:
 - {domain: message, id: lock}
 - {domain: message, id: decisions}
 - {domain: message, id: pdus, optional: true}
+- {domain: message, id: heard, optional: true}
 - {domain: message, id: async_msgs, optional: true}
 
 outputs:

@@ -117,7 +117,7 @@ def test_the_demo_has_a_live_view_on_a_terminal():
 def test_init_writes_a_workplace_and_overwrites_nothing(tmp_path):
     crmac("init", tmp_path)
     assert api.load_scenario(tmp_path / "scenario.yaml").objective.keep == 0.9
-    assert (tmp_path / "flowgraphs" / "arq_blocks" / "timing" / "gate.py").exists() and os.access(
+    assert (tmp_path / "flowgraphs" / "arq_blocks" / "blocks" / "gate.py").exists() and os.access(
         tmp_path / "flowgraphs" / "loopback.py", os.X_OK
     )
     (tmp_path / "scenario.yaml").write_text("mine")

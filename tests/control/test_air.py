@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 import crmac
-from crmac.analysis.in_turn import play_in_turn
 from crmac.control.block import Block
 from crmac.control.setup import make_controller
 from crmac.model.hearing import ABSENT, ACK, IDLE, NACK
 from crmac.model.objective import Objective
-from crmac.model.world.reacting import ReactingWorld
+from crmac.runs.in_turn import play_in_turn
+from crmac.world.reacting import ReactingWorld
 from harness.links import erasures, keeping
 from harness.primaries import longest_silence, play_scenario, restarted
 from harness.traffic import away, on_and_off

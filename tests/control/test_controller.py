@@ -6,7 +6,7 @@ from crmac.control.block import Block
 from crmac.control.setup import make_controller
 from crmac.model.actions import SILENT
 from crmac.model.hearing import ACK, NACK, UNHEARD
-from crmac.model.world.markov import World
+from crmac.world.markov import World
 from tests.support import scenario
 
 

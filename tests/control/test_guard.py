@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 from crmac import parse_scenario, read_trace, replay, simulate
-from crmac.analysis.simulation import drive
 from crmac.control.block import Block
 from crmac.control.setup import make_controller
 from crmac.model.channel import Channel
 from crmac.model.hearing import NACK, Hearing
-from crmac.model.world.markov import World
+from crmac.runs.simulation import drive
+from crmac.world.markov import World
 from harness.links import erasures, keeping, play, play_plainly
 from tests.support import scenario, trace_of
 

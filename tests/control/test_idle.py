@@ -8,7 +8,7 @@ from crmac.control.block import Block
 from crmac.control.setup import make_controller
 from crmac.learning.slotframe import find_slotframe, marks_of
 from crmac.model.hearing import ACK, IDLE, UNHEARD, Hearing
-from crmac.model.world.markov import World
+from crmac.world.markov import World
 from harness.traffic import idle_used, kept, play, scenario_with, schedule
 from tests.support import crmac as run_crmac
 from tests.support import crmac_json, random_channel

@@ -5,7 +5,7 @@ import pytest
 
 from crmac.model.actions import SILENT
 from crmac.model.hearing import NACK
-from crmac.model.world.markov import World
+from crmac.world.markov import World
 from harness.rig import Rig, wait_for
 from tests.support import scenario
 

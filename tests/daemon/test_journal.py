@@ -5,8 +5,8 @@ import time
 import pytest
 
 from crmac import __version__, read_trace
-from crmac.analysis.reproduce import reproduce
 from crmac.model.hearing import ACK, NACK
+from crmac.runs.reproduce import reproduce
 from harness.rig import wait_for
 from tests.support import crmac, crmac_json, marks, spelled
 

@@ -15,8 +15,8 @@ def launch(gnuradio):
     """Start a script under GNU Radio's Python; a bare name is one in probes/."""
     started = []
 
-    def launch(script, *arguments):
-        environment = os.environ | {"PYTHONPATH": str(ROOT / "flowgraphs")}
+    def launch(script, *arguments, **variables):
+        environment = os.environ | {"PYTHONPATH": str(ROOT / "flowgraphs"), "SOAPY_SDR_ROOT": os.devnull} | variables
         command = [gnuradio, PROBES / script, *map(str, arguments)]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
         started.append(subprocess.Popen(command, env=environment, text=True, **pipes))
@@ -47,7 +47,11 @@ def probe(launch, result_of):
 def compiled(gnuradio, program, tmp_path_factory):
     """The folder of every .grc file's generated script."""
     folder, flowgraphs = tmp_path_factory.mktemp("grc"), ROOT / "flowgraphs"
-    environment = os.environ | {"GRC_BLOCKS_PATH": str(flowgraphs / "grc_blocks"), "HOME": str(folder)}
+    environment = os.environ | {
+        "GRC_BLOCKS_PATH": str(flowgraphs / "grc_blocks"),
+        "HOME": str(folder),
+        "SOAPY_SDR_ROOT": os.devnull,
+    }
     for file in flowgraphs.glob("*.grc"):
         subprocess.run(
             [gnuradio, program("grcc"), "-o", folder, file],

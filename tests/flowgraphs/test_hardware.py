@@ -1,8 +1,7 @@
-"""The hardware flowgraphs, with sample sources and sinks for devices.
+"""The UHD flowgraphs, on a stand-in; and the blocks' descriptions.
 
-The tags are checked against what GNU Radio 3.10.5 reads: `tag_work` in gr-uhd/lib/usrp_sink_impl.cc,
-`msg_handler_command` in usrp_block_impl.cc, `general_work` in gr-soapy/lib/sink_impl.cc, and `msg_handler_cmd` in its
-block_impl.cc.
+The tags are checked against what GNU Radio 3.10.5 reads: `tag_work` in gr-uhd/lib/usrp_sink_impl.cc, and
+`msg_handler_command` in usrp_block_impl.cc.
 """
 
 import ast
@@ -44,15 +43,15 @@ def slots_of_bursts(seen):
 def secondary(launch, result_of, compiled, tmp_path):
     """Run a secondary against a daemon that grants every slot, while five datagrams are offered."""
 
-    def secondary(device, grc, transmit, *flags, datagrams=None, bursts=0):
+    def secondary(grc, transmit, *flags, datagrams=None, bursts=0):
         daemon = Daemon(tmp_path, spelled("erasure", weight=0.5, radio={"lead": 4}))
         (port,), record = free_ports(1), tmp_path / "trace.csv"
         if grc:
-            command = compiled / f"secondary_{device}_grc.py", "--transmit", int(transmit), "--udp-port", port
+            command = compiled / "secondary_uhd_grc.py", "--transmit", int(transmit), "--udp-port", port
         else:
-            command = FLOWGRAPHS / f"secondary_{device}.py", "--udp-in", port, *["--transmit"] * transmit
+            command = FLOWGRAPHS / "secondary_uhd.py", "--udp-in", port, *["--transmit"] * transmit
         with daemon.running("--policy", "always"), socket.socket(type=socket.SOCK_DGRAM) as udp:
-            process = launch("without_devices.py", *command, "--freq", 915e6, "--record", record, *daemon.flags, *flags)
+            process = launch("without_a_usrp.py", *command, "--freq", 915e6, "--record", record, *daemon.flags, *flags)
             wait_for(lambda: slots_in(record) > 10 or process.poll() is not None)
             for datagram in datagrams or [b"datagram %d" % number for number in range(5)]:
                 udp.sendto(datagram, ("127.0.0.1", port))
@@ -66,10 +65,9 @@ def secondary(launch, result_of, compiled, tmp_path):
 
 
 @pytest.mark.parametrize("grc", [False, True])
-@pytest.mark.parametrize("device", ["uhd", "soapy"])
 @pytest.mark.real_time
-def test_datagrams_leave_as_bursts_with_the_tags_that_the_driver_reads(secondary, device, grc):
-    seen, trace = secondary(device, grc, transmit=True)
+def test_datagrams_leave_as_bursts_with_the_tags_that_the_driver_reads(secondary, grc):
+    seen, trace = secondary(grc, transmit=True)
     sink = seen["sink"]
     assert [bytes.fromhex(data) for _, data in sink["secondary"]] == [b"datagram %d" % number for number in range(5)]
     assert trace.sent.sum() == 5
@@ -78,22 +76,24 @@ def test_datagrams_leave_as_bursts_with_the_tags_that_the_driver_reads(secondary
         [n * length, "packet_len", length] for n in range(5)
     ]
     assert all(offset % length == 0 for offset, *_ in sink["tags"])
-    tuned = 915e6 if device == "uhd" else 915e6 - 62_500  # which keeps its carrier out of the channel
-    assert any("packet_len" in call for call in sink["calls"]) and any(tuned in call for call in sink["calls"])
+    assert any("packet_len" in call for call in sink["calls"]) and any(915e6 in call for call in sink["calls"])
     assert any(915e6 - 62_500 in call for call in seen["source"]["calls"])
-    if device == "uhd":
-        slots = slots_of_bursts(seen)
-        assert len(set(slots.round())) == 5 and slots == pytest.approx(slots.round(), abs=1e-3)
-        (command,) = tag_values(sink, "tx_command")
-        assert command["freq"] == 915e6 and "uint64" in command["time"]["pair"][0]
-    else:
-        assert {name for _, name, _ in sink["tags"]} == {"packet_len"} and sink["commands"] == [{"freq": tuned}]
+    slots = slots_of_bursts(seen)
+    assert len(set(slots.round())) == 5 and slots == pytest.approx(slots.round(), abs=1e-3)
+    (command,) = tag_values(sink, "tx_command")
+    assert command["freq"] == 915e6 and "uint64" in command["time"]["pair"][0]
+
+
+def test_the_stand_in_has_only_methods_that_gr_uhd_binds(probe):
+    methods = probe("usrp_stand_in.py")
+    assert len(methods) > 20
+    for name, (ours, theirs) in methods.items():
+        assert any(ours == each[: len(ours)] for each in theirs), name
 
 
 @pytest.mark.parametrize("grc", [False, True])
-@pytest.mark.parametrize("device", ["uhd", "soapy"])
-def test_without_the_flag_it_only_records(secondary, device, grc):
-    seen, trace = secondary(device, grc, transmit=False)
+def test_without_the_flag_it_only_records(secondary, grc):
+    seen, trace = secondary(grc, transmit=False)
     assert "sink" not in seen
     assert trace.summary()["acks"] == trace.slots > 70 and not trace.sent.any()
 
@@ -102,51 +102,17 @@ def test_without_the_flag_it_only_records(secondary, device, grc):
 def test_every_payload_length_goes_out_or_is_refused_and_counted(secondary):
     """A slot of 40 ms holds 146 bytes. What is longer has a CRC of 4 bytes, and goes in pieces with a header of 2."""
     lengths = (0, 117, 118, 146, 147, 8193, 5)
-    seen, trace = secondary("uhd", False, True, "--json", datagrams=[bytes(length) for length in lengths])
+    seen, trace = secondary(False, True, "--json", datagrams=[bytes(length) for length in lengths])
     assert [len(data) // 2 for _, data in seen["sink"]["secondary"]] == [0, 117, 118, 146, 146, 9, 5]
     assert trace.sent.sum() == 7 and [seen["summary"][key] for key in ("offered", "dropped", "refused")] == [7, 1, 1]
 
 
 @pytest.mark.real_time
 def test_a_usrp_that_cannot_run_at_the_rate_is_resampled_and_its_carrier_kept_off_the_channel(secondary):
-    seen, trace = secondary("uhd", False, True, "--args", "type=n310")
+    seen, trace = secondary(False, True, "--args", "type=n310")
     assert len(seen["sink"]["secondary"]) == 5 and trace.summary()["acks"] == trace.slots
     assert ["set_center_freq", [915e6, 250e3], 0] in seen["sink"]["calls"]
     assert [command["lo_offset"] for command in tag_values(seen["sink"], "tx_command")] == [250e3]
-
-
-@pytest.mark.parametrize(("device", "rate"), [("pluto", 1e6), ("lime", 250e3)])
-@pytest.mark.real_time
-def test_a_device_that_refuses_or_rounds_the_rate_works_all_the_same(secondary, device, rate):
-    seen, _ = secondary("soapy", False, True, "--args", f"driver={device}", "--ppm", 20)
-    assert len(seen["sink"]["secondary"]) == 5 and ["set_rate", 0, rate] in seen["sink"]["calls"]
-    assert seen["sink"]["commands"] == [{"freq": pytest.approx(915e6 - 62_500 - 18_298.4, abs=1)}]
-
-
-@pytest.mark.parametrize(("driver", "grc"), [("lime", False), ("bladerf", False), ("lime", True)])
-@pytest.mark.real_time
-def test_a_timed_soapy_burst_starts_in_its_place_or_is_taken_back(secondary, monkeypatch, driver, grc):
-    monkeypatch.setenv("TIMED_SOAPY", "1")
-    flags = ["--driver", driver] if grc else ["--args", f"driver={driver}", "--json"]
-    seen, trace = secondary("soapy", grc, True, *flags, datagrams=[bytes(100)] * 20, bursts=5)
-    bursts = seen["soapy"]["bursts"]
-    slots = np.array([burst["slot"] for burst in bursts if burst["aired"]])
-    assert "sink" not in seen and all(burst["ended"] for burst in bursts) and 12 <= len(slots) <= 16
-    assert np.abs(slots - slots.round()).max() * SLOT < 10e-6
-    # A burst stays on the books if it may have aired in part, and its slot's ACK was among the lost samples.
-    assert len(slots) - 1 <= trace.sent.sum() <= len(slots) + 1
-    assert grc or (seen["summary"]["timed"] and seen["summary"]["sent"] == trace.sent.sum())
-    settings = seen["soapy"]["settings"]
-    assert settings["Stream1"] == ({"latency": "0"} if driver == "lime" else {"buflen": "1024"})
-    assert settings["GainMode1"] == (driver == "lime")
-
-
-def test_a_limesdr_uses_its_high_band_ports_at_2_4_ghz(launch, result_of, monkeypatch):
-    monkeypatch.setenv("TIMED_SOAPY", "1")
-    flags = "--args", "driver=lime", "--freq", 2.45e9, "--transmit", "--seconds", 0.3, "--udp-in", *free_ports(1)
-    ends = "--feedback", "ipc://@crmac-ports-feedback", "--decisions", "ipc://@crmac-ports-decisions"
-    seen = result_of(launch("without_devices.py", FLOWGRAPHS / "secondary_soapy.py", *flags, *ends))
-    assert [seen["soapy"]["settings"][f"Antenna{side}"] for side in (1, 0)] == ["LNAH", "BAND2"]
 
 
 @pytest.mark.parametrize("channel", [11, 15, 20, 25, 26])
@@ -154,7 +120,7 @@ def test_the_carrier_leaks_inside_the_band_and_between_two_channels(launch, resu
     frequency = 2405e6 + 5e6 * (channel - 11)
     flags = "--waveform", "wpan", "--freq", frequency, "--transmit", "--seconds", 0.1, "--udp-in", *free_ports(1)
     ends = "--feedback", f"ipc://@crmac-leak-{channel}", "--decisions", "ipc://@crmac-leak-decisions"
-    seen = result_of(launch("without_devices.py", FLOWGRAPHS / "secondary_uhd.py", *flags, *ends))
+    seen = result_of(launch("without_a_usrp.py", FLOWGRAPHS / "secondary_uhd.py", *flags, *ends))
     leak = sum([call[1] for call in seen["sink"]["calls"] if call[0] == "set_center_freq"][-1])
     assert 2405e6 < leak < 2480e6 and leak % 5e6 == 2.5e6
     assert ["stream", "underflow_policy=next_burst"] in seen["sink"]["calls"]
@@ -164,7 +130,7 @@ def test_the_carrier_leaks_inside_the_band_and_between_two_channels(launch, resu
 @pytest.mark.parametrize("grc", [False, True])
 @pytest.mark.real_time
 def test_the_802_15_4_waveform_on_a_device(secondary, grc):
-    seen, trace = secondary("uhd", grc, True, "--waveform", "wpan", bursts=5)
+    seen, trace = secondary(grc, True, "--waveform", "wpan", bursts=5)
     assert {bytes.fromhex(frame)[9:-3] for frame in seen["sink"]["wpan"]} == {b"datagram "}
     assert marks(trace).replace("?", "I").strip("I").startswith("AIIIIA") and "N" not in marks(trace)
 
@@ -178,7 +144,7 @@ def test_the_primary_pair(launch, result_of, compiled, role, grc):
         if grc
         else (FLOWGRAPHS / "primary_pair.py", role, "--transmit")
     )
-    process = launch("without_devices.py", *command, "--freq", 915e6)
+    process = launch("without_a_usrp.py", *command, "--freq", 915e6)
     assert "started\n" in iter(process.stderr.readline, "")
     time.sleep(3)
     process.send_signal(signal.SIGINT)
@@ -196,15 +162,12 @@ def test_the_primary_pair(launch, result_of, compiled, role, grc):
     ("command", "complaint"),
     [
         (["secondary_uhd.py", "--transmit"], "--freq"),
-        (["secondary_soapy.py", "--transmit", "--freq", 0], "above 0"),
         (["secondary_uhd.py", "--freq", 1e9, 1.1e9], "apart"),
         (["secondary_uhd.py", "--freq", 1e9, "--rate", 1e6], "the device runs at"),
         (["secondary_uhd.py", "--freq", 1e9, "--feedback", "tcp://*:5555"], "not on loopback"),
-        (["secondary_soapy.py", "--freq", 1e9, "--args", "driver=hackrf", "--transmit"], "half duplex"),
-        (["secondary_soapy_grc.py", "--freq", 1e9, "--args", "serial=1", "--transmit", 1], "half duplex"),
-        (["secondary_soapy.py", "--freq", 1e9, "--args", "blade", "--transmit", "--tx-gain", -30], "-23.75 to 66 dB"),
+        (["secondary_uhd.py", "--freq", 0], "above 0"),
+        (["secondary_uhd.py", "--freq", 1e9, "--args", "stuck"], "set a gain of 56 dB, not 20"),
         (["secondary_uhd.py", "--freq", 1e9, "--rx-gain", 90], "--rx-gain 90 is out of"),
-        (["secondary_soapy.py", "--freq", 1e9, "--args", "stuck"], "set a gain of 56 dB, not 20"),
         (["secondary_uhd.py", "--freq", 1e9, 1.1e9, "--waveform", "wpan"], "one channel"),
         (["primary_pair.py", "transmitter", "--freq", 1e9], "not armed"),
         (["secondary_uhd_grc.py", "--transmit", 1], "without a frequency"),
@@ -215,9 +178,7 @@ def test_refusals(launch, compiled, command, complaint):
     script, *flags = command
     if "_grc" in script and "secondary" in script:
         flags += ["--feedback", "inproc://feedback", "--decisions", "inproc://decisions", "--udp-port", *free_ports(1)]
-    elif "--tx-gain" in flags:
-        flags += ["--feedback", "ipc://@crmac-gain-feedback", "--decisions", "ipc://@crmac-gain-decisions"]
-    process = launch("without_devices.py", (compiled if "_grc" in script else FLOWGRAPHS) / script, *flags)
+    process = launch("without_a_usrp.py", (compiled if "_grc" in script else FLOWGRAPHS) / script, *flags)
     assert complaint in process.communicate(timeout=60)[1] and process.returncode
 
 
@@ -238,7 +199,10 @@ def test_each_block_description_calls_its_class_with_arguments_that_it_takes():
     for file in (FLOWGRAPHS / "grc_blocks").iterdir():
         block = yaml.safe_load(file.read_text())
         call = ast.parse(re.sub(r"\$\{(\w+)\}", r"\1", block["templates"]["make"])).body[0].value
-        passed_on = {"SimulatedRadio": conditions, "DatagramGate": arguments("TransmitGate")}
+        passed_on = {
+            "SimulatedRadio": conditions,
+            **dict.fromkeys(("DatagramGate", "HubGate", "StationGate"), arguments("TransmitGate")),
+        }
         taken = arguments(call.func.attr) | passed_on.get(call.func.attr, set())
         assert {word.arg for word in call.keywords} == {each["id"] for each in block.get("parameters", ())} <= taken
         assert block["documentation"]

@@ -1,17 +1,13 @@
 """The modem and the slot tracker need only NumPy, so they are tested here, with or without GNU Radio."""
 
-import runpy
-import types
-
 import numpy as np
 import pytest
+from arq_blocks.core import modem
+from arq_blocks.core.timing.slot_tracker import SlotTracker
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.support import ROOT, seeds
-
-modem = types.SimpleNamespace(**runpy.run_path(ROOT / "flowgraphs/arq_blocks/waveform/modem.py"))
-SlotTracker = runpy.run_path(ROOT / "flowgraphs/arq_blocks/timing/slot_tracker.py")["SlotTracker"]
+from tests.support import seeds
 
 
 def noise(seed, size, snr_db):

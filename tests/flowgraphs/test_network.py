@@ -113,7 +113,7 @@ def test_a_lead_that_is_too_short_is_refused(launch, tmp_path):
     ],
 )
 def test_on_hardware_a_network_needs_a_key(launch, flags, complaint):
-    radio = launch("without_devices.py", ROOT / "flowgraphs" / "secondary_uhd.py", "--freq", 915e6, *flags)
+    radio = launch("without_a_usrp.py", ROOT / "flowgraphs" / "secondary_uhd.py", "--freq", 915e6, *flags)
     assert complaint in radio.communicate(timeout=60)[1] and radio.returncode == 2
 
 
@@ -123,7 +123,7 @@ def test_on_stand_in_devices_a_hub_calls_and_a_station_alone_is_silent(probe, tm
     daemon, script = Daemon(tmp_path, ALWAYS), ROOT / "flowgraphs" / "secondary_uhd.py"
     flags = "--freq", 915e6, "--transmit", role, 1, "--key", tmp_path / "key", "--seconds", 4, "--json", *daemon.flags
     with daemon.running("--policy", "always"):
-        seen = probe("without_devices.py", script, *flags)
+        seen = probe("without_a_usrp.py", script, *flags)
     assert [len(data) // 2 for _, data in seen["sink"]["secondary"][:2]] == [25, 25] * (role == "--stations")
     assert seen["summary"]["stations"]["1"]["last_contact"] is None
 

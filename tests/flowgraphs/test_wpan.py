@@ -5,6 +5,7 @@ import subprocess
 
 import numpy as np
 import pytest
+from arq_blocks.core.wpan.receiver import Demodulator
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import resample_poly
@@ -53,7 +54,7 @@ def test_however_the_stream_is_cut(chunk):
 
 @pytest.mark.long
 def test_a_minute_of_noise_holds_no_frame():
-    demodulator, random = phy.Demodulator(), np.random.default_rng(0)
+    demodulator, random = Demodulator(), np.random.default_rng(0)
     assert not any(
         demodulator.feed(random.standard_normal(200_000, np.float32).view(np.complex64)) for _ in range(2400)
     )
@@ -83,8 +84,8 @@ def test_tshark_agrees_with_every_frame_of_a_cut_sigmf_recording_of_integers(pro
 @pytest.mark.parametrize(
     ("flags", "complaint"),
     [
-        (["--rate", 10e6], "but does with --rate 4e+06 --format complex64"),
-        (["--rate", 4e6, "--format", "int16"], "but does with --rate 4e+06 --format complex64"),
+        (["--rate", 10e6], "but does with --rate 4e+06 --format cf32"),
+        (["--rate", 4e6, "--format", "ci16"], "but does with --rate 4e+06 --format cf32"),
         (["--rate", 250e3], "cannot hold 802.15.4"),
         ([], "does not say its sample rate"),
     ],

@@ -5,7 +5,7 @@ from crmac import learn
 from crmac.learning.fit import Evidence
 from crmac.model.channel import Channel
 from crmac.model.hearing import Hearing
-from crmac.model.world.markov import World
+from crmac.world.markov import World
 from tests.support import scenario, trace_of
 
 ERASURE, GILBERT_ELLIOTT = (scenario(name).channels[0] for name in ("erasure", "gilbert_elliott"))

@@ -1,35 +1,54 @@
-"""Compiled code is found again by its source's content."""
+"""Compiled code on disk, and running without any."""
 
 import os
+import shutil
 import subprocess
 import sys
 
-KERNEL = """
-from crmac.model.compiled import kernel
-from ours.part import part
+import pytest
 
-@kernel
-def whole(x):
-    return part(x) + 1
+import crmac
+from tests.support import ROOT, crmac_json
+
+DRAW = """
+from crmac.model.channel import Channel
+from crmac.model.hearing import Hearing
+from crmac.world.markov import World
+print(World([Channel.erasure(0.9, 0.1)], Hearing(), 0).draw(1000).heard.sum())
 """
-PART = "from crmac.model.compiled import step\n\n@step\ndef part(x):\n    return {} * x\n"
+READ_ONLY = """
+import tempfile
+def refuse(**_):
+    raise PermissionError
+tempfile.TemporaryFile = refuse  # root can write anywhere
+"""
 
 
-def test_once_for_each_content_whatever_the_folder_and_however_many_ask(tmp_path):
-    environment = {key: value for key, value in os.environ.items() if not key.startswith(("NUMBA", "CRMAC_TOLD"))}
-    environment["XDG_CACHE_HOME"] = str(tmp_path / "cache")
+@pytest.mark.long
+def test_it_compiles_once_and_again_after_an_edit_or_damage(tmp_path):
+    shutil.copytree(ROOT / "crmac", tmp_path / "crmac", ignore=shutil.ignore_patterns("__pycache__"))
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "CRMAC_TOLD_COMPILING": ""}
+    results = set()
 
-    def run(checkout, factor, processes=1):
-        (folder := tmp_path / checkout / "ours").mkdir(parents=True, exist_ok=True)
-        (folder / "whole.py").write_text(KERNEL), (folder / "part.py").write_text(PART.format(factor))
-        command = sys.executable, "-Bc", "from ours.whole import whole; print(whole(10))"
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-        started = [subprocess.Popen(command, cwd=folder.parent, env=environment, **pipes) for _ in range(processes)]
-        printed = [each.communicate() for each in started]
-        assert {out for out, _ in printed} == {f"{10 * factor + 1}\n"}
-        return sum("compiling" in said for _, said in printed)
+    def said(script=DRAW):
+        done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=environment, capture_output=True)
+        assert done.returncode == 0, done.stderr
+        results.add(done.stdout)
+        return done.stderr.decode()
 
-    assert [run("first", 2, processes=2), run("second", 2), run("second", 3)] == [1, 0, 1]
-    for file in tmp_path.rglob("*.nb?"):
-        file.write_bytes(b"damaged")
-    assert [run("first", 2), run("first", 2)] == [1, 0]
+    assert "compiling at every start" in said(READ_ONLY + DRAW)
+    assert "only once" in said() and not said() and not said(READ_ONLY + DRAW)
+    for pattern in ("*.nbc", "*.nbi"):
+        for file in tmp_path.rglob(pattern):
+            content = file.read_bytes()
+            file.write_bytes(content[:200] + bytes(len(content) // 2) + content[200 + len(content) // 2 :])
+        assert "only once" in said() and not said()
+    with (tmp_path / "crmac" / "model" / "belief.py").open("a") as callee:
+        callee.write("# edited\n")
+    assert "only once" in said() and len(results) == 1
+
+
+def test_without_the_compiler_the_same_is_decided():
+    plain = crmac_json("simulate", "demo", "--slots", 4000, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
+    compiled = crmac.simulate("demo", 4000)
+    assert (plain["secondary"], plain["kept"]) == pytest.approx((compiled.secondary, compiled.kept))

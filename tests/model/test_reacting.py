@@ -5,9 +5,9 @@ import pytest
 
 import crmac
 from crmac.model.hearing import ACK, IDLE
-from crmac.model.world import generator
-from crmac.model.world.markov import World
-from crmac.model.world.reacting import ALONE, SHARED, ReactingWorld
+from crmac.world import generator
+from crmac.world.markov import World
+from crmac.world.reacting import ALONE, SHARED, ReactingWorld
 from tests.support import crmac_json
 
 CLEAR = {"transition": [[1]], "ack_silent": [1]}

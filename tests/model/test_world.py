@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from crmac.model.hearing import ACK, NACK, UNHEARD, Hearing
-from crmac.model.world.markov import World
+from crmac.world.markov import World
 from tests.support import random_channel
 
 

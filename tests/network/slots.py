@@ -1,18 +1,9 @@
 """A hub and its stations, slot by slot and without GNU Radio, on an air that loses, copies and forges bursts."""
 
-import importlib.util
 import random
-import sys
 from collections import defaultdict
 
-from tests.support import ROOT
-
-# By its path, since the package around it imports GNU Radio.
-_spec = importlib.util.spec_from_file_location("link_control", ROOT / "flowgraphs/arq_blocks/link_control/__init__.py")
-sys.modules["link_control"] = importlib.util.module_from_spec(_spec)
-bursts, hub, ports, station = (
-    importlib.import_module(f"link_control.{name}") for name in ("bursts", "hub", "ports", "station")
-)
+from arq_blocks.core.link_control import bursts, hub, station
 
 KEY, SLOT, GAP = bytes(range(32)), 0.01, 2
 POWERS = (0.0, -3.2, -20.0)
@@ -24,20 +15,26 @@ class Network:
     def __init__(self, seed=0, stations=1, room=28, lead=4, granted=1.0, loss=0.0, copied=0.0, forged=0.0):
         self.random, self.room, self.lead, self.slot = random.Random(seed), room, lead, 0
         self.granted, self.loss, self.copied, self.forged = granted, loss, copied, forged
-        self.stations, self.clocks = [None] * stations, [None] * stations
+        self.count, self.stations, self.clocks = stations, [None] * stations, [None] * stations
         self.grants, self.handed, self.due, self.copies = {}, {}, {}, defaultdict(list)
         self.used = self.replies = 0
+        self.least_db = -100  # that arrives
         self.restart_hub()
         for at in range(stations):
             self.restart_station(at)
 
     def restart_hub(self):
-        self.hub, self.first = hub.Hub(KEY, len(self.stations), self.room), self.slot
+        self.hub, self.first = hub.Hub(KEY, self.count, self.room), self.slot
 
-    def restart_station(self, at):
+    def restart_station(self, at, number=None):
         """With a radio's clock and a time of day of its own."""
-        self.clocks[at] = self.random.uniform(0, 1e4), 1 + self.random.uniform(-8e-5, 8e-5), self.random.uniform(-1, 1)
-        self.stations[at] = station.Station(KEY, at + 1, self.room, SLOT, self.time_of_day + self.clocks[at][2])
+        errors = 1 + self.random.uniform(-8e-5, 8e-5), self.random.uniform(-1, 1)
+        self.clocks[at] = [self.random.uniform(0, 1e4), *errors, self.slot]
+        self.stations[at] = station.Station(KEY, number or at + 1, self.room, SLOT)
+
+    def add_twin(self, number):
+        self.stations.append(None), self.clocks.append(None)
+        self.restart_station(-1, number)
 
     @property
     def time_of_day(self):
@@ -59,12 +56,13 @@ class Network:
             spare = [
                 bursts.HandOn(at - slot, 0, self.grants[at]) for at in later if at in self.grants.keys() - self.handed
             ]
-            burst, handed = self.hub.burst(tick, spare, self.time_of_day) or (None, ())
+            burst, handed = self.hub.burst(tick, spare, self.time_of_day, self.grants[slot]) or (None, ())
             self.handed |= {slot + each.ahead: self.grants[slot + each.ahead] for each in handed}
         self.used += burst is not None or slot in self.handed
         if burst is not None:
             assert len(burst) <= self.room
-            self.send(burst, slot)
+            if self.grants.get(slot, 0) >= self.least_db:
+                self.send(burst, slot)
             if self.random.random() < self.copied:
                 self.copies[slot + self.random.choice([1, 2, 5, 127, 150, 900])].append(burst)
             if self.random.random() < self.forged:
@@ -81,14 +79,20 @@ class Network:
     def send(self, burst, slot):
         if self.random.random() >= self.loss:
             self.hub.hear(round(slot) - self.first, burst)
-        for each, (start, pace, error) in zip(self.stations, self.clocks, strict=True):
+        for each, (start, pace, error, began) in zip(self.stations, self.clocks, strict=True):
             if each and self.random.random() >= self.loss:
-                for reply in each.hear(start + slot * SLOT * pace, burst, self.time_of_day + error):
+                for reply in each.hear(
+                    start + slot * SLOT * pace, burst, self.time_of_day + error, (slot - began) * SLOT
+                ):
                     self.check(reply, (reply.time - start) / pace / SLOT)
 
     def check(self, reply, slot):
         """Every transmission of every station passes here."""
-        assert abs(slot - round(slot)) < 0.01 and round(slot) in self.handed.keys() - self.due, "outside its grants"
+        assert abs(slot - round(slot)) < 0.01 and round(slot) in self.handed, "outside its grants"
+        if round(slot) in self.due:  # the stronger of two is heard
+            assert len(self.stations) > self.count, "twice in one slot"
+            if self.random.random() < 0.5:
+                return
         assert 0 <= self.handed[round(slot)] - reply.power_db < 0.5
         self.due[round(slot)], self.replies = reply.payload, self.replies + 1
 

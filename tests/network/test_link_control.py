@@ -1,5 +1,6 @@
 """Link control by itself. Network.check holds every station to its grants, in every test."""
 
+import itertools
 import random
 import statistics
 
@@ -20,7 +21,7 @@ def joined(**settings):
 
 
 def down(network, out=b"", back=b"", at=0):
-    return Transfer(network.hub.links[at], network.stations[at].streams, out, back)
+    return Transfer(network.hub.links[at + 1], network.stations[at].streams, out, back)
 
 
 @settings(max_examples=15)
@@ -31,12 +32,12 @@ def test_streams_arrive_whole_among_lost_copied_and_forged_bursts(seed, stations
     network, chance = Network(seed, stations, room, lead, granted, loss, copied=0.3, forged=0.3), random.Random(seed)
     transfers = []
     for at in list(range(stations)) * 2:
-        ends = chance.sample([network.hub.links[at], network.stations[at].streams], 2)
+        ends = chance.sample([network.hub.links[at + 1], network.stations[at].streams], 2)
         transfers.append(Transfer(*ends, *(noise(chance.choice([0, 1, 40 * room])) for _ in ends)))
     assert network.run(40_000, all_done(transfers)) < 40_000
     assert all(each.got == each.data and not any(stream.reset for stream in each.streams) for each in transfers)
-    network.run(3000, lambda: not any(network.hub.links))
-    assert not any(network.hub.links)
+    network.run(3000, lambda: not any(network.hub.links.values()))
+    assert not any(network.hub.links.values())
 
 
 @settings(max_examples=10)
@@ -115,15 +116,17 @@ def test_a_recording_keys_only_a_station_that_never_hears_the_hub_and_only_withi
     network.run(1500)
     assert network.replies > 20
     for started in (0, 1.5, 15):  # with the recording played that many seconds after it was made
-        fresh = station.Station(KEY, 1, 28, SLOT, 1.8e9 + started)
+        fresh = station.Station(KEY, 1, 28, SLOT)
         replies = [
             reply
             for slot, burst in recording
-            for reply in fresh.hear(slot * SLOT, burst, 1.8e9 + started + slot * SLOT)
+            for reply in fresh.hear(slot * SLOT, burst, 1.8e9 + started + slot * SLOT, slot * SLOT)
         ]
         assert bool(replies) == (started < station.CLOCK_TOLERANCE)
     assert not any(
-        network.stations[0].hear(network.clocks[0][0] + 15 + slot * SLOT, burst, 1.8e9 + 15 + slot * SLOT)
+        network.stations[0].hear(
+            network.clocks[0][0] + 15 + slot * SLOT, burst, 1.8e9 + 15 + slot * SLOT, 15 + slot * SLOT
+        )
         for slot, burst in recording
     )
 
@@ -143,3 +146,96 @@ def test_a_key_reads_alike_however_it_was_saved(tmp_path, encoding):
         file.write_bytes(bad.encode(encoding))
         with pytest.raises(ValueError, match="holds no key"):
             bursts.read_key(file)
+
+
+def traffic_among(network, slots, ends, hubs):
+    """Each stream counts up from its own first byte, so a wrong byte shows. Return the bytes that arrived."""
+    got = 0
+    for slot in range(slots):
+        hubs()
+        network.step()
+        for link in ends():
+            if slot % 150 == 0 and len(link) < 4:
+                stream, first = link.open(), network.random.randrange(256)
+                stream.outgoing += bytes((first + at) % 256 for at in range(600))
+                stream.ended = True
+            for stream in list(link.accepted):
+                data = stream.incoming
+                assert all((later - earlier) % 256 == 1 for earlier, later in itertools.pairwise(data)), "a wrong byte"
+                if stream.far_ended:
+                    assert len(data) == 600
+                    got, stream.ended = got + len(data), True
+                    link.accepted.remove(stream)
+    return got
+
+
+@settings(max_examples=20)
+@given(seeds, st.floats(0.05, 0.4))
+def test_twin_stations_deliver_right_bytes_or_none_and_the_link_heals_when_one_leaves(seed, loss):
+    network = joined(seed=seed, room=116, loss=loss, copied=0.2)
+    network.add_twin(1)
+
+    def ends():
+        return [network.hub.links[1], *(each.streams for each in network.stations if each)]
+
+    traffic_among(network, 6000, ends, lambda: None)
+    network.stations[seed % 2], network.loss = None, 0.05
+    traffic_among(network, 2000, ends, lambda: None)
+    assert traffic_among(network, 2000, ends, lambda: None) > 6000
+
+
+def test_the_hub_says_that_it_hears_twins():
+    network = joined(room=116, loss=0.3)
+    network.add_twin(1)
+    traffic_among(network, 8000, lambda: [network.hub.links[1]], lambda: None)
+    assert network.hub.summary(1)["1"]["twins"] and "twins" in dict(network.hub.events)
+
+
+@settings(max_examples=10)
+@given(seeds)
+def test_two_hubs_deliver_right_bytes_or_none(seed):
+    network = joined(seed=seed, room=116, loss=0.05)
+    hubs = [(network.hub, network.first), (hub.Hub(KEY, 1, 116), network.slot - 77)]
+
+    def take_turns():
+        """Each is in range for long enough that the station goes over to it."""
+        if network.slot % 1500 == 0:
+            network.hub, network.first = hubs[network.slot // 1500 % 2]
+
+    def ends():
+        return [network.hub.links[1], network.stations[0].streams]
+
+    assert traffic_among(network, 9000, ends, take_turns) > 6000
+    call = bursts.Seal(KEY).close(bursts.CALL, 1, bursts.Call(b"others", 1, 0.0, []).packed())
+    network.hub.hear(network.slot, call)
+    assert "second_hub" in dict(network.hub.events)
+
+
+def test_a_station_joins_once_its_clock_is_corrected_and_its_comings_and_goings_are_told():
+    network = Network(room=116)
+    network.clocks[0][2] = 86_400.0
+    network.run(2000)
+    assert not network.hub.events
+    network.clocks[0][2] = 0.0
+    network.run(2000)
+    network.restart_station(0)
+    network.run(2000)
+    network.stations[0] = None
+    network.run(2000)
+    assert [kind for kind, _ in network.hub.events if kind != "left"] == ["joined", "restarted"]
+    assert network.hub.events[-1][0] == "left"
+
+
+@given(st.integers(1, 7), st.integers(0, 63), st.integers(0, 120))
+def test_a_grant_on_any_channel_can_be_handed_on(ahead, channel, steps):
+    grant = bursts.HandOn(ahead, channel, -steps / 2)
+    assert grant.fits and bursts.hand_ons_in(grant.packed()) == [grant]
+
+
+def test_the_hub_counts_what_arrives_at_each_power():
+    network = joined(room=116)
+    network.least_db = -10
+    transfer = down(network, noise(20_000), noise(20_000))
+    assert network.run(40_000, transfer.is_done) < 40_000
+    shares = network.hub.arrivals.shares()
+    assert shares[-20.0] < 0.1 and min(shares[0.0], shares[-3.2]) > 0.8

@@ -3,9 +3,9 @@ from dataclasses import replace
 import pytest
 
 from crmac import load_scenario, simulate, solve
-from crmac.files.shipped import shipped, shipped_scenarios
+from crmac.base.shipped import shipped, shipped_scenarios
 from crmac.model.channel import Channel
-from crmac.planning.policies.bank import exact_plan, nearest_policy
+from crmac.storage.bank import exact_plan, nearest_policy
 from tests.support import scenario
 
 

@@ -12,7 +12,7 @@ from crmac import InputError, compare, load_plan, parse_scenario, save_plan, sim
 from crmac.model.channel import Channel
 from crmac.model.hearing import ACK, NACK
 from crmac.planning.policies.baselines import baseline_plan
-from crmac.planning.pomdp_file import pomdp_text
+from crmac.storage.pomdp_file import pomdp_text
 from tests.planning.brute_force import best_erasure_average, best_over_horizon, best_scheduled_average
 from tests.planning.test_pomdp_file import value_of
 from tests.support import random_channel, random_erasures, scenario, seeds
@@ -75,7 +75,7 @@ def test_a_schedule_equals_a_brute_force_mdp():
 def test_a_saved_plan_and_the_baselines_earn_what_they_say(tmp_path, channels, objective):
     given = scenario(channels, radio=WRONG | {"lead": 2}, **objective)
     save_plan(plan := solve(given, tolerance=1e-3, time_limit=1), tmp_path / "policy")
-    assert json.loads((tmp_path / "policy").read_text())["version"] == 3
+    assert json.loads((tmp_path / "policy").read_text())["version"] == 4
     run = simulate(given, 600_000, policy=load_plan(tmp_path / "policy"))
     assert run.weighted == pytest.approx(plan.value, abs=0.006) and plan.value <= plan.bound
     assert run.secondary < run.details["duty"]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from crmac import InputError, solve
-from crmac.planning.pomdp_file import pomdp_text
+from crmac.storage.pomdp_file import pomdp_text
 from tests.support import scenario
 
 

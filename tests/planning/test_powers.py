@@ -11,7 +11,7 @@ from crmac.model.channel import Channel
 from crmac.planning.one_channel.belief_graph import Task
 from crmac.planning.one_channel.hurried import hurried_solution
 from crmac.planning.policies.lookup import TIE
-from crmac.planning.pomdp_file import pomdp_text
+from crmac.storage.pomdp_file import pomdp_text
 from tests.planning.brute_force import best_over_horizon
 from tests.planning.test_pomdp_file import value_of
 from tests.support import random_channel, scenario, seeds

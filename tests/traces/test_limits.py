@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from crmac import InputError, read_trace
-from crmac.analysis.reproduce import reproduce
+from crmac.runs.reproduce import reproduce
 from crmac.traces import source
 from tests.support import DATA, marks
 from tests.traces.captures import FRAMES, pcap, pcapng, radiotap

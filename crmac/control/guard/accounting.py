@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from crmac.base.compiled import step
 from crmac.control import traffic
 from crmac.control.core import FLOOR, KEEP, UNGUARDED
 from crmac.control.guard import audit, budget, estimator, rests, sniffer, totals
 from crmac.control.guard.estimator import MOST_ODDS, Estimate
 from crmac.control.heard import Heard
 from crmac.control.state import State, holdouts_of
-from crmac.model.compiled import step
 
 _SAVED = 0.5  # of a window's allowance can be saved; with the estimate's noise, a window then loses up to twice it
 _FADED = 1.5  # times what recent windows delivered is the most that savings go by: a lasting fade lets them expire

@@ -8,12 +8,12 @@ benefit of the doubt until a reaction has been seen.
 
 from typing import NamedTuple
 
+from crmac.base.compiled import step
+from crmac.base.records import Amount, Balance, Count
 from crmac.control.guard import holdout
 from crmac.control.guard.estimator import Estimate
 from crmac.control.guard.holdout import Holdout
 from crmac.control.guard.rests import BLOCK, Silence
-from crmac.model.compiled import step
-from crmac.model.records import Amount, Balance, Count
 
 DELIVERIES, ANSWERS, SIZES = range(3)
 STATISTICS = 3
@@ -21,6 +21,7 @@ REACTS = 3.5  # standard errors of gap, which chance all but never gives
 LEAST_ERROR = 0.005  # a gap this small is not worth calling a reaction, however sure
 
 _KEPT = 1 - BLOCK / 50_000  # of each sum after a block: the memory holds several long rests
+_SLOTS_FOR_EVIDENCE = 8 * BLOCK  # with fewer blocks the error is itself a guess, and one fade looks like a reaction
 _MARGIN = 0.1  # of the allowance is the most that is added to a gap for its error
 _DOUBT = 0.85  # of the allowance is the most that doubt takes. The rest keeps the secondary on the air
 _UNPAIRED = 2.0  # times the error, where rests are long: the primary then swings between them more than blocks show
@@ -73,7 +74,8 @@ def judge(audit: Audit, holdouts: Holdouts, allowed: float, recovery: int, keeps
         error *= 1.0 if is_paired else _UNPAIRED
         is_telling = statistic == SIZES or (statistic == ANSWERS and not keeps_clear)
         audit.needs_long_rests |= is_telling and spread > _ROOM
-        audit.evidence = max(audit.evidence, gap / (error + LEAST_ERROR))
+        if holdouts.deliveries.shared.count >= _SLOTS_FOR_EVIDENCE:
+            audit.evidence = max(audit.evidence, gap / (error + LEAST_ERROR))
         if is_telling or has_reacted:
             audit.doubt = max(audit.doubt, error)
             charge = wary_charge(gap, error, allowed, is_paired and not has_reacted)

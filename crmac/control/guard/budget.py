@@ -4,10 +4,10 @@
 good times cannot take all of an outage's few packets.
 """
 
+from crmac.base.compiled import step
+from crmac.base.records import Balance
 from crmac.control.guard.estimator import Estimator
-from crmac.model.compiled import step
 from crmac.model.objective import DEFAULT_KEEP
-from crmac.model.records import Balance
 from crmac.model.windows import LEAST_PACKETS
 
 # In allowances of the sparsest window that counts:

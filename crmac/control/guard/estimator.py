@@ -12,11 +12,11 @@ The sum is unbiased, however poor the guess. Amounts are in packets of about the
 
 from typing import NamedTuple
 
+from crmac.base.compiled import step
+from crmac.base.records import Amount, Count
 from crmac.control.core import FLOOR, Core
 from crmac.control.heard import Heard
-from crmac.model.compiled import step
 from crmac.model.hearing import ACK, UNHEARD
-from crmac.model.records import Amount, Count
 
 MEMORY = 100_000.0  # slots over which the guard forgets, so that a primary may change its ways
 MOST_ODDS = 50.0  # against withholding: a primary that returns unforeseen is heard within about that many packets

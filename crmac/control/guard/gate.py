@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from crmac.base.compiled import step
 from crmac.control import traffic
 from crmac.control.chance import uniform
 from crmac.control.core import KEEP, UNGUARDED
@@ -11,7 +12,6 @@ from crmac.control.listening import decided, grant_of
 from crmac.control.state import State, Trial, holdouts_of
 from crmac.model.action_steps import channel_of, power_of
 from crmac.model.actions import SILENT
-from crmac.model.compiled import step
 
 TURN = 8  # slots between reviews: a burst or two, and few enough reviews to cost little
 _TIMID = 0.05  # of the planned harm is aimed at with no credit, which is best saved for fades; with full credit, any is

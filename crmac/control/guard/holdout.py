@@ -10,8 +10,8 @@ are in both means. Its noise is taken from the differences between successive bl
 import math
 from typing import NamedTuple
 
-from crmac.model.compiled import step
-from crmac.model.records import Amount, Balance, Square
+from crmac.base.compiled import step
+from crmac.base.records import Amount, Balance, Square
 
 _BORROWED_BLOCKS = 2.0  # of the noise of all slots steady the baseline's own, which has few at first
 _TINY = 1e-9

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from crmac.base.compiled import in_python
 from crmac.control.guard import audit, holdout, sniffer
 from crmac.control.state import State, holdouts_of
-from crmac.model.compiled import in_python
 
 
 class Account(NamedTuple):

@@ -7,8 +7,8 @@ for that choice to matter.
 
 from typing import NamedTuple
 
-from crmac.model.compiled import step
-from crmac.model.records import Amount, Balance, Count
+from crmac.base.compiled import step
+from crmac.base.records import Amount, Balance, Count
 
 BLOCK = 256  # slots over which noise is taken: longer than most fades, and listening holds several
 USUAL_RECOVERY = 2048  # slots or ACKs, where none is declared: more than TCP needs after a stall

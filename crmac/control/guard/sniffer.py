@@ -1,10 +1,10 @@
 """Noticing that no feedback has come for longer than is plausible: the primary is away, or the sniffer is dead."""
 
+from crmac.base.compiled import step
+from crmac.base.records import Amount, Count
 from crmac.control.guard.estimator import MEMORY
 from crmac.control.heard import Heard
-from crmac.model.compiled import step
 from crmac.model.hearing import ACK, IDLE
-from crmac.model.records import Amount, Count
 
 LEAST_PATIENCE = 600.0  # slots: long fades are common, and this is still well within a window
 _FIRST_PATIENCE = 5000.0  # slots, for a radio that reports idle slots. It falls by one in two slots

@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from crmac.base.records import dump_table, load_table
 from crmac.control.state import RECORDS, State
-from crmac.model.records import dump_table, load_table
 
 # These are the file's names too, so a change to one needs a new version and a migration.
 _STORED = {

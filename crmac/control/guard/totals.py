@@ -1,9 +1,9 @@
 """What a primary has delivered since listening ended, and what the secondary's transmissions have cost it directly."""
 
+from crmac.base.compiled import step
+from crmac.base.records import Amount, Balance, Square
 from crmac.control.heard import Heard
-from crmac.model.compiled import step
 from crmac.model.hearing import IDLE
-from crmac.model.records import Amount, Balance, Square
 
 
 class Totals:

@@ -1,9 +1,9 @@
 """Keeping a schedule's map up in the slot loop: leave a cell at its first packet, and take it once it stays quiet."""
 
+from crmac.base.compiled import as_int64, step
 from crmac.control.program import Lookup
 from crmac.control.state import State
 from crmac.control.traffic import layers
-from crmac.model.compiled import as_int64, step
 from crmac.model.hearing import ACK, BEACON, NACK, UNHEARD
 from crmac.model.schedule import UNICAST
 

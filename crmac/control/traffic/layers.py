@@ -6,8 +6,8 @@ and by using the other slots only as far as each kind has kept to those.
 
 import numpy as np
 
+from crmac.base.compiled import step
 from crmac.control.state import LAYERS, Kind, State
-from crmac.model.compiled import step
 from crmac.model.schedule import KINDS, UNICAST
 
 DECLARED = -1  # in place of a layer's kind

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from crmac.base.compiled import in_python
+from crmac.base.records import checked
 from crmac.control.state import LAYERS, State
 from crmac.control.traffic import layers
 from crmac.control.traffic.cells import doubt_every_cell
 from crmac.learning.fitted import NO_OVERLAYS, Overlay, Overlays, Slotframe, Track
 from crmac.model.channel import Channel
-from crmac.model.compiled import in_python
-from crmac.model.records import checked
 from crmac.model.schedule import KINDS, MAX_PERIOD, UNICAST, Schedule
 
 _NEVER_GIVEN_BACK = 2**31 - 1  # quiet listens

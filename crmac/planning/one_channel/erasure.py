@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from crmac.base.errors import InputError
 from crmac.model.channel import Channel
-from crmac.model.errors import InputError
 from crmac.planning.policies.policy import Rule
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from crmac.model.compiled import kernel, threadable
+from crmac.base.compiled import kernel, threadable
 
 ROUND_OFF = 1e-10  # how far a mixture may be from the belief that it stands for
 

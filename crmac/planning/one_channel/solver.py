@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from crmac.model.errors import InputError
+from crmac.base.errors import InputError
 from crmac.planning.effort import Effort
 from crmac.planning.one_channel.belief_graph import BeliefGraph, Solution, Task
 from crmac.planning.one_channel.growth import add_reachable, grow

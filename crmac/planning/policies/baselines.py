@@ -5,8 +5,8 @@ from functools import reduce
 
 import numpy as np
 
+from crmac.base.errors import InputError
 from crmac.model.channel import Channel
-from crmac.model.errors import InputError
 from crmac.model.scenario import Problem
 from crmac.planning.policies.policy import AT_RANDOM, BY_RULES, SILENCE, Plan, Policy, Rule
 from crmac.planning.policies.rollout import roll_out

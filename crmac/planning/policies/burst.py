@@ -1,7 +1,7 @@
 """The simplest rival: after a NACK or an idle slot, send a fixed number of packets on that channel."""
 
+from crmac.base.compiled import step
 from crmac.model.actions import SILENT
-from crmac.model.compiled import step
 
 
 @step

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from crmac.base.compiled import kernel, step
 from crmac.model.belief import expect
-from crmac.model.compiled import kernel, step
 from crmac.planning.policies.policy import Policy
 
 TIE = 1e-12  # a score must beat this, so that ties are silent

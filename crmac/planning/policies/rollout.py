@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from crmac.base.compiled import as_int64, kernel, working_time
 from crmac.model.action_steps import grant_for, level_on
 from crmac.model.actions import SILENT, channels_of, powers_of
 from crmac.model.belief import observe, padded, stationary_posteriors, update_matrices
-from crmac.model.compiled import as_int64, kernel, working_time
 from crmac.model.hearing import UNHEARD
 from crmac.model.scenario import Problem
-from crmac.model.world.markov import World
 from crmac.planning.policies.lookup import TIE, group_of, pack, position, score
 from crmac.planning.policies.policy import Policy
+from crmac.world.markov import World
 
 _BATCH = 4096
 _FEWEST_BATCHES = 4  # that give a standard error

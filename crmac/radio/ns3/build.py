@@ -8,9 +8,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-from crmac.files.stored import make_folder
-from crmac.model.cache_folder import cache_folder
-from crmac.model.errors import InputError
+from crmac.base.errors import InputError
+from crmac.base.shipped import cache_folder
+from crmac.storage.documents import make_folder
 
 _HERE = Path(__file__).parent
 _MODULES = {"lte": ("lte", "internet", "applications", "point-to-point"), "wpan": ("lr-wpan",)}

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from crmac.model.errors import CrmacError, InputError
+from crmac.base.errors import CrmacError, InputError
 from crmac.model.scenario import Learning, Scenario
 from crmac.model.schedule import Schedule
 from crmac.model.windows import worst_window

@@ -7,7 +7,7 @@ packet follows in that connection event, with a NESN unlike the attempt's SN.
 import itertools
 from collections import defaultdict
 
-from crmac.model.errors import InputError
+from crmac.base.errors import InputError
 from crmac.model.hearing import ACK, NACK
 from crmac.traces.ble_packets import ADVERTISING, LINK_TYPES, Packet, packets, with_crcs_checked
 from crmac.traces.formats import BY_MAGIC

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crmac.model.errors import InputError
+from crmac.base.errors import InputError
 from crmac.model.hearing import ACK, BEACON, BROADCAST, NACK, UNHEARD
 from crmac.traces import tokens
 from crmac.traces.formats import BY_WORDS

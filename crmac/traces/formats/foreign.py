@@ -3,7 +3,7 @@
 import io
 import re
 
-from crmac.model.errors import InputError
+from crmac.base.errors import InputError
 from crmac.traces.capture import frames
 from crmac.traces.formats import BY_ELIMINATION
 from crmac.traces.source import Source

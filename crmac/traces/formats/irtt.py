@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from crmac.model.errors import InputError
+from crmac.base.errors import InputError
 from crmac.model.hearing import ACK, NACK
 from crmac.traces.formats import BY_WORDS
 from crmac.traces.formats.json_records import json_values

@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from crmac.files.text import printable
-from crmac.model.errors import InputError
+from crmac.base.errors import InputError
+from crmac.base.text import printable
 from crmac.traces import tokens
 from crmac.traces.formats import BY_SYNTAX
 from crmac.traces.roles import choose_columns, is_usable

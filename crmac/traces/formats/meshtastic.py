@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from crmac.model.errors import InputError
+from crmac.base.errors import InputError
 from crmac.traces import tokens
+from crmac.traces.cells import SEPARATORS, split_cells, with_cells_whole
 from crmac.traces.counters import from_counters
 from crmac.traces.formats import BY_WORDS
-from crmac.traces.layout import SEPARATORS, split_cells, with_cells_whole
 from crmac.traces.links import choose_link
 from crmac.traces.source import Source
 from crmac.traces.trace import ReadOptions, Trace

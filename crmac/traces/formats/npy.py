@@ -7,8 +7,8 @@ import warnings
 
 import numpy as np
 
-from crmac.files.text import printable
-from crmac.model.errors import InputError
+from crmac.base.errors import InputError
+from crmac.base.text import printable
 from crmac.traces.formats import BY_MAGIC
 from crmac.traces.grid import MAX_BYTES, check_cells, read_array
 from crmac.traces.source import Source

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 
-from crmac.model.errors import InputError
+from crmac.base.errors import InputError
 from crmac.model.hearing import ACK, NACK
 from crmac.traces import tokens
 from crmac.traces.formats import BY_WORDS

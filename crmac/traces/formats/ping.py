@@ -5,7 +5,7 @@ from array import array
 
 import numpy as np
 
-from crmac.model.errors import InputError
+from crmac.base.errors import InputError
 from crmac.model.hearing import ACK, NACK
 from crmac.traces.formats import BY_WORDS
 from crmac.traces.sequence import unwrap

@@ -2,7 +2,7 @@
 
 import re
 
-from crmac.model.errors import InputError
+from crmac.base.errors import InputError
 from crmac.traces import tokens
 from crmac.traces.formats import BY_SIGNATURE, formats
 from crmac.traces.source import Source

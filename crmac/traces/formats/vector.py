@@ -2,7 +2,7 @@
 
 import re
 
-from crmac.model.errors import InputError
+from crmac.base.errors import InputError
 from crmac.traces import tokens
 from crmac.traces.formats import BY_SYNTAX
 from crmac.traces.grid import read_lines

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from crmac.model.errors import InputError
+from crmac.base.errors import InputError
 from crmac.model.hearing import ACK, NACK, UNHEARD
 from crmac.traces.formats import BY_MAGIC
 from crmac.traces.links import choose_link

@@ -1,6 +1,6 @@
 """802.15.4 in pcap or pcapng, bare or wrapped."""
 
-from crmac.model.errors import InputError
+from crmac.base.errors import InputError
 from crmac.traces.formats import BY_MAGIC
 from crmac.traces.formats.foreign import is_cellular
 from crmac.traces.source import Source

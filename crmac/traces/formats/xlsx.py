@@ -5,8 +5,8 @@ import warnings
 import zipfile
 from dataclasses import replace
 
-from crmac.files.text import printable
-from crmac.model.errors import InputError
+from crmac.base.errors import InputError
+from crmac.base.text import printable
 from crmac.traces.formats import BY_MAGIC
 from crmac.traces.grid import check_cells, read_rows
 from crmac.traces.source import Source

@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 
-from crmac.model.errors import InputError
+from crmac.base.errors import InputError
 from crmac.model.hearing import ACK, NACK
 from crmac.traces.capture import Frame
 from crmac.traces.links import choose_link

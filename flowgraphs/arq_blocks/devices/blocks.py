@@ -1,6 +1,5 @@
 """A device's receiver and transmitter as blocks. The transmitter is not even opened unless it is armed."""
 
-import argparse
 import math
 import sys
 from fractions import Fraction
@@ -10,19 +9,15 @@ from typing import Any
 import pmt
 from gnuradio import blocks, filter, gr
 
-from ..messages import Ports, samples_of, samples_vector
-from ..timing.sent_bursts import device_report
-from ..timing.shaping import interpolated
-from ..wiring import burst_stream
-from . import drivers
-from .timed_soapy import TimedSink, TimedSource, Untimed
+from arq_blocks.blocks.burst_stream import burst_stream
+from arq_blocks.blocks.device_reports import device_report
+from arq_blocks.blocks.messages import Ports, samples_of, samples_vector
+from arq_blocks.core.timing.shaping import interpolated
+from arq_blocks.devices import drivers
+from arq_blocks.devices.settings import Wanted, corrected
+from arq_blocks.devices.timed_soapy import TimedSink, TimedSource, Untimed
 
 _NONE, _SAMPLES = gr.io_signature(0, 0, 0), gr.io_signature(1, 1, gr.sizeof_gr_complex)
-
-
-def _options(args: str, samp_rate: float, gain: float, antenna: str, ppm: float) -> argparse.Namespace:
-    both = {"rx_gain": gain, "tx_gain": gain, "rx_antenna": antenna, "tx_antenna": antenna}
-    return argparse.Namespace(args=args, rate=samp_rate, ppm=ppm, **both)
 
 
 def _taps(factor: int) -> list[float]:
@@ -30,12 +25,12 @@ def _taps(factor: int) -> list[float]:
     return filter.firdes.low_pass(1, factor, 0.5, 0.12)
 
 
-def _timed_side(side: str, options: argparse.Namespace, frequency: float) -> drivers.Opened | None:
+def _timed_side(wanted: Wanted) -> drivers.Opened | None:
     try:
-        opened, how = drivers.open_timed(side, options, frequency), "timed by the device's clock"
+        opened, how = drivers.open_timed(wanted), "timed by the device's clock"
     except Untimed as reason:
         opened, how = None, f"untimed, through gr-soapy: {reason}"
-    print(f"note: the {'receiver' if side == 'rx' else 'transmitter'} is {how}", file=sys.stderr)
+    print(f"note: the {'receiver' if wanted.side == 'rx' else 'transmitter'} is {how}", file=sys.stderr)
     return opened
 
 
@@ -58,9 +53,9 @@ class DeviceSource(gr.hier_block2):
         timed: bool = False,
     ) -> None:
         gr.hier_block2.__init__(self, "Device Source", _NONE, _SAMPLES)
-        options = _options(args, samp_rate, gain, antenna, ppm)
-        stamped = _timed_side("rx", options, frequency) if timed and driver != "uhd" else None
-        self.device, factor, self.rate = stamped or drivers.open_source(driver, options, frequency)
+        wanted = Wanted("rx", args, samp_rate, frequency, gain, antenna, ppm)
+        stamped = _timed_side(wanted) if timed and driver != "uhd" else None
+        self.device, factor, self.rate = stamped or drivers.open_side(driver, wanted)
         self.timed, up, down = bool(stamped) or driver == "uhd", factor.denominator, factor.numerator
         if stamped:
             delay = (len(_taps(down)) - 1) / 2 * (down > 1)
@@ -90,10 +85,15 @@ class DeviceSink(gr.hier_block2):
         self.message_port_register_hier_in("bursts")
         self.message_port_register_hier_in("tune")
         self.message_port_register_hier_out("async_msgs")
-        options, live, uhd = _options(args, samp_rate, gain, antenna, ppm), armed and frequency > 0, driver == "uhd"
-        stamped = _timed_side("tx", options, frequency) if live and timed and not uhd else None
-        device, factor, _ = (stamped or drivers.open_sink(driver, options, frequency)) if live else (None, 1, 0)
-        self.device, self.timed = TimedSink(stamped[0]) if stamped else device, bool(stamped) or uhd
+        wanted = Wanted("tx", args, samp_rate, frequency, gain, antenna, ppm)
+        live = armed and frequency > 0
+        uhd = driver == "uhd"
+        stamped = _timed_side(wanted) if live and timed and not uhd else None
+        device, factor, _ = (stamped or drivers.open_side(driver, wanted)) if live else (None, 1, 0)
+        self.device, self.timed = (
+            TimedSink(stamped.device, float(stamped.rate * factor)) if stamped else device,
+            bool(stamped) or uhd,
+        )
         self._adapter = _Adapter(factor, ppm, samp_rate if uhd else 0)
         for port in ("bursts", "tune"):
             self.msg_connect(self, port, self._adapter, port)
@@ -114,18 +114,25 @@ class DeviceSink(gr.hier_block2):
 
 
 class DeviceStreamSink(gr.hier_block2):
-    """An unbroken stream into a UHD device."""
+    """An unbroken stream into a device."""
 
     def __init__(
-        self, args: str, samp_rate: float, frequency: float, gain: float, ppm: float = 0.0, armed: bool = False
+        self,
+        args: str,
+        samp_rate: float,
+        frequency: float,
+        gain: float,
+        ppm: float = 0.0,
+        armed: bool = False,
+        driver: str = "uhd",
     ) -> None:
         gr.hier_block2.__init__(self, "Device Stream Sink", _SAMPLES, _NONE)
-        options = _options(args, samp_rate, gain, "", ppm)
-        live = armed and frequency > 0
-        self.device = (
-            drivers.uhd_sink(options, frequency, length_tag="") if live else blocks.null_sink(gr.sizeof_gr_complex)
-        )
-        self.connect(self, self.device)
+        if not (armed and frequency > 0):
+            self.connect(self, blocks.null_sink(gr.sizeof_gr_complex))
+            return
+        self.device, factor, _ = drivers.open_side(driver, Wanted("tx", args, samp_rate, frequency, gain, "", ppm), "")
+        faster = [filter.rational_resampler_ccf(factor.numerator, factor.denominator)] if factor > 1 else []
+        self.connect(self, *faster, self.device)
 
 
 class _Adapter(Ports, gr.basic_block):
@@ -167,4 +174,4 @@ class _Adapter(Ports, gr.basic_block):
         if self._offset_rate:  # or the command would bring the carrier back into the channel
             offset = drivers.lo_offset(self._offset_rate, frequency)
             command = pmt.dict_add(command, pmt.intern("lo_offset"), pmt.from_double(offset))
-        return pmt.dict_add(command, key, pmt.from_double(drivers.corrected(frequency, self._ppm)))
+        return pmt.dict_add(command, key, pmt.from_double(corrected(frequency, self._ppm)))

@@ -13,47 +13,61 @@ _LIME_HIGH_PORTS = {"rx": "LNAH", "tx": "BAND2"}
 
 
 class Wanted(NamedTuple):
+    """One side of a device. `ppm` is by how much its crystal is fast."""
+
     side: str  # "rx" or "tx"
+    args: str
+    rate: float
     frequency: float
     gain: float
-    antenna: str
+    antenna: str = ""
+    ppm: float = 0.0
+
+    @property
+    def tuning(self) -> float:
+        return corrected(self.frequency, self.ppm)
+
+
+def corrected(frequency: float, ppm: float) -> float:
+    """What to ask of a device whose crystal is fast by `ppm`."""
+    return frequency / (1 + ppm / 1e6)
 
 
 def set_uhd(device: Any, wanted: Wanted) -> None:
-    frequencies, gains = _ask(device, "get_freq_range"), _ask(device, "get_gain_range")
+    frequencies = device.get_freq_range(0)
+    gains = device.get_gain_range(0)
     _check_offered(
-        wanted,
-        [] if frequencies is None else [(frequencies.start(), frequencies.stop())],
-        [] if gains is None else [(gains.start(), gains.stop())],
-        _ask(device, "get_antennas"),
+        wanted, [(frequencies.start(), frequencies.stop())], [(gains.start(), gains.stop())], device.get_antennas(0)
     )
-    device.set_center_freq(wanted.frequency, 0)
+    device.set_center_freq(wanted.tuning, 0)
     device.set_gain(wanted.gain, 0)
     if wanted.antenna:
         device.set_antenna(wanted.antenna, 0)
-    _check_obeyed(wanted, *(_ask(device, name) for name in ("get_center_freq", "get_gain", "get_antenna")))
+    _check_obeyed(wanted, device.get_center_freq(0), device.get_gain(0), device.get_antenna(0))
 
 
 def set_soapy(device: Any, wanted: Wanted) -> None:
     """The frequency goes first, since a bladeRF's range of gain depends on it."""
-    antennas = list(_ask(device, "list_antennas") or ())
+    antennas = list(device.list_antennas(0))
     wanted = wanted._replace(antenna=wanted.antenna or _best_antenna(wanted, antennas))
-    frequencies = [(each.minimum(), each.maximum()) for each in _ask(device, "get_frequency_range") or ()]
-    _check_offered(wanted, frequencies, [], antennas)
-    device.set_frequency(0, wanted.frequency)
+    _check_offered(wanted, [(each.minimum(), each.maximum()) for each in device.get_frequency_range(0)], [], antennas)
+    device.set_frequency(0, wanted.tuning)
     if wanted.antenna:
         device.set_antenna(0, wanted.antenna)
-    if (gains := _ask(device, "get_gain_range")) is not None:
-        _check_offered(wanted, [], [(gains.minimum(), gains.maximum())], [])
-    if wanted.side == "rx" and _ask(device, "has_gain_mode"):
+    gains = device.get_gain_range(0)
+    _check_offered(wanted, [], [(gains.minimum(), gains.maximum())], [])
+    if wanted.side == "rx" and device.has_gain_mode(0):
         device.set_gain_mode(0, False)  # a bladeRF 2 starts with automatic gain, and then ignores the setting
     device.set_gain(0, wanted.gain)
-    _check_obeyed(wanted, *(_ask(device, name) for name in ("get_frequency", "get_gain", "get_antenna")))
+    _set_bandwidth(device)
+    _check_obeyed(wanted, device.get_frequency(0), device.get_gain(0), device.get_antenna(0))
 
 
-def _ask(device: Any, name: str) -> Any:
-    """None of a device that cannot tell."""
-    return getattr(device, name)(0) if hasattr(device, name) else None
+def _set_bandwidth(device: Any) -> None:
+    """The narrowest analog filter that passes the whole rate. Setting the rate does not set it."""
+    rate = device.get_sample_rate(0)
+    if widths := [max(each.minimum(), rate) for each in device.get_bandwidth_range(0) if each.maximum() >= rate]:
+        device.set_bandwidth(0, min(widths))
 
 
 def _best_antenna(wanted: Wanted, antennas: Sequence[str]) -> str:
@@ -66,7 +80,7 @@ def _check_offered(
     wanted: Wanted,
     frequencies: Sequence[tuple[float, float]],
     gains: Sequence[tuple[float, float]],
-    antennas: Sequence[str] | None,
+    antennas: Sequence[str],
 ) -> None:
     for flag, value, ranges, unit in (
         ("--freq", wanted.frequency, frequencies, "Hz"),
@@ -79,10 +93,10 @@ def _check_offered(
         raise ValueError(f"--{wanted.side}-antenna {wanted.antenna} is none of this device's: {', '.join(antennas)}")
 
 
-def _check_obeyed(wanted: Wanted, frequency: float | None, gain: float | None, antenna: str | None) -> None:
-    if frequency is not None and not abs(frequency - wanted.frequency) <= _FREQUENCY_ERROR:
-        raise ValueError(f"the device tuned to {frequency:.0f} Hz, not {wanted.frequency:.0f}; check --freq")
-    if gain is not None and not abs(gain - wanted.gain) <= _GAIN_ERROR[wanted.side]:
+def _check_obeyed(wanted: Wanted, frequency: float, gain: float, antenna: str) -> None:
+    if not abs(frequency - wanted.tuning) <= _FREQUENCY_ERROR:
+        raise ValueError(f"the device tuned to {frequency:.0f} Hz, not {wanted.tuning:.0f}; check --freq")
+    if not abs(gain - wanted.gain) <= _GAIN_ERROR[wanted.side]:
         raise ValueError(f"the device set a gain of {gain:g} dB, not {wanted.gain:g}; check --{wanted.side}-gain")
-    if wanted.antenna and antenna not in (None, wanted.antenna):
+    if wanted.antenna and antenna != wanted.antenna:
         raise ValueError(f"the device chose the antenna {antenna}, not {wanted.antenna}; check --{wanted.side}-antenna")

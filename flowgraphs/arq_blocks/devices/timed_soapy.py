@@ -1,5 +1,6 @@
 """A source and a sink on SoapySDR's own API. Unlike gr-soapy, it passes time stamps both ways."""
 
+import atexit
 import functools
 import re
 import threading
@@ -9,8 +10,8 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..messages import Fields, Ports, samples_of, time_parts
-from ..timing.sent_bursts import late_report
+from arq_blocks.blocks.device_reports import late_report
+from arq_blocks.blocks.messages import Fields, Ports, samples_of, time_parts
 
 LEAST_RATE = 1e6  # below it, one of the device's packets lasts longer than a millisecond
 _TIMED_DRIVERS = ("lime", "bladerf")  # Pluto and HackRF ignore a time stamp
@@ -18,6 +19,7 @@ _SMALL_BUFFERS = {"lime": {"latency": "0"}, "bladerf": {"buflen": "1024"}}
 _TIMEOUT_US = 100_000
 _LEAST_LEAD, _LEAD_STEP, _MOST_LEAD = 0.001, 0.00025, 0.005  # seconds that a burst needs to reach the device
 _STAMP_ERROR = 1.5  # samples: a stamp is rounded to a nanosecond
+_TRIES = 10  # to read: GNU Radio lets a source that gives nothing sleep for 250 ms, which overflows a device
 _POLL_SECONDS = 0.002
 
 
@@ -49,8 +51,6 @@ class Side:
 
 @functools.cache  # the receiver and the transmitter must share one clock
 def _opened(args: str) -> tuple[Any, Any, str]:
-    if (named := re.search(r"driver=(\w+)", args)) and named[1].lower() not in _TIMED_DRIVERS:
-        raise Untimed(f"the driver {named[1]} cannot send at a time stamp")
     try:
         import SoapySDR
     except ImportError:
@@ -64,6 +64,7 @@ def _opened(args: str) -> tuple[Any, Any, str]:
     if driver is None or not device.hasHardwareTime():
         device.close()
         raise Untimed("only LimeSDR and bladeRF are known to send at a time stamp")
+    atexit.register(device.close)  # while its package is still there
     return SoapySDR, device, driver
 
 
@@ -92,8 +93,11 @@ class TimedSource(Ports, gr.sync_block):
 
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         library, out = self._side.library, output_items[0]
-        result = self._side.whole.readStream(self._stream, [out], len(out), timeoutUs=_TIMEOUT_US)
-        if result.ret < 0 and result.ret not in (library.SOAPY_SDR_OVERFLOW, library.SOAPY_SDR_TIMEOUT):
+        for _ in range(_TRIES):
+            result = self._side.whole.readStream(self._stream, [out], len(out), timeoutUs=_TIMEOUT_US)
+            if result.ret not in (library.SOAPY_SDR_OVERFLOW, library.SOAPY_SDR_TIMEOUT):
+                break
+        if result.ret < 0:
             self.complain("read_errors", f"the device gave no samples (SoapySDR error {result.ret})")
         if result.ret > 0 and result.flags & library.SOAPY_SDR_HAS_TIME:
             self._follow(self.nitems_written(0), result.timeNs)
@@ -116,10 +120,12 @@ class TimedSink(Ports, gr.basic_block):
     longer be in time is not written at all.
     """
 
-    def __init__(self, side: Side) -> None:
+    def __init__(self, side: Side, rate: float) -> None:
         gr.basic_block.__init__(self, "Timed Soapy Sink", None, None)
         self._side, self._lead, self._stopped = side, _LEAST_LEAD, threading.Event()
         self._stream: Any = None
+        self._rate = rate
+        self._in_use = threading.Lock()  # SoapyBladeRF has none around its queue of responses
         self._watcher = threading.Thread(target=self._watch, daemon=True)
         self.open_ports({"bursts": self._on_burst}, "async_msgs")
 
@@ -143,13 +149,19 @@ class TimedSink(Ports, gr.basic_block):
         if when - self._now() < self._lead:
             self.publish("async_msgs", late_report(when, dropped=True))
             return
+        with self._in_use:
+            self._write(when, samples)
+
+    def _write(self, when: float, samples: np.ndarray) -> None:
+        """A LimeSDR drops a late packet that has a stamp, and sends one without a stamp at once. So each gets one."""
         library, device = self._side.library, self._side.whole
         most, done = device.getStreamMTU(self._stream), 0  # a bladeRF cuts a longer write short, and loses its end
         while done < len(samples):
             part = samples[done : done + most]
             flags = library.SOAPY_SDR_END_BURST * (done + len(part) == len(samples))
-            flags |= library.SOAPY_SDR_HAS_TIME * (done == 0)
-            taken = device.writeStream(self._stream, [part], len(part), flags, round(when * 1e9), _TIMEOUT_US).ret
+            flags |= library.SOAPY_SDR_HAS_TIME * (done == 0 or self._side.driver == "lime")
+            stamp = round((when + done / self._rate) * 1e9)
+            taken = device.writeStream(self._stream, [part], len(part), flags, stamp, _TIMEOUT_US).ret
             if taken <= 0:
                 self._report_late(when, dropped=done == 0)
                 if done:  # or the next burst would be taken for the rest of this one
@@ -167,7 +179,8 @@ class TimedSink(Ports, gr.basic_block):
         """A bladeRF queues a status for each burst until it is read. A LimeSDR names the last stamp that it wrote."""
         library = self._side.library
         while not self._stopped.wait(_POLL_SECONDS):
-            status = self._side.whole.readStreamStatus(self._stream, timeoutUs=0)
+            with self._in_use:
+                status = self._side.whole.readStreamStatus(self._stream, timeoutUs=0)
             if status.ret == library.SOAPY_SDR_TIME_ERROR:
                 stamped = status.flags & library.SOAPY_SDR_HAS_TIME
                 self._report_late(min(status.timeNs / 1e9, self._now()) if stamped else self._now(), dropped=False)

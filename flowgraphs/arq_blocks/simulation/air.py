@@ -10,10 +10,10 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..messages import Ports, bytes_pdu, time_parts
-from ..waveform.modem import AMPLITUDE, Mixer
-from .medium import EPOCH, PAUSE, Medium
-from .simulated_sink import SimulatedSink
+from arq_blocks.blocks.messages import Ports, bytes_pdu, time_parts
+from arq_blocks.core.modem import AMPLITUDE, Mixer
+from arq_blocks.simulation.medium import EPOCH, PAUSE, Medium
+from arq_blocks.simulation.simulated_sink import SimulatedSink
 
 PRIMARY_SITE, UNDISTURBED_SITE, SNIFFER_SITE = range(_SITES := 3)
 _CROSS_GAIN = 0.1  # from the primary transmitter to the secondary's antennas

@@ -7,12 +7,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..datagrams import on_air
-from ..datagrams.pieces import Reassembler
-from ..link_control.station import Station
-from ..timing.shaping import shaped
-from ..waveform.modem import Mixer, Sealed
-from .simulated_sink import Burst, SimulatedSink
+from arq_blocks.core.datagrams import on_air
+from arq_blocks.core.datagrams.pieces import Reassembler
+from arq_blocks.core.link_control.station import Station
+from arq_blocks.core.modem import Mixer, Sealed
+from arq_blocks.core.timing.shaping import shaped
+from arq_blocks.simulation.simulated_sink import Burst, SimulatedSink
 
 EPOCH = 1000.25  # the simulated devices' time at the first sample
 PAUSE = (
@@ -78,7 +78,9 @@ class Medium:
 
     def _tell_stations(self, began: float, payload: bytes) -> None:
         with self.stations_lock:
-            replies = [reply for station in self.stations for reply in station.hear(began, payload, began)]
+            replies = [
+                reply for station in self.stations for reply in station.hear(began, payload, began, began - EPOCH)
+            ]
         for reply in replies:
             samples = shaped(on_air.modulate(self._wpan, self._rate, Sealed(reply.payload)), 0, reply.power_db, 1)
             self._from_stations.append(Burst(reply.time, self._frequencies[reply.channel], samples))

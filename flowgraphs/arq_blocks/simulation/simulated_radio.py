@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from gnuradio import gr, pdu
 
-from ..messages import LENGTH_TAG
-from ..waveform.primary import PrimaryReceiver, PrimaryTransmitter
-from .air import PRIMARY_SITE, SNIFFER_SITE, UNDISTURBED_SITE, Air, Conditions
+from arq_blocks.blocks.messages import LENGTH_TAG
+from arq_blocks.blocks.primary import PrimaryReceiver, PrimaryTransmitter
+from arq_blocks.simulation.air import PRIMARY_SITE, SNIFFER_SITE, UNDISTURBED_SITE, Air, Conditions
 
 
 class SimulatedRadio(gr.hier_block2):

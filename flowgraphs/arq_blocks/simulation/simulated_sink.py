@@ -8,7 +8,7 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..messages import LENGTH_TAG, Fields, Ports, make_dict, seconds_of, time_parts
+from arq_blocks.blocks.messages import LENGTH_TAG, Fields, Ports, make_dict, seconds_of, time_parts
 
 
 class Burst(NamedTuple):

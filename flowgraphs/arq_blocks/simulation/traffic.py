@@ -5,7 +5,7 @@ from typing import Any
 
 from gnuradio import gr
 
-from ..messages import Fields, Ports, bytes_pdu, pdu_bytes
+from arq_blocks.blocks.messages import Fields, Ports, bytes_pdu, pdu_bytes
 
 _QUEUED = 16
 _SIZES = (8, 20, 64, 200, 40, 576, 12, 1400, 100)  # bytes, in turn: most are short, and most bytes are in long ones

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..wpan import exchanges, mac
+from arq_blocks.core.wpan import exchanges, mac
 
 _PAN, _FOREIGN_PAN, _ROOT = 0xABCD, 0x1A62, 0x0001
 _FIRST_ASN = 1_000_003  # the network has been up for a while, so its numbers are not the sniffer's

@@ -10,11 +10,12 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..messages import Ports, bytes_pdu, time_parts
-from ..waveform.modem import Mixer
-from ..wpan import exchanges, phy
-from .medium import EPOCH, Medium
-from .tsch_network import Network, Others
+from arq_blocks.blocks.messages import Ports, bytes_pdu, time_parts
+from arq_blocks.core.modem import Mixer
+from arq_blocks.core.wpan import exchanges, phy
+from arq_blocks.core.wpan.receiver import Demodulator
+from arq_blocks.simulation.medium import EPOCH, Medium
+from arq_blocks.simulation.tsch_network import Network, Others
 
 FREQUENCY = 2.405e9
 _ONE_LINK = Others()
@@ -130,4 +131,4 @@ def _add(air: np.ndarray, samples: np.ndarray, start: int) -> None:
 
 
 def _frames(samples: np.ndarray) -> list[bytes]:
-    return [frame.data for frame in phy.Demodulator().feed(samples)]
+    return [frame.data for frame in Demodulator().feed(samples)]

@@ -8,8 +8,8 @@ import numpy as np
 from gnuradio import gr
 from PyQt5 import QtCore, QtGui, QtWidgets
 
-from ..messages import Fields, Ports
-from ..waveform.listener import Timebase
+from arq_blocks.blocks.listener import Timebase
+from arq_blocks.blocks.messages import Fields, Ports
 
 _SHOWN, _COLUMNS_A_SLOT, _BINS = 100, 12, 64  # slots; and the waterfall's grain in time and in frequency
 _LEVELS_DB = (-18, -6, 0, 9)  # of the noise, of a weak signal, of a primary's packet, and of a burst

@@ -3,9 +3,9 @@ from functools import cache
 import numba
 import pytest
 
+from crmac.base.records import new_table
 from crmac.control.heard import Heard
 from crmac.model.hearing import ACK
-from crmac.model.records import new_table
 
 
 @cache

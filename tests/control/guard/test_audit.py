@@ -20,9 +20,9 @@ def measured(record):
     """A holdout whose baseline is 1, with that gap and that standard error."""
 
     def measured(gap=0.0, error=0.0):
-        noise = 500 * error**2
-        shared = record(Mean, total=1000 * (1 - gap), count=1000, squares=1000, noise=noise, blocks=1)
-        return Holdout(shared, record(Mean, total=1000, count=1000, squares=1000, noise=noise, blocks=1))
+        noise = 2000 * error**2
+        shared = record(Mean, total=4000 * (1 - gap), count=4000, squares=4000, noise=noise, blocks=1)
+        return Holdout(shared, record(Mean, total=4000, count=4000, squares=4000, noise=noise, blocks=1))
 
     return measured
 

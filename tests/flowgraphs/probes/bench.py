@@ -4,8 +4,8 @@ import time
 
 import numpy as np
 import pmt
-from arq_blocks.waveform import modem
-from arq_blocks.wpan import mac, phy
+from arq_blocks.core import modem
+from arq_blocks.core.wpan import mac, phy
 from gnuradio import blocks
 
 RATE = 250e3

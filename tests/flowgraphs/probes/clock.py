@@ -8,7 +8,7 @@ import time
 import numpy as np
 import pmt
 from arq_blocks import ArqSniffer, SlotClock
-from arq_blocks.messages import make_dict
+from arq_blocks.blocks.messages import make_dict
 from bench import RATE, Tap, feedback_stream, post, settle
 from gnuradio import blocks, gr
 

@@ -9,9 +9,10 @@ import types
 import numpy as np
 import pmt
 from arq_blocks import TransmitGate
-from arq_blocks.messages import make_dict, samples_vector
-from arq_blocks.timing import gate as gate_module
-from arq_blocks.timing.sent_bursts import device_report
+from arq_blocks.blocks.device_reports import device_report
+from arq_blocks.blocks.messages import make_dict, samples_vector
+from arq_blocks.core.timing import gate as gate_module
+from arq_blocks.core.timing import sample_clock
 from bench import RATE, Tap, post, settle
 from gnuradio import gr
 
@@ -81,7 +82,7 @@ class Clock:
 
 
 def main(settings, script):
-    clock = gate_module.time = Clock()
+    clock = sample_clock.time = Clock()
     gate_module.threading = types.SimpleNamespace(RLock=threading.RLock, Timer=clock.timer)
     top, gate = gr.top_block(), Watched(RATE, **settings)
     taps = {port: Tap(top, gate, port) for port in ("bursts", "feedback", "tune")}

@@ -3,8 +3,8 @@
 import json
 import random
 
-from arq_blocks.datagrams.pieces import Outbox, Reassembler
-from arq_blocks.waveform.modem import Piece
+from arq_blocks.core.datagrams.pieces import Outbox, Reassembler
+from arq_blocks.core.modem import Piece
 
 chance, results = random.Random(0), []
 for room, loss in ((3, 0), (28, 0), (116, 0), (28, 0.01), (116, 0.2)):

@@ -5,13 +5,14 @@ import time
 
 import numpy as np
 import pmt
-from arq_blocks.link_control.bursts import CALL, Call, HandOn, Seal
-from arq_blocks.messages import Fields, bytes_pdu, samples_of, seconds_of
-from arq_blocks.network.gates import StationGate
+from arq_blocks import Services
+from arq_blocks.blocks.messages import Fields, bytes_pdu, samples_of, seconds_of
+from arq_blocks.blocks.network import StationGate
+from arq_blocks.core.link_control.bursts import CALL, Call, HandOn, Seal
 
 key, sent = bytes(32), []
-gate = StationGate(250e3, [915e6], "bench", 0.01, key, 2, armed=True, realtime=False)
-gate.station._started -= 10
+gate = StationGate(250e3, [915e6], "bench", 0.01, key, 2, Services(), armed=True, realtime=False)
+gate._started -= 10
 gate.publish = lambda port, message: sent.append(message)
 for tick, (power_db, delay) in enumerate([(0, 0.005)] * 4 + [(-20, 0.005), (0, 0.03)]):
     burst = Seal(key).close(CALL, 2, Call(b"hubhub", 7 + tick, time.time(), [HandOn(2, 0, power_db)]).packed())

@@ -1,1 +1,0 @@
-"""Offline drivers of the controller, and their reports."""

@@ -1,0 +1,1 @@
+"""What any part of crmac needs: errors, text, records, compiling, and the files that it ships with."""

@@ -1,1 +1,0 @@
-"""What every reader and writer of user files shares, and the scenario file."""

@@ -1,0 +1,1 @@
+"""Running the controller without a radio: simulation, replay, comparisons and sweeps."""

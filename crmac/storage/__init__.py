@@ -1,0 +1,1 @@
+"""Every format that crmac stores, and the migrations from earlier ones."""

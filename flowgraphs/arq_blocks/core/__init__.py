@@ -1,0 +1,1 @@
+"""The modems, timing and link control. Nothing here imports GNU Radio."""

@@ -1,1 +1,0 @@
-"""The bench waveform, and the blocks that send and hear it."""
