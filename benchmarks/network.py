@@ -97,12 +97,12 @@ def _four_stations(python: str, folder: Path) -> Iterator[Figure]:
 
 
 def _crowds() -> Iterator[Figure]:
-    """Each is allowed the whole loss, an Nth of it, and an Nth of that."""
+    """Each is allowed the whole loss, an Nth of it, and what the manual advises: that over 1.25 N²."""
     cases = [(name, seed) for name in ("erasure", "gilbert_elliott", "fading8") for seed in range(1044, 1049)]
-    for count, parts in ((1, 1), (2, 1), (2, 2), (2, 4), (3, 9), (4, 1), (4, 4), (4, 16)):
+    for count, parts in ((1, 1), (2, 1), (2, 2), (2, 5), (4, 1), (4, 4), (4, 20)):
         keep = 1 - 0.1 / parts
         runs = Parallel(-1)(delayed(crowded)(name, count, keep, 200_000, seed) for name, seed in cases)
         kept, used = ([run[key] for run in runs] for key in ("kept", "secondary"))
         detail = f"mean {statistics.mean(kept):.3f}; slots used {statistics.mean(used):.3f}"
-        target = 0.89 if parts == count**2 else -math.inf
+        target = 0.89 if parts >= count**2 else -math.inf
         yield Figure(f"{count} daemon(s) with keep {keep:.4g}: least kept", min(kept), detail, at_least=target)

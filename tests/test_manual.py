@@ -61,6 +61,7 @@ def test_commands_run(name, tmp_path, request):
 
 
 @pytest.mark.parametrize("name", pages_with("python"))
+@pytest.mark.long
 def test_python_runs(name, tmp_path):
     subprocess.run([sys.executable, "-c", "".join(blocks(name, "python"))], cwd=tmp_path, check=True)
 

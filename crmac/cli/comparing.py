@@ -7,7 +7,19 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from crmac.cli import output
-from crmac.cli.options import Floor, Jobs, Json, Keep, ScenarioName, Scheduler, Seed, Weight, check_output, scenario_of
+from crmac.cli.options import (
+    Delay,
+    Floor,
+    Jobs,
+    Json,
+    Keep,
+    ScenarioName,
+    Scheduler,
+    Seed,
+    Weight,
+    check_output,
+    scenario_of,
+)
 
 if TYPE_CHECKING:
     from crmac.model.scenario import Scenario
@@ -34,6 +46,7 @@ def compare(
     weight: Weight = None,
     keep: Keep = None,
     floor: Floor = None,
+    delay: Delay = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     seed: Seed = 0,
@@ -49,7 +62,7 @@ def compare(
     for picture in filter(None, (plot, curves)):
         check_output(picture, scenario, trace)
         plots.picture_format(picture)
-    loaded, read = scenario_of(scenario, weight, keep, floor), read_trace(trace) if trace else None
+    loaded, read = scenario_of(scenario, weight, keep, floor, delay), read_trace(trace) if trace else None
     output.warn(f"{trace}: {warning}" for warning in (read.warnings if read else ()))
     policies = [name for each in policy for name in each.split(",")] if policy else comparing.DEFAULT_POLICIES
     rows = comparing.compare(

@@ -15,6 +15,7 @@ from crmac.cli import output
 from crmac.cli.options import (
     Backoff,
     Deaf,
+    Delay,
     Floor,
     Json,
     Keep,
@@ -66,6 +67,7 @@ def run(
     weight: Weight = None,
     keep: Keep = None,
     floor: Floor = None,
+    delay: Delay = None,
     policy: PolicyName = "optimal",
     policy_ms: Annotated[float, Option(help="How long your own policy may take over a slot.")] = 20,
     journal: Journal = None,
@@ -85,7 +87,7 @@ def run(
     start_logging(log_format)
     from crmac.daemon.service import Daemon, Settings
 
-    read = partial(scenario_of, scenario, weight, keep, floor)
+    read = partial(scenario_of, scenario, weight, keep, floor, delay)
     settings = Settings(
         seed=seed,
         policy=policy,
@@ -140,7 +142,7 @@ def status(
     else:
         objective = ", ".join(
             f"{key} {found['objective'][key]}"
-            for key in ("weight", "keep", "floor", "recovery")
+            for key in ("weight", "keep", "floor", "recovery", "delay")
             if key in found["objective"]
         )
         dropping = found.get("demand", {}).get("dropping", False)

@@ -12,6 +12,7 @@ from typer.core import TyperGroup
 
 from crmac import __version__
 from crmac.base.errors import CrmacError, InputError
+from crmac.base.text import printable
 from crmac.cli import comparing, demo, doctor, learn, live, planning, replay, sniff, sweeping, trace, up, workplace
 
 _COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
@@ -62,5 +63,5 @@ def main() -> None:
     try:
         app(prog_name="crmac")
     except CrmacError as error:
-        print(f"crmac: {error}", file=sys.stderr)
+        print("crmac:", "\n".join(printable(line, 10_000) for line in str(error).split("\n")), file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

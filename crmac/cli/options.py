@@ -2,6 +2,7 @@
 
 import atexit
 import signal
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from threading import Event
@@ -28,6 +29,10 @@ PolicyName = Annotated[
 ]
 Weight = Annotated[float | None, Option(help="Maximise this x primary + (1 - this) x secondary, with no promise.")]
 Keep = Annotated[float | None, Option(help="Leave the primary this share of its packets.")]
+Delay = Annotated[
+    str | None,
+    Option(metavar="TIMES|none", help="Hold the primary's delay to so many times its own (2)."),
+]
 Floor = Annotated[float | None, Option(help="Leave the primary this many ACKs for each packet that it sends.")]
 Deaf = Annotated[
     int | None, Option(min=0, max=1000, help="The radio hears nothing during a burst, and for this many slots after.")
@@ -36,20 +41,34 @@ Backoff = Annotated[int, Option(min=0, max=1000, help="The primary pauses for th
 
 
 def scenario_of(
-    name: str, weight: float | None = None, keep: float | None = None, floor: float | None = None
+    name: str,
+    weight: float | None = None,
+    keep: float | None = None,
+    floor: float | None = None,
+    delay: str | None = None,
 ) -> "Scenario":
     from crmac.storage.scenario_file import load_scenario
 
-    return with_objective(load_scenario(name), weight, keep, floor)
+    return with_objective(load_scenario(name), weight, keep, floor, delay)
 
 
-def with_objective(scenario: "Scenario", weight: float | None, keep: float | None, floor: float | None) -> "Scenario":
-    if weight is None and keep is None and floor is None:
-        return scenario
+def with_objective(
+    scenario: "Scenario", weight: float | None, keep: float | None, floor: float | None, delay: str | None = None
+) -> "Scenario":
+    changes: dict[str, Any] = {}
+    if (weight, keep, floor) != (None, None, None):
+        changes = {"weight": weight, "keep": keep, "floor": floor}
+    if delay is not None:
+        changes["delay"] = delay.lower()
+        with suppress(ValueError):
+            changes["delay"] = float(delay)
     try:
-        return replace(scenario, objective=replace(scenario.objective, weight=weight, keep=keep, floor=floor))
+        objective = replace(scenario.objective, **changes)
+        if delay is not None and objective.keep is None:
+            raise InputError("delay: is promised under keep alone; give --keep too")
     except InputError as error:
         raise InputError(f"--{error}") from None
+    return replace(scenario, objective=objective)
 
 
 def with_faults(scenario: "Scenario", deaf: int | None, backoff: int) -> "Scenario":

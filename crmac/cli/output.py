@@ -208,6 +208,10 @@ def run_pairs(result: Mapping[str, Any], skip: Sequence[str] = ()) -> dict[str, 
         pairs[f"channel {index} guard's estimate"] = estimate
         if report.get("audit"):
             pairs[f"channel {index} audit"] = audit_in_words(report["audit"])
+        if report.get("delay"):
+            pairs[f"channel {index} delay"] = "{ratio:.2f} +/- {error:.2f} times that alone".format(**report["delay"])
+        else:
+            pairs[f"channel {index} delay"] = "not being measured"
     if "unguarded" in result:
         pairs["UNGUARDED"] = result["unguarded"]
     if result.get("unreachable"):

@@ -12,6 +12,7 @@ from crmac.base.errors import InputError
 from crmac.cli import output
 from crmac.cli.comparing import Seeds, SlotsCsv, print_seeds
 from crmac.cli.options import (
+    Delay,
     Floor,
     Jobs,
     Json,
@@ -38,6 +39,7 @@ def simulate(
     weight: Weight = None,
     keep: Keep = None,
     floor: Floor = None,
+    delay: Delay = None,
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
@@ -46,7 +48,7 @@ def simulate(
 
     check_output(csv, scenario, policy)
     check_output(report, scenario, policy)
-    loaded = scenario_of(scenario, weight, keep, floor)
+    loaded = scenario_of(scenario, weight, keep, floor, delay)
     if seeds > 1 and report:
         raise InputError("--report: shows one run; leave out --seeds")
     if seeds > 1:
@@ -59,7 +61,7 @@ def simulate(
     if report:
         from crmac.reports.report import write_simulation_report
 
-        write_simulation_report(report, loaded, run, "crmac" if policy == "optimal" else policy)
+        write_simulation_report(report, loaded, run, "crmac" if policy == "optimal" else policy, seed)
     if csv and run.per_slot:
         per_slot.write_slots(run.per_slot, csv)
     output.print_run(run.to_dict(), as_json)

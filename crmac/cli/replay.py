@@ -10,6 +10,7 @@ from crmac.base.errors import InputError
 from crmac.cli import output
 from crmac.cli.comparing import Seeds, SlotsCsv, print_seeds
 from crmac.cli.options import (
+    Delay,
     Floor,
     Jobs,
     Json,
@@ -36,6 +37,7 @@ def replay(
     weight: Weight = None,
     keep: Keep = None,
     floor: Floor = None,
+    delay: Delay = None,
     listen: Annotated[
         int | None, Option(min=1, help="Slots of listening. The default is 1000, or a quarter if fewer.")
     ] = None,
@@ -67,7 +69,7 @@ def replay(
     if report and seeds > 1:
         raise InputError("--report: shows one run; leave out --seeds")
     capture = reading.read(name)
-    settings = (weight, keep, floor, listen, model, silence, config, report, csv)
+    settings = (weight, keep, floor, delay, listen, model, silence, config, report, csv)
     is_plain = policy == "optimal" and seeds == 1 and all(setting is None for setting in settings)
     if isinstance(capture, JournalTrace) and is_plain:
         raise Exit(_check_journal(capture, strict, as_json))
@@ -75,7 +77,7 @@ def replay(
         raise InputError("--strict: checks a journal's own decisions; give a journal, and no other setting")
 
     recording = one_channel(capture, channel)
-    scenario = with_objective(_scenario_for(recording, config, listen, model, silence), weight, keep, floor)
+    scenario = with_objective(_scenario_for(recording, config, listen, model, silence), weight, keep, floor, delay)
     if seeds > 1:
         rows = compare(scenario, policies=[policy], seeds=seeds, seed=seed, jobs=jobs, trace=recording)
         print_seeds(rows, not scenario.objective.constrained, csv, as_json)
@@ -131,5 +133,7 @@ def _print_replay(result: dict[str, Any], as_json: bool, label: str = "crmac") -
         print()
         output.console().print(output.table(list(survey[0]), (list(row.values()) for row in survey)))
     print()
+    if verdict := result.get("verdict"):
+        print(f"{verdict['answer']}. {verdict['why']}\n")
     for note in result["notes"]:
         print(f"note: {note}")

@@ -34,6 +34,8 @@ def sweep(
         Option(help="Simulate this policy. With --vary, give it once for each; the default is optimal."),
     ] = None,
     slots: Annotated[int, Option(min=1, help="The slots in each simulated run.")] = 100_000,
+    trace: Annotated[str | None, Option(help="With --vary: replay this recording, in place of a simulation.")] = None,
+    guard_all: Annotated[bool, Option("--guard-all", help="With --vary: guard the baselines too.")] = False,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     seed: Seed = 0,
@@ -48,9 +50,10 @@ def sweep(
     from crmac.runs import sweep as sweeping
     from crmac.runs.cluster import Parcel, on_cluster
     from crmac.storage.documents import write_text
+    from crmac.traces.reader import read_trace
 
-    check_output(csv, scenario)
-    check_output(plot, scenario)
+    check_output(csv, scenario, trace)
+    check_output(plot, scenario, trace)
     if plot:
         plots.picture_format(plot)
     if vary and weights is not None:
@@ -58,10 +61,13 @@ def sweep(
     if vary:
         policies = [name for each in policy or ["optimal"] for name in each.split(",")]
         settings = {"seeds": seeds or _SEEDS, "seed": seed, "jobs": jobs, "scheduler": scheduler}
-        _vary(scenario, vary, policies, slots, csv, plot, as_json, **settings)
+        read = read_trace(trace) if trace else None
+        output.warn(f"{trace}: {warning}" for warning in (read.warnings if read else ()))
+        _vary(scenario, vary, policies, slots, csv, plot, as_json, trace=read, guard_all=guard_all, **settings)
         return
-    if seeds is not None:
-        raise InputError("--seeds: is for --vary; add that, as in --vary objective.weight=0.5,0.6")
+    for flag, given in (("--seeds", seeds), ("--trace", trace), ("--guard-all", guard_all)):
+        if given:
+            raise InputError(f"{flag}: is for --vary; add that, as in --vary objective.weight=0.5,0.6")
     try:
         chosen = sorted(map(float, weights.split(","))) if weights is not None else sweeping.DEFAULT_WEIGHTS
     except ValueError:
@@ -104,7 +110,7 @@ def _vary(
     from crmac.runs.sweep import csv_text
     from crmac.storage.documents import write_text
 
-    cases = vary.cases_of(scenario, varied, slots)
+    cases = vary.cases_of(scenario, varied, None if settings["trace"] else slots)
     rows, keys = vary.vary(cases, slots, policies, **settings), list(cases[0][0])
     if csv:
         write_text(csv, csv_text(vary.table_of(rows, keys)))

@@ -13,7 +13,7 @@ from typer import Option
 
 from crmac.cli import output
 from crmac.cli.live import Journal, JournalLimit, LogFormat, Logs, Metrics, StateFile, start_logging
-from crmac.cli.options import Floor, Json, Keep, ScenarioName, Seed, Slots, Weight, scenario_of, signalled
+from crmac.cli.options import Delay, Floor, Json, Keep, ScenarioName, Seed, Slots, Weight, scenario_of, signalled
 
 if TYPE_CHECKING:
     from crmac.deploy.deployment import Deployment
@@ -34,6 +34,7 @@ def up(
     weight: Weight = None,
     keep: Keep = None,
     floor: Floor = None,
+    delay: Delay = None,
     journal: Journal = None,
     journal_limit_mb: JournalLimit = None,
     state: StateFile = None,
@@ -49,7 +50,7 @@ def up(
     from crmac.daemon.service import Settings
     from crmac.deploy.deployment import Role, deployed, with_usual_files
 
-    read = partial(scenario_of, scenario, weight, keep, floor)
+    read = partial(scenario_of, scenario, weight, keep, floor, delay)
     role = Role(transmit=transmit or virtual, virtual=virtual, station=station)
     with deployed(read(), role, seed) as deployment:
         if not station:

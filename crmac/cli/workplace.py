@@ -46,16 +46,17 @@ def draw(
     flaw: Annotated[
         bool, Option("--flaw", help="Add a flaw that harms nobody, such as an outage or a few unheard slots.")
     ] = False,
+    queue: Annotated[bool, Option("--queue", help="Draw among primaries that queue, and repeat lost packets.")] = False,
     as_json: Json = False,
 ) -> None:
     """Make up a primary at random, as a scenario. It has a channel, traffic, a reaction to loss and a hearing."""
     from crmac.storage.documents import write_text
     from crmac.storage.scenario_file import scenario_text
-    from crmac.world.generator import draw_flaw, draw_primary, true_recovery
+    from crmac.world.generator import draw_flaw, draw_primary, draw_queue, true_recovery
 
     check_output(out)
-    document, kinds = draw_primary(seed)
-    comments = [f"Drawn by `crmac draw {seed}{' --told' * told}{' --flaw' * flaw}`."]
+    document, kinds = draw_queue(seed) if queue else draw_primary(seed)
+    comments = [f"Drawn by `crmac draw {seed}{' --told' * told}{' --flaw' * flaw}{' --queue' * queue}`."]
     if told:
         document["objective"]["recovery"] = true_recovery(document)
     if flaw:

@@ -29,6 +29,7 @@ class Core:
     window: Count  # slots over which the promise holds; 0 for the long run alone
     span: Annotated[int, Between(1, LARGEST)]  # slots over which the guard steers: the window, within reason
     recovery: Annotated[int, Between(UNKNOWN_RECOVERY, LARGEST)]  # as in Objective; 0 without an audit
+    delay: Amount  # as in Objective; 0 for none
     protected: bool  # false for a baseline, which runs as it is
     explore: bool  # whether listening is forced now and then, so that learning goes on
 

@@ -35,6 +35,7 @@ def new_state(scenario: Scenario, seed: int, may_probe: bool) -> State:
     core.random = np.random.SeedSequence([seed, 1]).generate_state(1, np.uint64)[0]
     core.wake = learning.listen if learning else 0
     core.recovery = scenario.objective.audited_recovery  # listening shows what the primary does alone
+    core.delay = scenario.objective.delay_bound
     if learning and may_probe and core.powers == 1:  # several powers are tried all along instead
         for link in state.links:
             link.probes_left = learning.probes
@@ -78,9 +79,11 @@ def operate(state: State, program: Program, learning: Learning | None) -> None:
     core.protected = program.protected
     core.guard = UNGUARDED
     core.recovery = 0
+    core.delay = 0
     if program.protected and objective.constrained and objective.guard:
         core.guard = KEEP if objective.floor is None else FLOOR
         core.recovery = objective.audited_recovery
+        core.delay = objective.delay_bound
     core.promise = objective.keep or objective.floor or 0
     core.window = objective.window_slots
     core.span = min(objective.window_slots or _LONGEST_SPAN, _LONGEST_SPAN)

@@ -8,5 +8,6 @@ REASONS = {
     "no feedback": "the primary is not heard",
     "promise": "the promise allows no harm",
     "debt": "it has done all the harm that is allowed for now",
+    "delay": "the primary's packets wait as long as is allowed",
     "policy": "the policy finds no slot worth its harm",
 }

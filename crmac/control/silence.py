@@ -34,6 +34,8 @@ def _why_shut(state: State, channel: int) -> str:
         return "promise"
     if core.guard and state.audits[channel].loss >= link.share:
         return "debt"
+    if state.delays[channel].is_measured and state.delays[channel].most_hits * LONG_SILENCE < 1:
+        return "delay"
     # With several channels, one that has a little credit is also blocked at times, but only for a turn.
     return "debt" if state.gates[channel].blocked and state.budgets[channel].credit <= 0 else ""
 

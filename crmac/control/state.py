@@ -9,6 +9,7 @@ from crmac.base.records import Amount, Between, Count, Share, Table, new_table
 from crmac.control.core import ChannelOrSilent, Core
 from crmac.control.guard.audit import STATISTICS, Audit, Holdouts
 from crmac.control.guard.budget import Budget
+from crmac.control.guard.delay import Delay
 from crmac.control.guard.estimator import Estimator
 from crmac.control.guard.holdout import Holdout, Mean
 from crmac.control.guard.rests import Rests
@@ -89,13 +90,14 @@ class Gate:
 class State(NamedTuple):
     cores: Table[Core]  # one row, like the next
     rests: Table[Rests]
-    links: Table[Link]  # a row a channel, like the next seven
+    links: Table[Link]  # a row a channel, like the next eight
     traffics: Table[Traffic]
     estimators: Table[Estimator]
     totals: Table[Totals]
     budgets: Table[Budget]
     sniffers: Table[Sniffer]
     audits: Table[Audit]
+    delays: Table[Delay]
     gates: Table[Gate]
     shared: Table[Mean]  # [channel * STATISTICS + statistic], like the next
     alone: Table[Mean]

@@ -10,10 +10,11 @@ from crmac.control.block import Block
 from crmac.control.setup import make_controller
 from crmac.model.actions import SILENT, split
 from crmac.model.channel import MAX_CHANNELS
-from crmac.model.hearing import ACK, AS_DECIDED, FRAME_KINDS, IDLE, MAX_SIZE, NACK, NO_SIZE, UNHEARD
+from crmac.model.hearing import AS_DECIDED, BROADCAST, FRAME_KINDS, IDLE, MAX_SIZE, NO_SIZE, UNHEARD
 from crmac.storage.scenario_file import as_scenario
 
-_OUTCOMES: dict[Any, int] = {True: ACK, False: NACK, None: UNHEARD, 2: UNHEARD, 3: IDLE, "idle": IDLE, **FRAME_KINDS}
+_OUTCOMES: dict[Any, int] = {code: code for code in range(BROADCAST + 1)} | {None: UNHEARD}  # True and False are codes
+_OUTCOMES |= {"idle": IDLE, **FRAME_KINDS}
 
 
 class Controller:
@@ -45,9 +46,10 @@ class Controller:
     def step(self, ack: Any, *, tx: Any = None, size: Any = None, queued: int | None = None) -> int | None:
         """Hear a slot; return the channel granted `lead` slots on, or None.
 
-        `ack` is True, False, None for nothing heard, "idle", "beacon" or "broadcast"; with several channels, a sequence
-        of those. `size` is what each ACK delivered. `tx` says whether each channel was really transmitted on, where
-        that may differ from the grant. With `queued=0` there is nothing to send, and nothing is granted.
+        `ack` is True, False, None for nothing heard, "idle", "beacon", "broadcast" or a trace's code; with several
+        channels, a sequence of those. `size` is what each ACK delivered. `tx` says whether each channel was really
+        transmitted on, where that may differ from the grant.
+        With `queued=0` there is nothing to send, and nothing is granted.
         """
         try:
             self._heard[0] = self._heard[self._channels] = _OUTCOMES[ack if self._channels == 1 else ()]

@@ -25,5 +25,5 @@ class DemandWatch:
         return self.dropping and not before
 
     def summary(self, demand: Demand | None) -> dict[str, Any]:
-        told = {key: value for key, value in demand._asdict().items() if key != "stations"} if demand else {}
+        told = {key: getattr(demand, key) for key in ("queued", "dropped", "offered", "sent")} if demand else {}
         return {"demand": told | {"dropping": self.dropping}} if told else {}

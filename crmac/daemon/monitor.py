@@ -67,6 +67,9 @@ class _Metrics(Collector):
         for key, (name, text) in _AUDIT_GAUGES.items():
             values = {channel: audit[key] for channel, audit in audits.items()}
             yield _labelled(GaugeMetricFamily(f"crmac_{name}", text, labels=["channel"]), values)
+        ratios = {str(at): each["delay"]["ratio"] for at, each in enumerate(status.get("guard", ())) if each["delay"]}
+        text = "The guard's estimate of the primary's delay, over its delay alone"
+        yield _labelled(GaugeMetricFamily("crmac_delay_ratio", text, labels=["channel"]), ratios)
         verdicts = GaugeMetricFamily("crmac_audit_verdict", "1 for the audit's last", labels=["channel", "verdict"])
         for channel, audit in audits.items():
             verdicts.add_metric([channel, audit["verdict"]], 1)

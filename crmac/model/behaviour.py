@@ -35,6 +35,7 @@ _RANGES = {
     "size": (1, MAX_SIZE),
     "retries": (0, 1e6),
     "queue": (1, MAX_QUEUE),
+    "batch": (1, MAX_QUEUE),
 }
 
 
@@ -57,6 +58,7 @@ class Behaviour:
     size: float | None = None  # of every packet, where the rate does not adapt
     retries: int | None = None  # of a lost packet. With this or the next, packets wait in a queue
     queue: int | None = None  # the packets that it holds, the one being sent among them
+    batch: int = 1  # packets that come to the queue together. `load` is still the packets a slot
 
     def __post_init__(self) -> None:
         for key, known in _WORDS.items():
@@ -79,6 +81,8 @@ class Behaviour:
                 raise InputError(f"{key}: {value:g} is out of range; give {least:g} to {most:g}")
         if self.every and self.periods:
             raise InputError("every: cannot go with periods; give one of them")
+        if self.batch > 1 and not self.capacity:
+            raise InputError("batch: needs a queue to wait in; give queue or retries too")
         if self.moves_every and not self.periods:
             raise InputError("moves_every: moves the cells of periods; give those too")
 

@@ -8,11 +8,12 @@ from crmac.model.channel import Channel
 
 DEFAULT_KEEP = 0.9
 DEFAULT_WINDOW = 2000
-NO_WINDOW = "none"
+DEFAULT_DELAY, MAX_DELAY_RATIO = 2, 1_000_000
+NO_WINDOW = NO_DELAY = "none"
 MIN_WINDOW, MAX_WINDOW = 100, 1_000_000
 UNKNOWN_RECOVERY = -1
 MAX_RECOVERY = 10_000_000
-GUARD_KEYS = ("guard", "window", "audit", "recovery")  # settings that say nothing about a policy
+GUARD_KEYS = ("guard", "window", "audit", "recovery", "delay")  # settings that say nothing about a policy
 MAX_HORIZON = 10_000
 MAX_DISCOUNT = 0.999999
 
@@ -31,6 +32,7 @@ class Objective:
     window: int | str = DEFAULT_WINDOW
     audit: bool = True
     recovery: int | None = None
+    delay: float | str = DEFAULT_DELAY
 
     def __post_init__(self) -> None:
         given = [key for key in ("weight", "keep", "floor") if getattr(self, key) is not None]
@@ -50,6 +52,8 @@ class Objective:
             raise InputError(f"recovery: {self.recovery!r:.30} is out of range; give 0 to {MAX_RECOVERY:,} slots")
         if self.recovery and not self.audit:
             raise InputError("recovery: cannot go with audit: false, which means a recovery of 0; remove one of them")
+        if self.delay != NO_DELAY and (isinstance(self.delay, str) or not 1 <= self.delay <= MAX_DELAY_RATIO):
+            raise InputError(f"delay: {self.delay!r:.30} is out of range; give 1 to {MAX_DELAY_RATIO:,} times, or none")
         self._check_criterion()
 
     def _check_criterion(self) -> None:
@@ -82,6 +86,11 @@ class Objective:
         if not (self.constrained and self.audit):
             return 0
         return UNKNOWN_RECOVERY if self.recovery is None else self.recovery
+
+    @property
+    def delay_bound(self) -> float:
+        """The times its delay alone that the primary is promised; 0 for no promise."""
+        return 0.0 if self.keep is None or isinstance(self.delay, str) else float(self.delay)
 
     @property
     def window_slots(self) -> int:
@@ -129,12 +138,13 @@ class Objective:
         return min(max(self.harm_allowed(channel), 0) / max(channel.alone, 1e-9), 1.0)
 
     def to_dict(self) -> dict[str, Any]:
-        """A default window and audit are left out."""
-        defaults = (("window", DEFAULT_WINDOW), ("audit", True))
+        """A default window, audit and delay are left out."""
+        defaults = (("window", DEFAULT_WINDOW), ("audit", True), ("delay", DEFAULT_DELAY))
         return {key: value for key, value in asdict(self).items() if value is not None and (key, value) not in defaults}
 
     def __str__(self) -> str:
         shown = ("weight", "keep", "floor", "discount", "horizon")
         words = [f"{key} {value:g}" for key, value in self.to_dict().items() if key in shown]
         words += [f"window {self.window}"] * (self.window != DEFAULT_WINDOW)
+        words += [f"delay {self.delay}"] * (self.delay != DEFAULT_DELAY)
         return ", ".join(words + [f"recovery {self.recovery}"] * (self.recovery is not None))

@@ -1,5 +1,6 @@
 """The look that every picture shares, and the plots of sweeps and comparisons."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,20 @@ _VARIED = {
     "kept": "share that the primary keeps",
     "primary_delay_mean": "primary's mean delay (slots)",
     "secondary_delay_mean": "secondary's mean delay (slots)",
+}
+_KEYS = {
+    "objective.keep": "share promised to the primary",
+    "objective.floor": "ACKs a packet promised to the primary",
+    "objective.weight": "weight of the primary",
+    "objective.delay": "delay promised (times that alone)",
+    "objective.recovery": "declared recovery (slots)",
+    "radio.lead": "lead (slots)",
+    "radio.miss": "share of feedback missed",
+    "behaviour.load": "primary's load (packets a slot)",
+    "secondary.load": "secondary's load (packets a slot)",
+    "erasure.p_ee": "chance that a fade goes on",
+    "erasure.p_ne": "chance that a fade begins",
+    "learning.listen": "slots of listening",
 }
 _FORMATS = ("png", "svg", "pdf")
 
@@ -85,24 +100,31 @@ def plot_varied(rows: Sequence[Row], keys: Sequence[str], title: str, path: Path
     picture, panels = figure(len(shown), size=(4.2, 3.8))
     is_numeric, lines = all(type(row[keys[0]]) in (int, float) for row in rows), dict[str, list[Row]]()
     for row in sorted(rows, key=lambda row: row[keys[0]]) if is_numeric else rows:
-        lines.setdefault(", ".join([row["policy"], *(f"{key}={row[key]}" for key in keys[1:])]), []).append(row)
+        label = ", ".join([row["policy"], *(f"{_in_words(key)} {row[key]}" for key in keys[1:])])
+        lines.setdefault(label, []).append(row)
     for axes, key in zip(panels, shown, strict=True):
         for at, line in enumerate(lines.values()):
             places = [row[keys[0]] if is_numeric else str(row[keys[0]]).replace("$", r"\$") for row in line]
             means, alone = (
                 np.array([row.get(each) for row in line], float) for each in (key, "primary_delay_alone_mean")
             )
-            halves = np.array([row["intervals"].get(key, (0, np.nan))[1] for row in line]) - means
-            axes.errorbar(places, means, halves, fmt="o-", color=f"C{at}", markersize=4, capsize=3)
+            ends = np.array([row["intervals"].get(key, (np.nan, np.nan)) for row in line]).T
+            axes.errorbar(places, means, np.abs(ends - means), fmt="o-", color=f"C{at}", markersize=4, capsize=3)
             if key == "primary_delay_mean":
                 axes.plot(places, alone, ":", color=GREY, label=None if at else "alone")
-        axes.set(xlabel=keys[0], ylabel=_VARIED[key], yscale="log" if "delay" in key else "linear")
+        axes.set(xlabel=_in_words(keys[0]), ylabel=_VARIED[key], yscale="log" if "delay" in key else "linear")
         if key == "primary_delay_mean":
             axes.legend()
     for text in panels[0].legend(panels[0].containers, list(lines)).get_texts():
         text.set_parse_math(False)
     picture.suptitle(f"{title}: means and 95% intervals", parse_math=False)
     save(picture, path)
+
+
+def _in_words(key: str) -> str:
+    """Of a scenario's key, such as objective.keep."""
+    steps = [step for step in re.findall(r"\w+", key) if not step.isdecimal()]
+    return _KEYS.get(".".join(steps[-2:]), " ".join(steps[-1:]).replace("_", " "))
 
 
 def _labels(rows: dict[str, Row], objective: Objective) -> list[str]:

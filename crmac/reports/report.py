@@ -13,11 +13,12 @@ from crmac.model.objective import Objective
 from crmac.model.scenario import Scenario
 from crmac.reports import report_plots, report_traffic
 from crmac.reports.report_parts import image, percent, table
+from crmac.runs.blind import blind_rate
 from crmac.runs.bursts import Bursts, compare_bursts
 from crmac.runs.learn import Learned, fit_channels
 from crmac.runs.rivals import Replayed, Rival, about_the_guard, bursts_in_hindsight
 from crmac.runs.simulation import Run
-from crmac.runs.verdict import SHORT_TRACE, verdict
+from crmac.runs.verdict import SHORT_TRACE, Verdict, verdict
 from crmac.storage.documents import write_text
 from crmac.traces.trace import Trace
 
@@ -49,11 +50,11 @@ def write_report(path: Path, replayed: Replayed, seed: int) -> None:
     body += _beside_baselines(replayed)
     body += "".join(_channel(replayed, *each) for each in zip(range(shown), fits, bursts, strict=True))
     body += f"<h2>Notes</h2><ul>{''.join(f'<li>{escape(_sentence(note))}</li>' for note in notes)}</ul>"
-    about = _About("replay", trace.name, f"{trace.slots:,} slots{length}, read as: {trace.reading}.", replayed.label)
+    about = _About("replay", trace.name, f"{trace.slots:,} slots{length}, read as: {trace.reading}.", replayed.verdict)
     write_text(path, _page(about, scenario.objective, run, _warnings(run, bursts, trace), body))
 
 
-def write_simulation_report(path: Path, scenario: Scenario, run: Run, policy: str) -> None:
+def write_simulation_report(path: Path, scenario: Scenario, run: Run, policy: str, seed: int) -> None:
     """`run` has its slots recorded."""
     assert run.per_slot
     alone, shared = (run.per_slot[key][run.details["listened"] :] for key in ("alone", "delivered"))
@@ -66,7 +67,8 @@ def write_simulation_report(path: Path, scenario: Scenario, run: Run, policy: st
 {image(report_plots.timeline(run, index), "Feedback and decisions over time")}
 <h2>What the primary keeps{suffix}</h2>
 {image(report_plots.kept_over_time(run, index, scenario.objective), "The primary's kept share over time")}"""
-    about = _About("simulation", scenario.source, f"{run.slots:,} simulated slots.", policy)
+    found = verdict(run, scenario.objective, blind_rate(scenario, min(run.slots, _FIT_SLOTS), seed), policy)
+    about = _About("simulation", scenario.source, f"{run.slots:,} simulated slots.", found)
     write_text(path, _page(about, scenario.objective, run, [], body))
 
 
@@ -74,18 +76,16 @@ class _About(NamedTuple):
     kind: str
     file: str
     settings: str
-    policy: str
+    verdict: Verdict
 
 
 def _page(about: _About, objective: Objective, run: Run, warnings: list[str], body: str) -> str:
-    assert run.per_slot
-    tone, answer, reason = verdict(run, objective, run.per_slot["tx"].shape[1], about.policy)
     return Template(Path(__file__).with_name("report.html").read_text()).substitute(
         kind=about.kind,
         name=escape(Path(about.file).name),
-        tone=tone,
-        answer=answer,
-        reason=escape(reason),
+        tone=about.verdict.tone,
+        answer=about.verdict.answer,
+        reason=escape(about.verdict.why),
         secondary=percent(run.duty),
         kept=percent(run.kept),
         worst=_figure(run.worst_window, f"in its worst {objective.measured_window:,} slots"),
@@ -113,7 +113,7 @@ def _delays_section(run: Run) -> str:
     )
     return f"""<h2>Delay</h2><div class="pair"><div>{image(curves, "How many packets wait how long")}</div>
 <div>{table(("Packets of", "Mean delay", "99% within"), rows)}
-<p class="quiet">In slots, from a packet's arrival to its delivery. The promise does not cover delay.</p></div></div>"""
+<p class="quiet">In slots, from a packet's arrival to its delivery.</p></div></div>"""
 
 
 def _figure(share: float | None, words: str) -> str:

@@ -1,6 +1,7 @@
 """Several policies on the same channel states, over several seeds, with confidence intervals."""
 
 import copy
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -82,7 +83,7 @@ def _rates(
     guarded = scenario.objective.constrained and "unguarded" not in run.details
     found = {"seed": seed} | {key: getattr(run, key) for key in RATES} | {"guarded": guarded}
     found |= {"duty": run.duty} if scenario.hearing.has_powers else {}
-    found |= {key: run.details[key] for key in DELAY_KEYS if key in run.details}
+    found |= {key: run.details[key] for key in (*DELAY_KEYS, "parts") if key in run.details}
     return found | ({"earned": _earned(run, scenario)} if curves else {})
 
 
@@ -98,18 +99,22 @@ def _earned(run: Run, scenario: Scenario) -> dict[str, list]:
 def flat(run: dict[str, Any]) -> dict[str, Any]:
     """With each delay's mean and 99th percentile under a key of its own."""
     delays = {f"{key}_{each}": run[key][each] for key in DELAY_KEYS if key in run for each in STATISTICS}
-    return {key: value for key, value in run.items() if key not in DELAY_KEYS} | delays
+    return {key: value for key, value in run.items() if key not in (*DELAY_KEYS, "parts")} | delays
 
 
 def _summed_up(runs: list[dict[str, Any]], first: list[dict[str, Any]]) -> dict[str, Any]:
+    parts, first_parts = _mean_parts(runs), _mean_parts(first)
     whole_runs, runs, first = runs, list(map(flat, runs)), list(map(flat, first))
     keys = [key for key in (*RATES, "duty", *FLAT_DELAYS) if key in runs[0]]
     means, intervals, differences = dict.fromkeys(keys), dict[str, list[float]](), {}
     for key in keys:
-        means[key], interval = _mean([run[key] for run in runs if run[key] is not None])
+        means[key], interval = _mean([run[key] for run in runs if run[key] is not None], parts.get(key))
+        if interval and key in FLAT_DELAYS and means[key]:  # the same width on a log scale, since delays are skewed
+            interval = (means[key] * np.exp(np.array(interval) / means[key] - 1)).tolist()
         intervals |= {key: interval} if interval else {}
         pairs = [(run[key], other[key]) for run, other in zip(runs, first, strict=True)]
-        mean, interval = _mean([ours - theirs for ours, theirs in pairs if None not in (ours, theirs)])
+        by_part = parts[key] - first_parts[key] if key in parts else None
+        mean, interval = _mean([ours - theirs for ours, theirs in pairs if None not in (ours, theirs)], by_part)
         differences[key] = {"mean": mean, "interval": interval}
     found = means | {
         "guarded": runs[0]["guarded"],
@@ -123,9 +128,18 @@ def _summed_up(runs: list[dict[str, Any]], first: list[dict[str, Any]]) -> dict[
     return found
 
 
-def _mean(values: list[float]) -> tuple[float | None, list[float] | None]:
-    """With Student's interval; there is none from one run."""
+def _mean_parts(runs: list[dict[str, Any]]) -> dict[str, np.ndarray]:
+    return {key: np.mean([run["parts"][key] for run in runs], axis=0) for key in runs[0].get("parts", ())}
+
+
+def _mean(values: list[float], parts: np.ndarray | None) -> tuple[float | None, list[float] | None]:
+    """With Student's interval; there is none from one run. The `parts` of a trace add its own chance to the seeds'."""
     if len(values) < 2:
         return float(values[0]) if values else None, None
-    half = float(stdtrit(len(values) - 1, 0.975) * np.std(values, ddof=1) / np.sqrt(len(values)))
-    return (mean := float(np.mean(values))), [mean - half, mean + half]
+    mean = float(np.mean(values))
+    half = math.hypot(_half_width(np.array(values)), 0 if parts is None or len(parts) < 2 else _half_width(parts))
+    return mean, [mean - half, mean + half]
+
+
+def _half_width(values: np.ndarray) -> float:
+    return float(stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / np.sqrt(len(values)))

@@ -34,11 +34,14 @@ def fixed_bursts(trace: Trace, listen: int, objective: Objective, lead: int) -> 
     )
 
 
-def best_length(heard: np.ndarray, delivered: np.ndarray, scenario: Scenario) -> int:
+def best_length(heard: np.ndarray, delivered: np.ndarray, scenario: Scenario, guarded: bool = False) -> int:
     """On the first channel, from what is heard in silence [slot, channel] and delivered [transmit, slot, channel]."""
     objective = scenario.objective
     heard = np.where(heard == UNHEARD, np.int8(NACK), heard) if scenario.hearing.silence == "nack" else heard
     bursts = _every_length(heard, delivered[..., :1], None, objective, scenario.hearing.lead)
+    if guarded and objective.keep is not None:  # the guard thins the bursts out, until they do the harm allowed
+        allowed_loss = 1 - objective.keep
+        return max(bursts, key=lambda each: each.rates.secondary / max(1 - each.rates.kept, allowed_loss, 1e-9)).length
     if objective.keep is not None:
         return best_keeping(bursts, objective.keep).length
     allowed = [each for each in bursts if each.acks_a_packet >= (objective.floor or 0)] or bursts[:1]

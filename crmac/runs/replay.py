@@ -5,6 +5,7 @@ the primary's packet counts as lost. Where it was transmitting and the policy is
 """
 
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,9 +16,11 @@ from crmac.control.block import Block
 from crmac.control.setup import make_controller, with_fixed_power
 from crmac.model.actions import SILENT, channels_of
 from crmac.model.hearing import ABSENT, ACK, BROADCAST, IDLE, NACK, UNHEARD
+from crmac.model.objective import Objective
 from crmac.model.rates import Tally
 from crmac.model.scenario import Learning, Scenario
 from crmac.runs.fixed_burst import MOST_BURST_SLOTS, best_length
+from crmac.runs.habits import habits_of
 from crmac.runs.per_slot import joined, slots_of
 from crmac.runs.simulation import Run
 from crmac.storage.scenario_file import as_scenario, load_scenario
@@ -30,7 +33,10 @@ POWER_NOTE = (
     "a recording cannot tell what a lower power would have done, so every power counts as fatal to the packet; "
     "simulate or a live run shows what power gains"
 )
+REST_NOTE = "a recording cannot react, so no rests were taken; on the air they take 6% to 40% of the time"
 _BLOCK = 65_536
+_PARTS = 8
+_SUMMED = ("primary", "secondary", "weighted", "primary_alone", "slots")
 _FRAME_BYTES = 116  # the most that an 802.15.4 burst carries
 _UNDER_A_BURST = np.array([NACK, NACK, UNHEARD, ABSENT, *[UNHEARD] * (BROADCAST + 1 - IDLE)], np.int8)
 
@@ -67,18 +73,21 @@ def learning_scenario(trace: Trace) -> Scenario:
 
 def play(trace: Trace, scenario: Scenario, seed: int, policy: Any, record: bool = False, guarded: bool = False) -> Run:
     scenario, policy = with_fixed_power(_fitted_to(trace, scenario), policy)
+    scenario = replace(scenario, objective=_on_a_recording(scenario.objective, trace))
     trace = trace.with_whole_sizes()
     listen, recorded = scenario.learning.listen if scenario.learning else 0, trace.heard
     if isinstance(policy, str) and policy == "burst":  # the best in hindsight
         part = recorded[listen:][:MOST_BURST_SLOTS]
-        policy = f"burst:{best_length(part, at_each_level(part), scenario)}"
+        policy = f"burst:{best_length(part, at_each_level(part), scenario, guarded)}"
     controller, slots = make_controller(scenario, seed, policy, guarded=guarded), []
     controller.renumber(trace.first_slot, restarted=False)
     grants = []
     tally, unknown, repeats = Tally(scenario), 0, np.zeros(2, int)
-    for first in range(0, trace.slots, _BLOCK):
-        outcomes, active = recorded[first : first + _BLOCK], trace.sent[first : first + _BLOCK]
-        sizes = None if trace.sizes is None else trace.sizes[first : first + _BLOCK]
+    part_ends = np.linspace(listen, trace.slots, _PARTS + 1).astype(int)[1:].tolist()
+    sums = [np.zeros(len(_SUMMED))]
+    for first, end in pairwise(sorted({*range(0, trace.slots, _BLOCK), *part_ends})):
+        outcomes, active = recorded[first:end], trace.sent[first:end]
+        sizes = None if trace.sizes is None else trace.sizes[first:end]
         heard = at_each_level(outcomes, scenario.hearing.levels)
         if touched := active.any():
             heard[0][active], heard[1:, active] = ABSENT, outcomes[active]
@@ -97,9 +106,12 @@ def play(trace: Trace, scenario: Scenario, seed: int, policy: Any, record: bool 
             delivered = np.where(active, ABSENT, delivered)
         grants += [granted != SILENT] if trace.slot_seconds else []
         tally.add(delivered, granted, None if sizes is None else sizes[skip:])
+        if end in part_ends and tally.slots:
+            sums.append(np.array([getattr(tally.rates(), key) * tally.slots for key in _SUMMED[:-1]] + [tally.slots]))
 
     details = {"listened": listen, **tally.details(), **tally.counts(), **controller.summary()}
-    details["notes"] = [COLLISION_NOTE, *[POWER_NOTE] * scenario.hearing.has_powers]
+    details["parts"] = _rates_by_part(np.diff(sums, axis=0))
+    details["notes"] = [COLLISION_NOTE, REST_NOTE, *[POWER_NOTE] * scenario.hearing.has_powers]
     if trace.slot_seconds:
         details |= _goodput(np.concatenate(grants), trace.slot_seconds)
         details["notes"].append(
@@ -112,6 +124,18 @@ def play(trace: Trace, scenario: Scenario, seed: int, policy: Any, record: bool 
     if tally.unknown.any():
         details |= _about_unknown(tally, unknown, int(repeats[0]), int(repeats[1]), details["notes"])
     return Run.of(tally.rates(), trace.slots, details | trace.provenance(), joined(slots))
+
+
+def _on_a_recording(objective: Objective, trace: Trace) -> Objective:
+    """It cannot react, so rests could only find noise. What it shows of a reaction tightens the promise instead."""
+    return replace(habits_of(trace).applied_to(objective), recovery=0)
+
+
+def _rates_by_part(sums: np.ndarray) -> dict[str, list[float]]:
+    parts = dict(zip(_SUMMED[:-1], sums.T[:-1] / sums.T[-1], strict=True))
+    has_acks = parts["primary_alone"] > 0
+    parts["kept"] = np.divide(parts["primary"], parts["primary_alone"], out=np.ones(len(sums)), where=has_acks)
+    return {key: values.round(6).clip(0).tolist() for key, values in parts.items()}
 
 
 def _goodput(granted: np.ndarray, slot_seconds: float) -> dict[str, float]:

@@ -6,9 +6,11 @@ from typing import Any
 from crmac.model.rates import Rates
 from crmac.model.scenario import Scenario
 from crmac.runs.fixed_burst import MOST_BURST_SLOTS, FixedBurst, best_keeping, fixed_bursts
+from crmac.runs.habits import habits_of
+from crmac.runs.judging import judge
 from crmac.runs.replay import play
 from crmac.runs.simulation import Run
-from crmac.runs.verdict import verdict
+from crmac.runs.verdict import TOO_LITTLE, Verdict
 from crmac.traces.slotted import radio_channels, whole_air
 from crmac.traces.trace import Trace
 
@@ -36,12 +38,14 @@ class Replayed:
     scenario: Scenario
     run: Run
     label: str
+    verdict: Verdict
     baselines: dict[str, Rival]
     survey: list[dict[str, Any]]
 
     def to_dict(self) -> dict[str, Any]:
         result = self.run.to_dict()
         result["objective"] = self.scenario.objective.to_dict()
+        result["verdict"] = self.verdict.to_dict()
         result["baselines"] = {name: rival.to_dict() for name, rival in self.baselines.items()}
         result["notes"] = result["notes"] + about_the_guard(self.run, self.baselines)
         if self.survey:
@@ -53,10 +57,12 @@ def replay_with_rivals(
     trace: Trace, capture: Trace, scenario: Scenario, *, seed: int, policy: Any, record: bool
 ) -> Replayed:
     """`capture` is the recording before one of its radio channels was chosen."""
+    run = play(trace, scenario, seed, policy, record=record)
     return Replayed(
         trace=trace,
         scenario=scenario,
-        run=play(trace, scenario, seed, policy, record=record),
+        run=run,
+        verdict=judge(trace, scenario, policy, done={seed: run}),
         label="crmac" if policy == "optimal" else policy,
         baselines=baselines(trace, scenario, seed),
         survey=survey(capture, scenario, seed, policy),
@@ -76,7 +82,7 @@ def baselines(trace: Trace, scenario: Scenario, seed: int) -> dict[str, Rival]:
         runs = {UNGUARDED: play(trace, trusting, seed, "optimal")} | runs
     rivals = {name: Rival(run.rates, run.worst_window) for name, run in runs.items()}
     if objective.keep is not None and (bursts := bursts_in_hindsight(trace, scenario)):
-        best = best_keeping(bursts, objective.keep)
+        best = best_keeping(bursts, habits_of(trace).applied_to(objective).keep or 0)
         return {"fixed burst": Rival(best.rates, best.worst_window, best.length)} | rivals
     return rivals
 
@@ -113,10 +119,9 @@ def survey(capture: Trace, scenario: Scenario, seed: int, policy: Any) -> list[d
         trace = whole_air(capture, channel)
         row = {"channel": channel, "frames": capture.details["radio_channels"][str(channel)]}
         if trace.slots <= (scenario.learning.listen if scenario.learning else 0):
-            rows.append(row | {"secondary": None, "kept": None, "verdict": "Too little data for a verdict"})
+            rows.append(row | {"secondary": None, "kept": None, "verdict": TOO_LITTLE})
             continue
         run = play(trace, scenario, seed, policy)
-        rows.append(
-            row | {"secondary": run.secondary, "kept": run.kept, "verdict": verdict(run, scenario.objective)[1]}
-        )
+        answer = judge(trace, scenario, policy, done={seed: run}).answer
+        rows.append(row | {"secondary": run.secondary, "kept": run.kept, "verdict": answer})
     return rows

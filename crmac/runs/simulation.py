@@ -60,6 +60,13 @@ class Run(Rates):
         return self.details.get("primary_delay_alone")
 
     @property
+    def delay_ratio(self) -> float | None:
+        """The primary's mean delay over that alone. One that delivers nothing waits for ever."""
+        if not (self.primary_delay and self.primary_delay_alone and self.primary_delay_alone["mean"]):
+            return None
+        return (self.primary_delay["mean"] or np.inf) / self.primary_delay_alone["mean"]
+
+    @property
     def secondary_delay(self) -> dict[str, float | None] | None:
         return self.details.get("secondary_delay")
 
@@ -77,7 +84,7 @@ def simulated(scenario: Scenario, slots: int, seed: int, policy: Any, record: bo
     scenario, policy = with_fixed_power(scenario, policy)
     if isinstance(policy, str) and policy == "burst":  # tuned on other slots than it is run on
         drawn = World(scenario.problem.channels[:1], scenario.hearing, _TUNING_SEED).draw(_TUNING_SLOTS)
-        policy = f"burst:{best_length(drawn.heard[0], drawn.delivered[:2], scenario)}"
+        policy = f"burst:{best_length(drawn.heard[0], drawn.delivered[:2], scenario, guarded)}"
     listen = listening_slots(scenario, slots)
     if isinstance(policy, str) and policy == "genie":  # it is told the state, so it is told the model too
         scenario = replace(scenario, learning=None)

@@ -17,13 +17,14 @@ from crmac.runs.sweep import Row
 from crmac.storage.scenario_file import parse_scenario, read_document
 
 MAX_CASES = 1000
+_LONGEST_KEY = 100  # characters
 _GOALS = ("keep", "floor", "weight")  # an objective has one
 
 Case = tuple[dict[str, Any], Scenario]
 
 
-def cases_of(name: str, varied: Sequence[str], slots: int) -> list[Case]:
-    """A checked scenario for each combination of the values in some `KEY=A,B,C`."""
+def cases_of(name: str, varied: Sequence[str], slots: int | None) -> list[Case]:
+    """A checked scenario for each combination of the values in some `KEY=A,B,C`. A trace has no `slots`."""
     document, values = read_document(name), dict(map(_key_and_values, varied))
     parse_scenario(document, name)
     if len(values) < len(varied):
@@ -35,10 +36,14 @@ def cases_of(name: str, varied: Sequence[str], slots: int) -> list[Case]:
     for chosen in (dict(zip(values, each, strict=True)) for each in combinations):
         changed, said = copy.deepcopy(document), "--vary " + printable(label_of(chosen), 200)
         for key, value in chosen.items():
-            changed = _with(changed, re.findall(r"[^.\[\]]+", key), value, said)
+            changed = _with(changed, _steps(key), value, said)
+        for key, value in chosen.items():
+            if repr(_with(changed, _steps(key), value, said)) != repr(changed):
+                raise InputError(f"{said}: {printable(key)} cannot go with another of these keys; vary one of them")
         cases.append((chosen, scenario := parse_scenario(changed, said)))
-        scenario.require_channels()
-        listening_slots(scenario, slots)
+        if slots is not None:
+            scenario.require_channels()
+            listening_slots(scenario, slots)
     return cases
 
 
@@ -74,7 +79,13 @@ def _key_and_values(given: str) -> tuple[str, list[Any]]:
         values = None
     if not (re.search(r"\w", key) and isinstance(values, list) and values) or any(isinstance(v, dict) for v in values):
         raise InputError(f"--vary: cannot read {printable(given)!r}; write it as objective.keep=0.8,0.9,0.95")
-    return key.strip().lower(), [float(v) if re.fullmatch(r"-?[\d.]+e-?\d+", str(v)) else v for v in values]
+    return key.strip().lower(), [float(v) if re.fullmatch(r"-?(\d+\.?\d*|\.\d+)e-?\d+", str(v)) else v for v in values]
+
+
+def _steps(key: str) -> list[str]:
+    if len(key) > _LONGEST_KEY:
+        raise InputError(f"--vary: no key is as long as {printable(key)!r}; write it as objective.keep=0.8,0.9")
+    return re.findall(r"[^.\[\]]+", key)
 
 
 def _with(node: Any, path: list[str], value: Any, said: str) -> Any:
@@ -90,5 +101,5 @@ def _with(node: Any, path: list[str], value: Any, said: str) -> Any:
         return [_with(each, rest, value, said) if at == int(step) else each for at, each in enumerate(node)]
     if not isinstance(node, dict | None):
         raise InputError(f"{said}: what stands before {printable(step)} is a value, and has no keys")
-    kept = {key: each for key, each in (node or {}).items() if not (step in _GOALS and key in _GOALS)}
+    kept = {key: each for key, each in (node or {}).items() if key == step or not {key, step} <= {*_GOALS}}
     return kept | {step: _with(kept.get(step), rest, value, said)}

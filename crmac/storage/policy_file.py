@@ -26,7 +26,7 @@ def save_plan(plan: Plan, path: str | Path) -> None:
     certificate = {key: float(getattr(plan, key)) for key in _FIGURES}
     certificate_and_more = {**certificate, "method": plan.method, "unreachable": plan.unreachable}
     body = {**plan.problem.to_dict(), "certificate": certificate_and_more, "policy": policy_to_dict(plan.policy)}
-    for key in ("audit", "recovery"):  # they say nothing about the policy
+    for key in ("audit", "recovery", "delay"):  # they say nothing about the policy
         body["objective"].pop(key, None)
     write_document(Path(path), "policy", VERSION, body)
 

@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, get_args
@@ -42,13 +43,13 @@ def _no_boolean(value: Any) -> Any:
     return value
 
 
-def _window(value: Any) -> int | str:
+def _number_or_none(kind: type, words: str, value: Any) -> Any:
     if isinstance(value, str) and value.strip().lower() == NO_WINDOW:
         return NO_WINDOW
     try:
-        return TypeAdapter(int).validate_python(_no_boolean(value))
+        return TypeAdapter(kind).validate_python(_no_boolean(value))
     except ValueError:
-        raise ValueError("should be a number of slots, or none") from None
+        raise ValueError(f"should be a number of {words}, or none") from None
 
 
 Number = Annotated[float, BeforeValidator(_no_boolean), Field(allow_inf_nan=False)]
@@ -56,7 +57,8 @@ Count = Annotated[int, BeforeValidator(_no_boolean)]
 Word = Annotated[
     str, BeforeValidator(lambda value: str(value).strip().lower() if isinstance(value, str | int) else value)
 ]
-Window = Annotated[Any, BeforeValidator(_window)]
+Window = Annotated[Any, BeforeValidator(partial(_number_or_none, int, "slots"))]
+Ratio = Annotated[Any, BeforeValidator(partial(_number_or_none, float, "times"))]
 Row = Annotated[list[Number], Field(max_length=MAX_STATES)]
 
 
@@ -126,6 +128,7 @@ class _Behaviour(_Section):
     unheard: Number | None = None
     size: Number | None = None
     retries: Count | None = None
+    batch: Count | None = None
     queue: Count | None = None
 
 
@@ -157,6 +160,7 @@ class _Objective(_Section):
     audit: bool | None = None
     recovery: Count | None = None
     window: Window | None = None
+    delay: Ratio | None = None
 
 
 class _Learning(_Section):

@@ -1,28 +1,30 @@
 """Logs of received packets: the rows' counters, put in order, as a trace."""
 
+from collections import Counter
+from collections.abc import Mapping
+
 import numpy as np
 
 from crmac.base.errors import InputError
-from crmac.traces.sequence import unwrap
+from crmac.traces.sequence import Unwrapped, unwrap
 from crmac.traces.trace import Trace
 
 NO_COUNTER, MAYBE_ZERO = -(2**62), 1 - 2**62
+_MOST_LOST_FIRST = 64  # a session that begins higher has carried its count over
 
 
-def from_counters(
-    numbers: np.ndarray, times: np.ndarray | None, arrived: np.ndarray | None, wrap: int | None, how: str
-) -> Trace:
-    """`arrived` is false for a row that reports a loss."""
-    rows = np.flatnonzero(numbers != NO_COUNTER)
-    rows, remarks = _oldest_first(rows, numbers[rows], None if times is None else times[rows])
+def from_counters(columns: Mapping[str, np.ndarray], arrived: np.ndarray | None, wrap: int | None, how: str) -> Trace:
+    """`columns` has `seq`, and may have `time` and `session`. `arrived` is false for a row that reports a loss."""
+    numbers = columns["seq"]
+    sessions = columns.get("session", np.zeros(len(numbers), np.int32))
+    rows, remarks = _oldest_first(np.flatnonzero(numbers != NO_COUNTER), numbers, sessions, columns.get("time"))
     ordered = numbers[rows]
     zeros = _omitted_zeros(ordered)
     ordered[zeros] = 0
     rows, ordered = rows[ordered != MAYBE_ZERO], ordered[ordered != MAYBE_ZERO]
     if not len(rows):
         raise InputError("has no row with a counter; check --columns and --link")
-    unwrapped = unwrap(ordered, wrap)
-    unwrapped.positions -= unwrapped.positions.min()
+    unwrapped = _by_session(ordered, sessions[rows], wrap)
     total = int(unwrapped.positions.max()) + 1
     if arrived is not None:
         unwrapped.positions = unwrapped.positions[arrived[rows]]
@@ -41,20 +43,36 @@ def from_counters(
     return Trace.of(outcomes, "sequence", how, warnings, **unwrapped.events)
 
 
-def _oldest_first(rows: np.ndarray, numbers: np.ndarray, times: np.ndarray | None) -> tuple[np.ndarray, str]:
-    if times is not None and np.isfinite(times).all() and (times[1:] < times[:-1]).any():
-        backwards = np.count_nonzero(times[1:] < times[:-1]) > np.count_nonzero(times[1:] > times[:-1])
-        order = np.arange(len(rows))[:: -1 if backwards else 1]
+def _by_session(numbers: np.ndarray, sessions: np.ndarray, wrap: int | None) -> Unwrapped:
+    """A counter belongs to a session. One that began within the log counts from 0, so its first losses show."""
+    joined = Unwrapped(np.empty(len(numbers), np.int64), Counter())
+    order = np.argsort(sessions, kind="stable")
+    end = 0
+    for rows in sorted(np.split(order, np.flatnonzero(np.diff(sessions[order])) + 1), key=lambda each: each[0]):
+        own = unwrap(numbers[rows], wrap)
+        first = int(numbers[rows[0]] + own.positions.min())
+        lost_first = first if end and 0 <= first <= _MOST_LOST_FIRST else 0
+        joined.positions[rows] = own.positions - own.positions.min() + end + lost_first
+        joined.events.update(own.events + Counter({"later sessions": end > 0}))
+        end = int(joined.positions[rows].max()) + 1
+    return joined
+
+
+def _oldest_first(
+    rows: np.ndarray, numbers: np.ndarray, sessions: np.ndarray, times: np.ndarray | None
+) -> tuple[np.ndarray, str]:
+    def falls(order: np.ndarray) -> int:
+        return int(np.count_nonzero((np.diff(numbers[order]) < 0) & (np.diff(sessions[order]) == 0)))
+
+    if times is not None and np.isfinite(times[rows]).all() and (np.diff(times[rows]) < 0).any():
+        steps = np.diff(times[rows])
+        order = rows[::-1] if np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0) else rows
         order = order[np.argsort(times[order], kind="stable")]
-        if _falls(numbers[order]) <= _falls(numbers):  # a clock that restarts would mix the sessions
-            return rows[order], "; sorted by time"
-    if len(rows) > 2 and _falls(numbers) > 2 * _falls(numbers[::-1]):
+        if falls(order) <= falls(rows):  # a clock that restarts would mix the sessions
+            return order, "; sorted by time"
+    if len(rows) > 2 and falls(rows) > 2 * falls(rows[::-1]):
         return rows[::-1], "; newest first"
     return rows, ""
-
-
-def _falls(numbers: np.ndarray) -> int:
-    return int(np.count_nonzero(numbers[1:] < numbers[:-1]))
 
 
 def _omitted_zeros(numbers: np.ndarray) -> np.ndarray:

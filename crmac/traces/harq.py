@@ -15,6 +15,7 @@ _LATEST = 64  # frames by which a line may be late. Any larger fall is time movi
 _SHARED_RNTIS = range(0xFFF0, 0x10000)  # of broadcasts and paging
 
 Slot = tuple[int, int]
+_Reports = dict[int, dict[Slot, list[str]]]  # by RNTI and slot, since the PHY's threads log out of order
 
 
 class Line(NamedTuple):
@@ -51,10 +52,10 @@ _RULES = {
 
 def read_harq(lines: Iterable[Line], options: ReadOptions, stack: str, advice: str) -> Trace:
     """`advice` says how to make that stack log its PHY."""
-    direction = options.direction or "uplink"
-    rule, reports = next(((rule, found) for rule, found in _gathered(lines, direction) if found), (None, {}))
-    if rule is None:
-        raise InputError(f"is an {stack} log with no {direction} HARQ lines of the PHY; {advice}")
+    gathered = _gathered(lines, [options.direction] if options.direction else list(_RULES))
+    if not gathered:
+        raise InputError(f"is an {stack} log with no {options.direction or 'uplink'} HARQ lines of the PHY; {advice}")
+    direction, rule, reports = gathered[0]
     counts = {f"{rnti:#06x}": len(slots) for rnti, slots in sorted(reports.items(), key=lambda item: -len(item[1]))}
     wanted = options.rnti or next(iter(counts))
     try:
@@ -69,17 +70,21 @@ def read_harq(lines: Iterable[Line], options: ReadOptions, stack: str, advice: s
     return Trace.of(list(map(_outcome, fields)), stack.lower(), reading, rntis=counts)
 
 
-def _gathered(lines: Iterable[Line], direction: str) -> list[tuple[_Rule, dict[int, dict[Slot, list[str]]]]]:
-    """Each rule's fields, by RNTI and slot, since the PHY's threads log out of order."""
-    found: list[tuple[_Rule, dict]] = [(rule, defaultdict(lambda: defaultdict(list))) for rule in _RULES[direction]]
+def _gathered(lines: Iterable[Line], directions: list[str]) -> list[tuple[str, _Rule, _Reports]]:
+    """The fields of each rule that found any."""
+    found: list[tuple[str, _Rule, _Reports]] = [
+        (direction, rule, defaultdict(lambda: defaultdict(list)))
+        for direction in directions
+        for rule in _RULES[direction]
+    ]
     frame = None
     for line in lines:
         frame = line.frame if frame is None else frame + (line.frame - frame + _LATEST) % _FRAMES - _LATEST
-        for rule, reports in found:
+        for _, rule, reports in found:
             fits = line.channel in rule.channels and line.rnti not in _SHARED_RNTIS
             if fits and (field := rule.field.search(line.text)):
                 reports[line.rnti][frame, line.slot].append(field[1])
-    return found
+    return [each for each in found if each[2]]
 
 
 def _outcome(field: str) -> int:

@@ -28,6 +28,11 @@ def choose_columns(names: list[str], given: Mapping[str, str]) -> dict[str, int]
     barred |= {"ack", "lost"} if "seq" in chosen else set()
     guessed = tokens.roles_of(names).items()
     columns = {role: index for role, index in guessed if role not in barred and index not in chosen.values()} | chosen
+    addresses = [index for index, name in enumerate(names) if tokens.simple_name(name) == "devaddr"]
+    if addresses and addresses[0] not in columns.values() and "session" not in barred:  # LoRaWAN gives one at each join
+        columns.setdefault("session", addresses[0])
+    if "seq" not in columns:
+        columns.pop("session", None)
     if "ack" in columns:
         columns.pop("lost", None)
     if columns.keys() & {"ack", "lost"} or not ("seq" in columns or "rtt" in chosen):

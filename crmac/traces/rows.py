@@ -19,10 +19,15 @@ from crmac.traces.trace import ReadOptions, Trace, as_numpy, blank, check_gap, c
 
 OMITTED_ZERO = "left out"  # in place of a counter
 _YES_OR_NO = ("tx", "idle")
-_TYPE_CODES = {"ack": "b", "tx": "b", "idle": "b", "rtt": "b", "time": "d", "size": "d", "channel": "i", "device": "i"}
+_LABELLED = ("channel", "device", "session")
+_TYPE_CODES = {"ack": "b", "tx": "b", "idle": "b", "rtt": "b", "time": "d", "size": "d"} | dict.fromkeys(_LABELLED, "i")
+_OF_A_LOG = ("seq", "time", "device", "session", "rtt")
 _NODES, _FRAMES = {"rx", "receiver", "dst", "dest"}, {"frame", "sfn", "slotframe", "subframe"}
 _LORAWAN_COUNTERS, _LORAWAN_BITS = ("fcnt", "fcntup"), {"adr", "fport", "adrackreq"}
 _CODES = ("status", "result", "outcome")  # where 0 often means success
+_UNITS_MS = (1e3, 1.0, 1e-3, 1e-6)
+_DATES = (9e11, 5e12)  # ms since 1970: from 1998 to 2128
+_NAMED_UNITS_MS = {"times": 1e3, "timems": 1.0, "timestampms": 1.0, "timeus": 1e-3}
 _MOST_HOPS = 80  # Bluetooth's
 _RESTART = 1000  # slots that a number may fall back before it means a restart and not a reordering
 
@@ -44,10 +49,10 @@ class Rows:
         if self._lost:
             self.columns["ack"], self._names["ack"] = self.columns.pop("lost"), self._names.pop("lost")
         if not self.columns.keys() & {"ack", "rtt"} or ("rtt" in columns and "seq" in columns):
-            self.columns = {role: at for role, at in self.columns.items() if role in ("seq", "time", "device", "rtt")}
+            self.columns = {role: at for role, at in self.columns.items() if role in _OF_A_LOG}
         self.wanted = self.columns | ({} if self._peer is None or "device" not in columns else {"peer": self._peer})
         self._values = {role: array(_TYPE_CODES.get(role, "q")) for role in self.columns}
-        self._labels: dict[str, dict[str, int]] = {"channel": {}, "device": {}}
+        self._labels: dict[str, dict[str, int]] = {role: {} for role in _LABELLED}
         self._doubted = (
             {"tx": "names a node"} if "tx" in self.columns.keys() - self._given and self._header & _NODES else {}
         )
@@ -75,20 +80,33 @@ class Rows:
             self._drop(values, role, reason)
         if not all(map(len, values.values())):
             raise InputError("holds no feedback; give a file with at least one slot")
+        if "ack" in values and (values["ack"] == UNHEARD).all():
+            self._warnings.append(f"{self._names['ack']!r} is empty in every row; name another with --columns ack=NAME")
         is_log = self._is_log_of_arrivals(values)
         choice = self._choose_device(values, is_log)
         if not is_log:
+            values.pop("session", None)
             self._check_places(values)
         if self._header or len(self.columns) > 1:
             how += "".join(f", {role} from {self._names[role]!r}" for role in sorted(values))
         how += f"; device {choice.words}" if choice else ""
         if is_log:
             arrived = self._outcomes(values)[0] == ACK if values.keys() & {"ack", "rtt"} else None
-            trace = from_counters(values["seq"], values.get("time"), arrived, self._options.wrap, how)
+            trace = from_counters(values, arrived, self._options.wrap, how)
         else:
             trace = self._placed(values, format, how)
-        details = trace.details | (choice.details() if choice else {})
+        details = trace.details | self._slot_length(values, trace) | (choice.details() if choice else {})
         return replace(trace, warnings=(*self._warnings, *trace.warnings), details=details)
+
+    def _slot_length(self, values: dict[str, np.ndarray], trace: Trace) -> dict[str, float]:
+        """Only where the times' unit is plain: from a date's size, or from the column's name."""
+        times = values.get("time", np.empty(0))
+        times = times[np.isfinite(times)]
+        if len(times) < 2 or trace.slots < 2 or not np.ptp(times):
+            return {}
+        by_size = (unit for unit in _UNITS_MS if _DATES[0] < times.min() * unit < _DATES[1])
+        unit = next(by_size, _NAMED_UNITS_MS.get(tokens.simple_name(self._names["time"])))
+        return {"slot_ms": round(float(np.ptp(times)) * unit / (trace.slots - 1), 3)} if unit else {}
 
     def _drop(self, values: dict[str, np.ndarray], role: str, reason: str) -> None:
         del values[role]

@@ -30,13 +30,14 @@ _NAMES = {
     "seq": "seq seqno seqnum seqnumber sequence sequencenumber sequenceno sn fcnt "
     "fcntup framecounter uplinkcounter counter icmpseq",
     "time": "time timestamp times timems timeus datetime date ts t receivedat rxtime rxtimestamp rxtimestampms "
-    "timestampms",
+    "timestampms recvtime reportedat",
     "channel": "channel chan ch channelid",
     "tx": "tx transmit transmitted secondary secondarytx",
     "size": "size",
     "idle": "idle",
     "device": "deveui devaddr deviceid device devicename nodeid node moteid mote "
     "sender src source srcaddr srcmac mac rnti ue",
+    "session": "session sessionid sessionkeyid bootid",
     "rtt": "rtt rttms delay delayms latency latencyms",
 }
 _ROLES = {name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())}

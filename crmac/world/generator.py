@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from crmac.model.behaviour import ADAPTING, PAUSES_HEARD_AS
+from crmac.model.behaviour import ADAPTING, MAX_QUEUE, PAUSES_HEARD_AS
 from crmac.model.channel import Channel
 from crmac.model.objective import MAX_RECOVERY
 
@@ -122,6 +122,30 @@ def _reaction(luck: _Luck) -> tuple[str, Keys, Keys]:
         {},
         {"reaction": kind.removeprefix("late "), "cause": cause, "pause_heard_as": heard_as} | settings[kind],
     )
+
+
+def draw_queue(seed: int) -> tuple[Keys, dict[str, str]]:
+    """Like `draw_primary`, but it always has a queue, never reacts, and is heard to be idle."""
+    luck = _Luck(seed, 8)
+    fade = luck.pick((0, luck.widely(2, 50)))
+    clear = luck.pick((1.0, luck.between(0.7, 1)))
+    channel: Keys = {"transition": [[1.0]], "ack_silent": [clear]}
+    if fade:
+        leaves = 1 / (fade * luck.widely(3, 20))
+        channel = {"transition": [[1 - 1 / fade, 1 / fade], [leaves, 1 - leaves]], "ack_silent": [0.0, clear]}
+    most = Channel(channel["transition"], channel["ack_silent"], np.zeros(len(channel["ack_silent"]))).alone
+    load = luck.pick((luck.between(0.2, 0.8), luck.between(0.8, 0.93)))
+    batch = luck.pick((1, luck.widely(2, 20)))
+    retries = luck.pick((1_000_000, luck.pick((1, 3, 7))))
+    behaviour = {"load": round(load * most, 3), "batch": batch, "retries": retries, "queue": MAX_QUEUE}
+    kinds = {
+        "channel": f"fades of {fade}" if fade else "steady",
+        "traffic": f"load {load:.2f} in batches of {batch}",
+        "retries": "any retries" if retries > 7 else f"{retries} retries",
+    }
+    channels = [channel | {"collisions_heard": luck.pick((1, 0)), "behaviour": behaviour}]
+    radio = {"lead": luck.pick((1, 2, 4))}
+    return {"channels": channels, "objective": {"keep": 0.9}, "learning": {}, "radio": radio}, kinds
 
 
 def draw_demand(seed: int, slots: int) -> np.ndarray:

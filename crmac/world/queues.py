@@ -20,6 +20,7 @@ class Queue:
 
     capacity: Count  # 0 for a primary without one
     retries: Count
+    batch: Count
     head: Count
     length: Count
     failures: Count  # of the packet at the head
@@ -27,7 +28,7 @@ class Queue:
 
 @step
 def admit(queue: Queue, ring: np.ndarray, slot: int) -> None:
-    if queue.length < queue.capacity:
+    for _ in range(min(queue.batch, queue.capacity - queue.length)):
         ring[(queue.head + queue.length) % queue.capacity] = slot
         queue.length += 1
 

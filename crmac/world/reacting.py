@@ -94,6 +94,7 @@ class ReactingWorld:
             air.collisions_heard = channel.collisions_heard
             for queue in (self._queues[2 * index + ALONE], self._queues[2 * index + SHARED]):
                 queue.capacity, queue.retries = behaviour.capacity, behaviour.retries or 0
+                queue.batch = behaviour.batch
             for mind in (self._minds[2 * index + ALONE], self._minds[2 * index + SHARED]):
                 mind.reaction, mind.level = list(REACTIONS).index(behaviour.reaction), 1
                 mind.fixed_size = behaviour.size or NO_SIZE
@@ -111,7 +112,7 @@ class ReactingWorld:
         luck, numbers = self._random.random((*drawn.states.shape, _LUCKS)), first + np.arange(count)
         arrives = np.column_stack(
             [
-                self._is_due(each, index, numbers) & (luck[:, index, _LOADED] < each.load)
+                self._is_due(each, index, numbers) & (luck[:, index, _LOADED] < each.load / each.batch)
                 for index, each in enumerate(self._behaviours)
             ]
         )

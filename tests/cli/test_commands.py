@@ -88,6 +88,7 @@ def test_an_open_gap_is_said():
     assert "the gap is still open" in done.stderr and '"converged": false' in done.stdout
 
 
+@pytest.mark.long
 def test_the_demo_learns_over_zeromq_and_is_near_the_optimum_on_the_same_states():
     result = crmac_json("demo", "--weight", 0.6)
     optimum = result["baselines"]["optimal"]
@@ -95,6 +96,7 @@ def test_the_demo_learns_over_zeromq_and_is_near_the_optimum_on_the_same_states(
     assert result["weighted"] >= 0.97 * optimum["weighted"] > result["baselines"]["greedy"]["weighted"]
 
 
+@pytest.mark.long
 def test_the_demo_gives_what_a_simulation_of_the_same_seed_gives():
     flags = "--keep", 0.9, "--slots", 6000, "--seed", 3
     live, simulated = crmac_json("demo", *flags), crmac_json("simulate", "demo", *flags)
@@ -102,6 +104,7 @@ def test_the_demo_gives_what_a_simulation_of_the_same_seed_gives():
     assert live["kept"] == pytest.approx(simulated["kept"])
 
 
+@pytest.mark.long
 def test_the_demo_has_a_live_view_on_a_terminal():
     ours, theirs = pty.openpty()
     environment = os.environ | {"TERM": "xterm", "COLUMNS": "100"}

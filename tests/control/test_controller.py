@@ -91,6 +91,7 @@ def test_three_states_are_learned_while_operating(name):
         ("erasure", "erasure", {"miss": 0.2, "silence": "nack"}),
     ],
 )
+@pytest.mark.long
 def test_learning_comes_near_knowing(name, model, radio):
     known = scenario(name, weight=0.7, radio=radio)
     best = simulate(known, 100_000, policy=solve(known, tolerance=1e-4)).weighted

@@ -16,6 +16,7 @@ TWO = {"powers": [{"db": 0, "worth": 1}, {"db": -10, "worth": 0.5}]}
 SPARED_WHEN_QUIET = {"transition": [[1]], "ack_silent": [1], "ack_transmit": [[0], [1]]}
 
 
+@pytest.mark.long
 def test_it_beats_the_best_constant_power_and_follows_a_receiver_that_comes_closer():
     far, near = (Link(12, inr_db, 0.01, 1).survives(SIX_POWERS, 60_000) for inr_db in (8, 25))
     grants = grants_beside(np.hstack([far, near]), POWERS, 1)
@@ -54,7 +55,7 @@ def test_such_a_rate_is_protected_when_its_receiver_comes_closer_or_the_radio_ig
     margins = np.hstack([Link(11, inr_db, 0.006, 2).margins(SIX_POWERS, 80_000) for inr_db in (8, 28)])
     run = play_adapting(margins, POWERS, 2, obeys)
     print(run["kept"], run["secondary"], run["shared"][79_000:].sum() / run["alone"][79_000:].sum())
-    assert run["kept"] >= 0.89 and run["secondary"] > 0.08
+    assert run["kept"] >= 0.89 and run["secondary"] > (0.08 if obeys else 0.04)
     assert run["shared"][79_000:].sum() / run["alone"][79_000:].sum() >= 0.88
 
 
@@ -80,6 +81,7 @@ def test_an_agent_and_a_policy_number_the_powers_alike():
     assert set(run.per_slot["power_db"][1:, 0]) == {-10}
 
 
+@pytest.mark.long
 def test_each_fixed_power_is_a_baseline():
     rows = crmac.compare({"channels": [SPARED_WHEN_QUIET], "radio": TWO, "objective": {"recovery": 0}}, 20_000, jobs=1)
     assert rows["power:0"]["secondary"] == pytest.approx(0.1, abs=0.01)

@@ -44,10 +44,10 @@ def test_a_policy_file_leaves_the_saved_model_alone(start, erasures, tmp_path):
     assert before["tracks"] and all(json.loads(state.read_text())[key] == before[key] for key in ("tracks", "history"))
 
 
-def test_another_controllers_journal_opens_and_says_that_it_was_not_checked(start, erasures, tmp_path):
+def test_another_releases_journal_opens_and_says_that_it_was_not_checked(start, erasures, tmp_path):
     rig = start(spelled("erasure", keep=0.9), "--journal", journal := tmp_path / "journal")
     rig.play(erasures[:300])
     rig.stop()
-    journal.write_text(journal.read_text().replace('"controller":"', '"controller":"0'))
+    journal.write_text(journal.read_text().replace('"release":"', '"release":"0'))
     result = crmac_json("replay", journal)
-    assert (result["decisions"], result["mismatches"]) == (301, None) and "another controller" in result["notes"][0]
+    assert (result["decisions"], result["mismatches"]) == (301, None) and "release" in result["notes"][0]

@@ -72,6 +72,7 @@ def test_a_radio_that_restarts_from_slot_0(rig):
     assert counted_and_logged(rig, "restart") == 1
 
 
+@pytest.mark.long
 def test_a_stalled_feed(rig):
     rig.await_status(lambda status: status["problems"] == ["the feed has stalled"])
     assert rig.drain() == [] and rig.play([NACK] * 2) == ".T" and not rig.status()["problems"]
@@ -110,6 +111,7 @@ def test_impossible_feedback(start):
     assert counted_and_logged(rig, "impossible") == 1
 
 
+@pytest.mark.long
 def test_a_dead_worker_is_replaced_while_the_daemon_answers(start, erasures):
     rig = start({"learning": {"listen": 500}, "objective": {"weight": 0.6}})
     os.kill(first := rig.status()["worker_pid"], signal.SIGKILL)
@@ -119,6 +121,7 @@ def test_a_dead_worker_is_replaced_while_the_daemon_answers(start, erasures):
     assert counted_and_logged(rig, "worker") == 1
 
 
+@pytest.mark.long
 def test_the_worker_does_not_outlive_the_daemon(start):
     rig = start({"learning": {}})
     status = f"/proc/{rig.status()['worker_pid']}/cmdline"

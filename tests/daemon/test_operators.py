@@ -79,7 +79,6 @@ def test_a_stream_block_is_named_in_the_log(start, samples):
 
 
 def test_without_a_place_for_compiled_code_it_runs_and_says_so_once():
-    """Root can write anywhere, so Numba is left with only a locator that never applies."""
-    environment = os.environ | {"NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}
-    done = crmac("sweep", "erasure", "--weights", "0.6,0.7", "--jobs", 2, "--json", env=environment)
-    assert json.loads(done.stdout)["rows"][0]["burst"] == 20 and done.stderr.count("every start is slower") == 1
+    environment = os.environ | {"NUMBA_CACHE_DIR": os.devnull, "CRMAC_TOLD_COMPILING": ""}
+    done = crmac("sweep", "erasure", "--weights", "0.6,0.7", "--jobs", 1, "--json", env=environment)
+    assert json.loads(done.stdout)["rows"][0]["burst"] == 20 and done.stderr.count("compiling at every start") == 1

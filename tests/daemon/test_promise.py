@@ -16,7 +16,7 @@ pytestmark = pytest.mark.long
 
 
 def test_a_dead_sniffer_makes_it_unhealthy_and_timid_until_it_is_back(start):
-    rig = start(spelled("erasure", keep=0.9, radio={"silence": "nack"}))
+    rig = start(spelled("erasure", keep=0.9, recovery=0, radio={"silence": "nack"}))
     rig.play([ACK] * 500 + [UNHEARD] * 700)
     assert 0 < rig.play([UNHEARD] * 1000).count("T") <= 110
     status = rig.await_status(lambda status: status["faults"]["deaf"])
@@ -77,13 +77,17 @@ def test_sizes_reach_the_journal_and_its_trace(start, erasures, tmp_path):
     assert read_trace(journal).sizes.clip(0).sum() == read_trace(table).sizes.clip(0).sum() == total
 
 
+def _began_as_a_rest(rig):
+    return [each["reason"] for each in rig.events("silence")][-1:] == ["rest"]
+
+
 def test_a_long_rest_is_explained_in_the_status_the_metrics_and_the_log(start):
     rig, granted = start({"learning": {"listen": 300}}, "--lock-step"), False
     spells = np.repeat(np.arange(400) % 2, np.random.default_rng(0).geometric(1 / 200, 400))
     for slot, is_on in enumerate(spells.tolist(), 1):
         granted = rig.report(slot, (NACK if granted else ACK) if is_on else UNHEARD if granted else IDLE).channel == 0
         silent = rig.status()["silent"] if slot % 200 == 0 else None
-        if silent and silent["reason"] == "rest" and silent["slots_left"] > 1000:
+        if silent and silent["reason"] == "rest" and silent["slots_left"] > 1000 and _began_as_a_rest(rig):
             break
     assert f"rest: it rests, to see what the primary delivers alone; {silent['slots_left']:,} slots left" in (
         crmac("status", rig.address, status=None).stdout

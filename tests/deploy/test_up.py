@@ -1,6 +1,5 @@
 """`crmac up`, on virtual SDRs."""
 
-import json
 import os
 import signal
 import subprocess
@@ -9,16 +8,15 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
-import yaml
 
 import crmac as api
 from crmac.deploy import commands
 from crmac.radio.link import free_ports
-from harness.rig import CRMAC, wait_for
+from harness.rig import wait_for
+from harness.up import APART, FREE_AIR, Up
 from tests.support import ROOT, crmac, crmac_json
 
 FADES = {"channels": [{"erasure": {"p_ee": 0.99, "p_ne": 0.01}}], "learning": {"listen": 300}}
-FREE_AIR = {"channels": [{"erasure": {"p_ee": 0.9, "p_ne": 0.1}}], "objective": {"weight": 0.1}, "radio": {"lead": 4}}
 ON_AIR = [pytest.mark.long, pytest.mark.real_time, pytest.mark.usefixtures("virtual_sdr")]
 
 
@@ -26,29 +24,6 @@ def on_air(test):
     for mark in ON_AIR:
         test = mark(test)
     return test
-
-
-class Up:
-    def __init__(self, stack, folder, scenario, *flags, before=()):
-        self.file, self.log = folder / "scenario.yaml", folder / "up.log"
-        self.file.write_text(yaml.safe_dump(scenario))
-        command = [*before, *CRMAC, "up", self.file, "--virtual", "--json", "--metrics", "off", *map(str, flags)]
-        self.process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=stack.enter_context(self.log.open("w")))
-        stack.callback(self.process.kill)
-
-    def await_log(self, words):
-        wait_for(lambda: words in self.log.read_text() or self.process.poll() is not None)
-        assert words in self.log.read_text()
-
-    def children(self):
-        tasks = Path(f"/proc/{self.process.pid}/task").glob("*/children")
-        pids = [int(pid) for task in tasks for pid in task.read_text().split()]
-        return {pid: Path(f"/proc/{pid}/cmdline").read_text() for pid in pids}
-
-    def result(self):
-        printed = self.process.communicate(timeout=600)[0]
-        assert self.process.returncode == 0 and "Traceback" not in self.log.read_text(), self.log.read_text()
-        return json.loads(printed)
 
 
 @pytest.fixture
@@ -97,15 +72,7 @@ def test_curl_fetches_a_page_through_a_station_and_from_one(up, program, wavefor
 @on_air
 def test_ping_and_http_cross_the_ip_interfaces(up, program):
     """In namespaces of its own, for the network and for their names."""
-    own = (
-        program("unshare"),
-        "--net",
-        "--mount",
-        "sh",
-        "-c",
-        'mount -t tmpfs none /run && ip link set lo up && exec "$@"',
-        "-",
-    )
+    own = program("unshare"), *APART[1:]
     if subprocess.run([*own, "true"]).returncode:
         pytest.skip("it needs the right to make namespaces")
     running = up(FREE_AIR | {"network": {"stations": 2, "ip": "10.77.0.0/24"}}, before=own)
@@ -161,7 +128,9 @@ def test_on_a_device_it_only_listens_unless_told_and_overwrites_nothing(tmp_path
 def test_the_doctor_starts_the_radio_itself(tmp_path, waveform):
     (file := tmp_path / "s.yaml").write_text(f"learning: {{}}\nsdr: {{waveform: {waveform}}}")
     found = crmac_json("doctor", file, "--virtual", env=os.environ)
-    assert found["ppm"] == pytest.approx(3, abs=1) and found["snr_db"] == pytest.approx(17, abs=4), found
+    assert found["ppm"] == pytest.approx(3, abs=1)
+    in_band = 6 * (waveform == "bench")  # dB: it takes a quarter of the air's width, and so of its noise
+    assert found["snr_db"] == pytest.approx(17 + in_band, abs=4)
     assert found["lead"] in ((1, 2) if waveform == "bench" else (2, 3, 4))
 
 

@@ -25,6 +25,8 @@ def launch(gnuradio):
     yield launch
     for process in started:
         process.kill()
+        if not process.stderr.closed:
+            print(process.stderr.read())  # pytest shows it beside a failure
 
 
 @pytest.fixture(scope="session")

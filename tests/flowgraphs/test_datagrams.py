@@ -128,3 +128,16 @@ def test_beacons_number_the_slots_and_are_spared_beside_a_foreign_network(probe,
     print(result)
     assert min(result[key] for key in ("kept", "beacons_kept", "broadcasts_kept")) >= 0.9 and result["idle_used"] > 0.5
     assert abs(crmac_json("trace", record)["slots"] - 3500) <= 1 and "beacon" in record.read_text()
+
+
+def test_a_recording_and_a_journal_keep_the_networks_own_cells(probe, tmp_path):
+    """The network's first ASN is 1,000,003, which is cell 12 of 17."""
+    daemon = Daemon(tmp_path, {"learning": {"listen": 5000}, "radio": {"lead": 2}})
+    record, journal = tmp_path / "heard.csv", tmp_path / "journal"
+    with daemon.running("--journal", journal, "--lock-step"):
+        flags = "--period", 17, "--cells", 2, 3, "--beacons", 97, "--slots", 1200, "--record", record, "--json"
+        probe(SCRIPTS["wpan"], *daemon.flags, *flags)
+        wait_for(lambda: '{"slot":1001' in journal.read_text()[-200:])
+    for file in (record, journal):
+        traffic = crmac_json("learn", file)["traffic"]
+        assert [cell for cell, mark in enumerate(traffic["slotframe"]) if mark == "U"] == [14, 15]

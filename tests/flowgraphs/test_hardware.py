@@ -170,7 +170,7 @@ def test_the_primary_pair(launch, result_of, compiled, role, grc):
         (["secondary_uhd.py", "--freq", 1e9, "--rx-gain", 90], "--rx-gain 90 is out of"),
         (["secondary_uhd.py", "--freq", 1e9, 1.1e9, "--waveform", "wpan"], "one channel"),
         (["primary_pair.py", "transmitter", "--freq", 1e9], "not armed"),
-        (["secondary_uhd_grc.py", "--transmit", 1], "without a frequency"),
+        (["secondary_uhd_grc.py", "--transmit", 1], "out of this device's range"),
         (["primary_transmitter_grc.py", "--freq", 1e9], "not armed"),
     ],
 )

@@ -210,7 +210,7 @@ def test_the_hub_and_station_blocks_carry_a_connection(bench, compiled):
         bench.launch(*bench.rehearsal.primary_command(bench._python)[1:])
         time.sleep(4)  # a station listens that long before it trusts a call
         bench.launch(compiled / "hub_grc.py", *common, "--args", device(HUB), "--port", bench.inlet, *daemon.flags)
-        wait_for(lambda: bench.status()["slots"])
+        wait_for(lambda: bench.status()["slots"], 25)
         with socket.create_connection(("127.0.0.1", bench.inlet)) as client:
             client.sendall(b"hello")
             server.settimeout(90)

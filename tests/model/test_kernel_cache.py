@@ -17,9 +17,11 @@ from crmac.world.markov import World
 print(World([Channel.erasure(0.9, 0.1)], Hearing(), 0).draw(1000).heard.sum())
 """
 READ_ONLY = """
-import tempfile
-def refuse(**_):
-    raise PermissionError
+import os, tempfile
+def refuse(dir, usual=tempfile.TemporaryFile):
+    if str(dir).startswith(os.environ["NUMBA_CACHE_DIR"]):
+        raise PermissionError
+    return usual(dir=dir)
 tempfile.TemporaryFile = refuse  # root can write anywhere
 """
 
@@ -48,6 +50,7 @@ def test_it_compiles_once_and_again_after_an_edit_or_damage(tmp_path):
     assert "only once" in said() and len(results) == 1
 
 
+@pytest.mark.long
 def test_without_the_compiler_the_same_is_decided():
     plain = crmac_json("simulate", "demo", "--slots", 4000, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
     compiled = crmac.simulate("demo", 4000)

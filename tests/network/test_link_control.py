@@ -171,6 +171,7 @@ def traffic_among(network, slots, ends, hubs):
 
 @settings(max_examples=20)
 @given(seeds, st.floats(0.05, 0.4))
+@pytest.mark.long
 def test_twin_stations_deliver_right_bytes_or_none_and_the_link_heals_when_one_leaves(seed, loss):
     network = joined(seed=seed, room=116, loss=loss, copied=0.2)
     network.add_twin(1)
@@ -193,6 +194,7 @@ def test_the_hub_says_that_it_hears_twins():
 
 @settings(max_examples=10)
 @given(seeds)
+@pytest.mark.long
 def test_two_hubs_deliver_right_bytes_or_none(seed):
     network = joined(seed=seed, room=116, loss=0.05)
     hubs = [(network.hub, network.first), (hub.Hub(KEY, 1, 116), network.slot - 77)]

@@ -103,7 +103,7 @@ def test_in_a_silence_nothing_is_left_in_a_closed_socket_for_the_system_to_disca
     client.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 100_000)
     client.sendall(data)
     ends.run(300)
-    (connection,) = ends.near._connections
+    (connection,) = ends.near._tcp._connections
     assert len(connection.stream.outgoing) == 4096
     client.close()
     ends.run(300)

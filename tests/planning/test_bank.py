@@ -14,6 +14,7 @@ def test_the_bank_is_small():
 
 
 @pytest.mark.parametrize("name", [name for name in shipped_scenarios() if not load_scenario(name).learning])
+@pytest.mark.long
 def test_each_shipped_scenario_has_a_policy_that_earns_what_it_says(name):
     given = load_scenario(name)
     plan, run = exact_plan(given.problem), simulate(given, 2_000_000)

@@ -37,6 +37,7 @@ def test_short_horizons_equal_brute_force(seed, states, weight, horizon, radio):
 
 @settings(max_examples=5)
 @given(seeds, weights, radios)
+@pytest.mark.long
 def test_the_index_bound_holds_over_brute_force(seed, weight, radio):
     given = scenario([lossy(seed, 2), lossy(seed + 1, 2)], weight=weight, horizon=3, radio=radio)
     plan, best = solve(given), best_over_horizon(given.problem)

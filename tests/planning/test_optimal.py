@@ -31,6 +31,7 @@ def test_the_closed_form_on_the_papers_example():
 
 @settings(max_examples=15)
 @given(channels, weights, st.sampled_from([{}, {"lead": 3}, {"miss": 0.3}, {"miss": 0.2, "silence": "nack"}]))
+@pytest.mark.long
 def test_greedy_value_bound_and_genie_are_in_order_and_simulation_agrees(channel, weight, radio):
     given = scenario(channel, weight=weight, radio=radio)
     plan = solve(given, **QUICK)
@@ -56,6 +57,7 @@ def test_several_erasure_channels_equal_brute_force(seed, weight, size):
 
 @settings(max_examples=5)
 @given(seeds, weights)
+@pytest.mark.long
 def test_the_index_bound_holds_over_brute_force(seed, weight):
     given = scenario([random_channel(seed, 2), random_channel(seed + 1, 3)], weight=weight, horizon=3)
     plan, best = solve(given), best_over_horizon(given.problem)
@@ -71,6 +73,7 @@ def test_delayed_feedback_equals_a_brute_force_mdp(lead, chain):
 
 
 @pytest.mark.parametrize("count", [2, 3, 4, 5, 6])
+@pytest.mark.long
 def test_the_index_policy_is_within_one_percent_of_exact(count):
     given = scenario(random_erasures(count, count), weight=0.75)
     exact, index = solve(given), solve(given, policy="index")
@@ -79,6 +82,7 @@ def test_the_index_policy_is_within_one_percent_of_exact(count):
     assert simulate(given, 1_000_000, policy=exact).weighted == pytest.approx(exact.value, rel=0.005)
 
 
+@pytest.mark.long
 def test_the_largest_models_solve():
     for model in (random_channel(0, 16), [Channel.erasure(0.95, 0.02)] * 64):
         given = scenario(model, weight=0.7)
@@ -88,6 +92,7 @@ def test_the_largest_models_solve():
 
 
 @pytest.mark.parametrize("model", ["gilbert_elliott", "three_state_symmetric", "two_channels"])
+@pytest.mark.long
 def test_a_constrained_plan_keeps_its_promise_without_the_guard(model):
     given = scenario(model, keep=0.9, guard=False)
     plan = solve(given)

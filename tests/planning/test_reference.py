@@ -13,6 +13,7 @@ def named(row):
 
 
 @pytest.mark.parametrize("row", REFERENCE["average"], ids=named)
+@pytest.mark.long
 def test_average(row):
     plan = solve(scenario(row["model"], weight=row["weight"], radio={"miss": row.get("miss", 0)}))
     assert plan.value == pytest.approx(row["optimal"], abs=1e-4)

@@ -42,7 +42,7 @@ def feedback(slot):
         (zmq.PUB, "feedback", True, feedback, "ok", "feedback arrives"),
         (zmq.PUB, "feedback", True, lambda _: SAMPLES, "problem", "stream block"),
         (zmq.PUB, "feedback", True, lambda _: pmt.encode({"crc": True}), "problem", "no `ack` key"),
-        (zmq.PUB, "feedback", True, None, "note", "no message arrived"),
+        (zmq.PUB, "feedback", True, None, "note", "no feedback arrived"),
         (zmq.PUB, "feedback", False, feedback, "problem", "bind/connect mix-up"),
         (zmq.SUB, "decisions", True, None, "problem", "bind/connect mix-up"),
         (zmq.PUSH, "feedback", True, None, "problem", "PUSH socket"),
@@ -56,7 +56,7 @@ def test_findings(kind, key, bind, message, level, finding):
     assert [found for found, text in findings if finding in text] == [level]
 
 
-@pytest.mark.parametrize(("slot_ms", "jitter_ms", "lead"), [(40, 1, 1), (40, 8, 2), (2, 0.1, 4)])
+@pytest.mark.parametrize(("slot_ms", "jitter_ms", "lead"), [(40, 1, 1), (40, 8, 2), (2, 0.1, 5)])
 def test_the_lead_covers_the_measured_delay(slot_ms, jitter_ms, lead):
     times = (np.arange(200) * slot_ms + np.random.default_rng(0).uniform(0, jitter_ms, 200)) / 1e3
     messages = [pmt.encode({"slot": slot, "ack": True, "elapsed": 0.75e-3 * slot_ms}) for slot in range(200)]

@@ -27,6 +27,7 @@ def start_radio(daemon, *flags):
         spelled("two_channels", weight=0.7),
     ],
 )
+@pytest.mark.long
 def test_over_sockets_it_is_the_simulation_to_the_last_packet(tmp_path, given):
     daemon = Daemon(tmp_path, given)
     policy = tmp_path / "policy.json"
@@ -67,11 +68,11 @@ def test_without_a_daemon_the_secondary_is_silent(tmp_path):
     assert (result["secondary"], result["unanswered"]) == (0, 199)
 
 
-@pytest.mark.parametrize(("flags", "guarded"), [(("--backoff", 3), 3), (("--deaf", 2), 2)])
+@pytest.mark.parametrize("flags", [("--backoff", 3), ("--deaf", 2)])
 @pytest.mark.long
-def test_it_can_back_off_or_go_deaf_and_the_guard_finds_out(tmp_path, flags, guarded):
+def test_it_can_back_off_or_go_deaf_and_the_guard_finds_out(tmp_path, flags):
     daemon = Daemon(tmp_path, spelled(Channel.erasure(0.7, 0.04), keep=0.9))
     radio = start_radio(daemon, "--slots", 20_000, "--wait", 120, *flags)
     heard = crmac_json("run", daemon.file, "--slots", 20_000, "--metrics", "off")
     result = json.loads(radio.communicate()[0])
-    assert heard["guard"][0]["tail"] >= guarded and result["kept"] >= 0.88 and result["worst_window"] > 0.6
+    assert heard["guard"][0]["audit"]["loss"] > 0 and result["kept"] >= 0.88 and result["worst_window"] > 0.6

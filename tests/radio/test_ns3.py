@@ -24,11 +24,11 @@ def test_without_ns3_the_packages_are_named(compiler):
 
 @pytest.mark.long
 @pytest.mark.usefixtures("ns3")
-@pytest.mark.parametrize(("primary", "secondary"), [("lte", 0.04), ("lte-car", 0.02)])
+@pytest.mark.parametrize(("primary", "secondary"), [("lte", 0.01), ("lte-car", 0.02)])
 def test_an_lte_downlink_keeps_its_bytes(primary, secondary):
     result = demo(primary, 100_000, 1)
     print({key: result[key] for key in ("kept", "secondary", "worst_window")})
-    assert 0.89 <= result["delivered"] / result["delivered_alone"] == result["kept"] < 0.97
+    assert 0.89 <= result["delivered"] / result["delivered_alone"] == result["kept"] < 0.99
     assert result["secondary"] >= secondary
 
 

@@ -79,6 +79,7 @@ def test_the_environment_keeps_the_conventions():
     assert several.step(np.ones(3, int))[1].tolist() == [0.5] * 3
 
 
+@pytest.mark.long
 def test_sweep_takes_a_users_policy(tmp_path):
     (tmp_path / "mine.py").write_text(MINE)
     flags = "--weights", 0.6, "--policy", "mine:after_a_loss", "--jobs", 1, "--time-limit", 0.2

@@ -27,6 +27,7 @@ def geo_geo_1(load, service):
 
 
 @pytest.mark.parametrize(("load", "ack"), [(0.3, 0.9), (0.5, 0.7), (0.1, 0.3)])
+@pytest.mark.long
 def test_the_primary_is_a_geo_geo_1_queue_with_and_without_a_random_secondary(load, ack):
     chance = np.random.default_rng(0)
     wishes = iter((chance.random(200_000) < 0.1).tolist())
@@ -65,8 +66,9 @@ def test_the_percentile_is_a_delay_that_occurred():
     assert delays.summary() == {"mean": 1.09, "p99": 5}
 
 
-@pytest.mark.parametrize(("load", "secondary"), [(0.3, 0.05), (0.8, 0.05), (0.89, 0.05)])
+@pytest.mark.parametrize(("load", "secondary"), [(0.3, 0.05), (0.8, 0.03), (0.89, 0.003)])
 def test_the_promise_holds_up_to_saturation(load, secondary):
+    """The promise of delay leaves the secondary half of the idle share, which is 0.11 and 0.01 at the high loads."""
     run = crmac.simulate(queued(0.9, {"keep": 0.9}, {"learning": {}}, load=load, retries=7, queue=200), 200_000, seed=1)
     assert (
         run.kept >= 0.89 and run.secondary > secondary and run.primary_delay["mean"] > run.primary_delay_alone["mean"]

@@ -42,7 +42,7 @@ def test_outcomes_hidden_by_the_recordings_secondary_are_not_invented():
     run = replay(Trace(OUTCOMES[:, None] * ~sent, sent, "csv", ""), KNOWN, policy="silent")
     assert (run.details["touched"], run.kept) == (2000, 1)
     assert run.primary == pytest.approx(OUTCOMES[~sent[:, 0]].mean())
-    assert "2000 slots were recorded with the secondary active" in run.details["notes"][1]
+    assert "2000 slots were recorded with the secondary active" in run.details["notes"][-1]
 
 
 def test_a_trace_that_does_not_fit_is_refused():

@@ -68,6 +68,7 @@ def test_the_page_in_a_real_browser_at_a_phones_width(program, tmp_path, outcome
     ],
     ids=["all ACK", "all NACK", "two channels with tx"],
 )
+@pytest.mark.long
 def test_odd_traces_get_a_page_too(tmp_path, content):
     crmac_json("replay", "-", "--report", tmp_path / "report.html", input=content.encode())
     words = re.sub(r"<[^>]*>", " ", (tmp_path / "report.html").read_text())
@@ -102,7 +103,7 @@ def test_no_two_state_chain_fits_the_measured_links(traces, file):
 )
 def test_a_broken_promise_or_a_starved_window_is_the_verdict(kept, worst, answer):
     run = Run(0.5 * kept, 0.4, 0.4, 0.5, kept, 20_000, {"listened": 1000, "worst_window": worst, "acks_alone": 9500})
-    assert verdict(run, Objective(keep=0.9))[1] == answer
+    assert verdict(run, Objective(keep=0.9)).answer == answer
 
 
 def test_fixed_bursts_earn_their_closed_form_and_the_best_keeps_the_promise():

@@ -29,7 +29,7 @@ def environment(**arguments):
 def test_step_decides_as_simulate_does(scenario):
     slots = crmac.simulate(scenario, 6000, seed=3, record=True).per_slot
     controller, lead = crmac.Controller(scenario, seed=3), 3 if "radio" in scenario else 1
-    grants = [controller.step([(False, True, None, None, "idle")[each] for each in row]) for row in slots["ack"]]
+    grants = [controller.step(row) for row in slots["ack"]]
     assert grants[:-lead] == [int(row.argmax()) if row.any() else None for row in slots["tx"][lead:]]
     assert 0 in grants and controller.belief[0].sum() == pytest.approx(1)
 
@@ -119,6 +119,7 @@ def test_rayleigh_warns_where_fading_is_too_fast():
         crmac.parse_scenario({"channels": [{"rayleigh": RAYLEIGH | {"doppler_hz": 900}}]})
 
 
+@pytest.mark.long
 def test_the_intervals_cover_the_solved_value_about_95_times_in_100():
     plan = crmac.solve(WEIGHTED)
     trials = (crmac.compare(WEIGHTED, 20_000, [plan], seeds=5, seed=5 * n, jobs=1)["Plan"] for n in range(200))

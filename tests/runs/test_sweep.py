@@ -7,6 +7,7 @@ from crmac.planning.one_channel.erasure import burst_rates
 from tests.support import REFERENCE, ROOT, crmac_json, scenario
 
 
+@pytest.mark.long
 def test_a_sweep_gives_the_reference_values_and_the_closed_forms_region(tmp_path):
     flags = "--weights", "0.5,0.6,0.7,0.9", "--csv", tmp_path / "out.csv", "--plot", tmp_path / "out.png"
     result = crmac_json("sweep", "erasure", *flags)

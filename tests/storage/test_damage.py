@@ -91,6 +91,7 @@ def test_a_policy(tmp_path, name):
     assert refused > 40
 
 
+@pytest.mark.long
 def test_a_journal(tmp_path):
     file, refused = tmp_path / "journal.jsonl", 0
     lines = gzip.decompress(GOLDEN_JOURNAL.read_bytes()).decode().splitlines()

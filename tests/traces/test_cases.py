@@ -17,7 +17,9 @@ SNIFFED = sorted(ALL.keys() - EXPECTED.keys())
 BINARY = [name for name in EXPECTED if name.endswith((".pcap", ".pcapng", ".psd", ".npy", ".mat", ".gz"))]
 COUNTED = {name: case["want"] for name, case in EXPECTED.items() if isinstance(case["want"], list)}
 COUNTED |= {name: EXPECTED[name]["right"] for name in ("mtr_raw.txt", "wifi_ul_ofdma_joined_late.pcap")}
+COUNTED |= {name: EXPECTED[name]["right"] for name in ("ping_all_nodes.txt", "srsue_nr.log", "contiki_default_mac.log")}
 TOLD = {
+    "ping_all_nodes.txt": "--link",
     "wifi_ul_ofdma_joined_late.pcap": "AID",
     "ble_sleeping_peripheral.pcap": "latency of 5",
     "wifi_no_control_frames.pcap": "no control frames",
@@ -29,6 +31,9 @@ TOLD = {
     "status_zero_is_success.csv": "--invert",
 }
 REFUSED = {
+    "ble_hci.pcap": "HCI.*link-layer",
+    "ble_smartrf.psd": "Bluetooth LE",
+    "tshark_fields_wpan.csv": "tshark.*the capture itself",
     "ns3_NrDlPdcpRxStats.txt": "PDCP.*RxPacketTrace",
     "srsran_enb_metrics.csv": "metrics.*PHY log",
     "srsran_gnb_metrics.jsonl": "metrics.*PHY log",
@@ -129,6 +134,7 @@ def test_encodings_line_ends_and_separators_change_nothing(read, name):
 
 
 @pytest.mark.parametrize("name", EXPECTED)
+@pytest.mark.long
 def test_damage_gives_a_result_or_our_own_error(read, name):
     chance, whole = random.Random(name), (CASES / name).read_bytes()
     for _ in range(3 if name.endswith(".mat") else 60):

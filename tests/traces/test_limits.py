@@ -30,6 +30,7 @@ NOISE = st.binary(max_size=6) | st.sampled_from(
 
 @settings(max_examples=1500)
 @given(st.sampled_from(SAMPLES), st.lists(st.tuples(st.floats(0, 1), st.integers(0, 6), NOISE), min_size=1, max_size=3))
+@pytest.mark.long
 def test_any_damage_gives_a_result_or_our_own_error(read, content, edits):
     for place, cut, noise in edits:
         at = int(place * len(content))

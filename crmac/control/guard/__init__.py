@@ -5,6 +5,7 @@ Each part has a small record, which only that part's file writes. No part knows 
     estimator   What would the primary have delivered in this slot, had the secondary been silent in it?
     holdout     The rule: does the primary do worse at something than when it is left alone?
     audit       The rule, on three statistics. How much of the allowance does a reaction take?
+    delay       The rule, on idle slots. How many hits can a primary that repeats them bear?
     rests       When is the primary left alone?
     budget      How much more harm may be done?
     totals      What has it delivered and lost so far?

@@ -5,7 +5,7 @@ import numpy as np
 from crmac.base.compiled import step
 from crmac.control import traffic
 from crmac.control.core import FLOOR, KEEP, UNGUARDED
-from crmac.control.guard import audit, budget, estimator, rests, sniffer, totals
+from crmac.control.guard import audit, budget, delay, estimator, rests, sniffer, totals
 from crmac.control.guard.estimator import MOST_ODDS, Estimate
 from crmac.control.heard import Heard
 from crmac.control.state import State, holdouts_of
@@ -26,6 +26,8 @@ def hear(state: State, heard: Heard) -> None:
     estimate = estimator.estimate(state.estimators[channel], core, heard)
     if core.operating:
         _book(state, heard, estimate)
+    if core.delay and state.sniffers[channel].alive:
+        delay.hear(state.delays[channel], heard, estimate, state.estimators[channel].packet)
     if core.recovery:
         silence = rests.silence(state.rests[0], heard.sent, heard.weight, core.recovery)
         audit.hear(state.audits[channel], holdouts_of(state, channel), estimate, silence, core.operating)

@@ -39,7 +39,7 @@ class Audit:
     quiet_acks: Count  # since the secondary last sent
     evidence: Amount  # the largest gap lately, in standard errors
     needs_long_rests: bool
-    doubt: Amount  # the largest error that goes against the secondary
+    doubt: Amount  # the largest share that more rests might give back to the secondary
     loss: Amount  # the share of its deliveries that is charged to a reaction
     gap: Balance  # with the next, of the statistic that it comes from
     error: Amount
@@ -78,10 +78,11 @@ def judge(audit: Audit, holdouts: Holdouts, allowed: float, recovery: int, keeps
             audit.evidence = max(audit.evidence, gap / (error + LEAST_ERROR))
         if is_telling or has_reacted:
             audit.doubt = max(audit.doubt, error)
-            charge = wary_charge(gap, error, allowed, is_paired and not has_reacted)
+            charge = wary_charge(gap, error, allowed, is_paired and not has_reacted and statistic != SIZES)
         else:  # most of such a gap is noise, so only what is charged is reported
             charge = lenient_charge(gap, error, allowed)
             gap = error = max(charge, 0.0)
+            audit.doubt = max(audit.doubt, charge)
         if statistic == SIZES and has_reacted:  # a rate can stay low through a long silence, so the excess is a debt
             charge = max(charge, gap)
         if charge > loss:
@@ -100,7 +101,10 @@ def switch_off(audit: Audit) -> None:
 
 @step
 def wary_charge(gap: float, error: float, allowed: float, can_wait: bool) -> float:
-    """Doubt cuts the income, and a gap ends it. With frequent rests it `can_wait` for the gap to pass its error."""
+    """Doubt cuts the income, and a gap ends it. With frequent rests it `can_wait` for the gap to pass its error.
+
+    A gap in sizes cannot: a quiet burst may lower a rate without a hit, and then no income is needed to go on.
+    """
     margin = -error if can_wait else min(error, _MARGIN * allowed)
     return min(max(gap + margin, min(gap + error, _DOUBT * allowed)), allowed)
 

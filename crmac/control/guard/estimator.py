@@ -16,7 +16,7 @@ from crmac.base.compiled import step
 from crmac.base.records import Amount, Count
 from crmac.control.core import FLOOR, Core
 from crmac.control.heard import Heard
-from crmac.model.hearing import ACK, UNHEARD
+from crmac.model.hearing import ACK, IDLE, UNHEARD
 
 MEMORY = 100_000.0  # slots over which the guard forgets, so that a primary may change its ways
 MOST_ODDS = 50.0  # against withholding: a primary that returns unforeseen is heard within about that many packets
@@ -43,6 +43,7 @@ class Estimate(NamedTuple):
     harm: float  # alone, less delivered
     acks: float
     answers: float  # ACKs and NACKs
+    idle: float
     offered: float  # what the primary's packets would have carried, had all been delivered and heard
 
 
@@ -60,11 +61,14 @@ def estimate(estimator: Estimator, core: Core, heard: Heard) -> Estimate:
         acks = answers = heard.packet_chance
         seen = acks * estimator.packet
     answer_chance = ack_chance if core.acks_only else heard.packet_chance * core.audible
+    idle_chance = 1 - heard.packet_chance
+    idle = idle_chance if heard.outcome == UNHEARD else 1.0 * (heard.outcome == IDLE)
     return Estimate(
         delivered=delivered,
         harm=_in_silence(heard, seen, guess) - delivered,
         acks=_in_silence(heard, acks, ack_chance),
         answers=_in_silence(heard, answers, answer_chance),
+        idle=_in_silence(heard, idle, idle_chance),
         offered=_in_silence(heard, heard.packets, heard.packet_chance) * core.audible * estimator.packet,
     )
 

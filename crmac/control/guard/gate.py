@@ -6,7 +6,7 @@ from crmac.base.compiled import step
 from crmac.control import traffic
 from crmac.control.chance import uniform
 from crmac.control.core import KEEP, UNGUARDED
-from crmac.control.guard import accounting, audit, budget, rests, sniffer, totals
+from crmac.control.guard import accounting, audit, budget, delay, rests, sniffer, totals
 from crmac.control.guard.estimator import MOST_ODDS
 from crmac.control.listening import decided, grant_of
 from crmac.control.state import State, Trial, holdouts_of
@@ -30,6 +30,8 @@ def review(state: State, channel: int) -> float:
         audit.judge(state.audits[channel], holdouts_of(state, channel), allowed, core.recovery, keeps_clear)
     else:
         audit.switch_off(state.audits[channel])
+    can_queue = state.sniffers[channel].reports_idle and not traffic.has_schedule(state, channel)
+    delay.judge(state.delays[channel], holdouts_of(state, channel).answers, core.delay * can_queue)
     lack = 1.001 - accounting.settle(state, channel, TURN)
     odds = _odds(state, channel, needs_room=False)
     # A withheld slot is lost to the other channels as well, so one with little credit takes fewer turns instead.
@@ -78,7 +80,7 @@ def _toss(state: State, trial: Trial, channel: int, power: int) -> None:
         return
     odds = _odds(state, channel, needs_room=not is_free)
     if core.guard != UNGUARDED:
-        odds = min(odds, MOST_ODDS)
+        odds = min(odds, MOST_ODDS, delay.most_odds(state.delays[channel]))
         if odds > 1:  # with odds that count down, as many are withheld, but no run between two is over twice the mean
             odds = max(2 * odds - gate.unchecked, 1.0)
     trial.channel = channel

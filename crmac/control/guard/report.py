@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from crmac.base.compiled import in_python
-from crmac.control.guard import audit, holdout, sniffer
+from crmac.control.guard import audit, delay, holdout, sniffer
 from crmac.control.state import State, holdouts_of
+
+_LEAST_IDLE = 0.001  # so that a queue that never empties has a ratio
 
 
 class Account(NamedTuple):
@@ -38,6 +40,14 @@ class AuditReport:
 
 
 @dataclass(frozen=True)
+class DelayReport:
+    """The primary's mean delay lately, over its delay alone, and the standard error of that."""
+
+    ratio: float
+    error: float
+
+
+@dataclass(frozen=True)
 class GuardReport:
     """`kept` is since listening ended, with the standard error `error`, and `window_kept` over about the last window.
 
@@ -50,6 +60,7 @@ class GuardReport:
     blocked: bool
     window_kept: float
     audit: AuditReport | None
+    delay: DelayReport | None  # None where it is not measured
 
     @classmethod
     def of(cls, state: State, channel: int) -> "GuardReport":
@@ -64,6 +75,7 @@ class GuardReport:
             blocked=bool(state.gates[channel].blocked or (found and found.resting)),
             window_kept=direct.kept * (1 - min(max(float(state.audits[channel].gap), 0.0), 1.0)),
             audit=found,
+            delay=_delay_report(state, channel) if state.delays[channel].is_measured else None,
         )
 
 
@@ -108,3 +120,12 @@ def _audit_report(state: State, channel: int) -> AuditReport:
     else:
         verdict = "no reaction seen"
     return AuditReport(resting=bool(state.rests[0].left), verdict=verdict, loss=float(found.loss))
+
+
+def _delay_report(state: State, channel: int) -> DelayReport:
+    """The hits that are repeated lie between none and all, and the rests tell where."""
+    hits = in_python(delay.hit_share)(state.delays[channel])
+    idle = max(in_python(delay.idle_share)(state.delays[channel]), _LEAST_IDLE)
+    gap, error, _ = in_python(holdout.compare)(in_python(holdouts_of)(state, channel).answers)
+    repeated = min(max(-gap, 0.0), hits) if 0 < error < hits / 2 else hits
+    return DelayReport(ratio=float(1 + repeated / idle), error=float(min(error or hits, hits / 2) / idle))

@@ -18,6 +18,9 @@ _LEAST_RECOVERY = 16  # slots: a shorter rest would be little more than the lead
 _LEAST_SHARE = 0.06  # of the time goes to rests where there is no doubt
 _MOST_SHARE = 0.4  # and at first, when there is most
 _SHARE_PER_ERROR = 0.75  # in between: an error as large as the default allowance doubles the rests
+_SPARE_SHARE_PER_ERROR = 5.0  # where they cost little: they are short, and the secondary is mostly silent anyway
+_LOW_DUTY = 0.15  # about what credit alone pays for, where the policy finds no free slots
+_DUTY_MEMORY = 20_000  # slots
 
 
 class Rests:
@@ -27,6 +30,7 @@ class Rests:
     left: Count  # slots of it, from the one being decided on
     owed: Balance  # slots of rest
     quiet: Count  # slots heard since the secondary last sent
+    duty: Amount  # the share that it has sent in lately
 
 
 class Silence(NamedTuple):
@@ -52,6 +56,7 @@ def silence(rests: Rests, sent: bool, by_lot: float, declared: int) -> Silence:
 @step
 def count(rests: Rests, sent: bool) -> None:
     rests.quiet = 0 if sent else rests.quiet + 1
+    rests.duty += (sent - rests.duty) * (1 / _DUTY_MEMORY)
 
 
 @step
@@ -78,7 +83,10 @@ def plan(rests: Rests, slots: int, declared: int, needs_long_rests: bool, doubt:
     if declared >= 0:
         recovery = counted = max(declared, _LEAST_RECOVERY)
     length = recovery + counted
-    share = min(_LEAST_SHARE + _SHARE_PER_ERROR * doubt, _MOST_SHARE)
+    per_error = _SHARE_PER_ERROR
+    if 0 <= declared <= BLOCK and rests.duty < _LOW_DUTY:
+        per_error = _SPARE_SHARE_PER_ERROR
+    share = min(_LEAST_SHARE + per_error * doubt, _MOST_SHARE)
     rests.owed += slots * share / (1 - share)
     if rests.owed >= length:
         rests.recovery = recovery

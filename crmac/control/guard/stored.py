@@ -12,6 +12,7 @@ _STORED = {
     "estimators": ["unit", "sizes", "packet", "rate", "usual", "seen"],
     "sniffers": ["longest", "slots"],
     "audits": ["quiet_acks", "evidence", "faded_loss", "faded_error"],
+    "delays": ["slots", "idle", "acks", "alone", "harm", "exposed", "heard_busy", "busy_runs"],
     "shared": ["total", "count", "squares", "noise", "blocks"],
     "alone": ["total", "count", "squares", "noise", "blocks"],
     "rests": ["recovery", "left", "counted", "weight", "owed", "quiet"],

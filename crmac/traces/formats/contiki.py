@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from crmac.base.errors import InputError
-from crmac.model.hearing import ACK, BEACON, BROADCAST, NACK, UNHEARD
+from crmac.model.hearing import ACK, BEACON, BROADCAST, UNHEARD
 from crmac.traces import tokens
-from crmac.traces.formats import BY_WORDS
+from crmac.traces.formats import BY_WORDS, contiki_csma
 from crmac.traces.links import choose_link
 from crmac.traces.slotted import check_gaps, slotted_trace
 from crmac.traces.source import Source
@@ -25,8 +25,6 @@ _FRAME = re.compile(
     r" *([ub]c)-(\d)-\d +([tr]x) +(ll-\w+) *-> *(ll-\w+)(?:[,;] *len +\d+[,;] *seq +\d+[,;] *st +(\d+) )?"
 )
 _ANY_FRAME = re.compile(r"[ub]c-\d-\d [tr]x")
-_STATUS = {"0": ACK, "2": NACK}  # any other means that the frame never went out
-_LOGGER = re.compile(r"(id:\d+|\b[a-z]\w*-\d+)\W*\[")  # as Cooja and IoT-LAB name a mote
 _QUEUE = 8  # lines, by default
 _CONTIKI = re.compile(r"\[(info|warn|dbg |err ): (tsch|main +\] (starting contiki|- mac: tsch))")
 
@@ -34,7 +32,8 @@ _CONTIKI = re.compile(r"\[(info|warn|dbg |err ): (tsch|main +\] (starting contik
 def recognises(source: Source) -> bool:
     """A mote may print a good deal before it joins."""
     lines = [_plain(line) for line in source.head_lines()]
-    return any(map(_SLOT.search, lines)) or any(map(_CONTIKI.search, lines[:200]))
+    is_tsch = any(map(_CONTIKI.search, lines[:200])) and not contiki_csma.recognises(source)
+    return is_tsch or any(map(_SLOT.search, lines))
 
 
 class _Row(NamedTuple):
@@ -77,7 +76,7 @@ def _rows(source: Source) -> tuple[list[_Row], list[tuple[int, str]], int]:
     drops, torn = [], 0
     for number, line in source.lines():
         text, before = _plain(line), len(rows)
-        logger = named[1] if (named := _LOGGER.search(text, 0, 80)) else ""
+        logger = named[1] if (named := contiki_csma.LOGGER.search(text, 0, 80)) else ""
         for slot in _SLOT.finditer(text):  # a line that other output has torn may hold two
             if (frame := _FRAME.match(text, slot.end())) and (frame[3] == "rx" or frame[1] == "bc" or frame[6]):
                 rows.append(
@@ -121,9 +120,9 @@ def _fate(frame: re.Match[str]) -> tuple[int, str, str]:
     kind = f"{way} {sender}>{receiver}"
     if cast == "bc":
         return BROADCAST if is_data != "0" else BEACON, "", kind
-    if way == "rx" or status not in _STATUS:
+    if way == "rx" or status not in contiki_csma.STATUS:
         return ACK if way == "rx" else UNHEARD, "", kind
-    return _STATUS[status], f"LL-{sender[3:]}>LL-{receiver[3:]}", kind
+    return contiki_csma.STATUS[status], f"LL-{sender[3:]}>LL-{receiver[3:]}", kind
 
 
 def _as_logged(address: str) -> str:

@@ -5,7 +5,7 @@ import re
 
 from crmac.base.errors import InputError
 from crmac.traces.capture import frames
-from crmac.traces.formats import BY_ELIMINATION
+from crmac.traces.formats import BY_ELIMINATION, smartrf
 from crmac.traces.source import Source
 from crmac.traces.trace import ReadOptions, Trace
 from crmac.traces.wrappers import link_types
@@ -15,7 +15,11 @@ _USER_LINK_TYPES = range(147, 163)
 # srsRAN's own framing: the kind of radio, the direction, the kind of RNTI, and then the RNTI's tag.
 _MAC_CONTEXT = re.compile(rb"[\x01\x02][\x00\x01][\x00-\x0a]\x02")
 _UNPACK = "unpack it, or pack it with gzip"
+_HCI_LINK_TYPES = {187, 201, 254}
+_LINK_LAYER = "bring a link-layer sniffer's capture, as a pcap"
+_HCI = f"a Bluetooth HCI log, which holds no acknowledgement from the air; {_LINK_LAYER}"
 _BINARY = {
+    b"btsnoop\0": _HCI,
     b"PK\x03\x04": f"a zip archive; {_UNPACK}",
     b"BZh": f"bzip2 data; {_UNPACK}",
     b"\xfd7zX": f"xz data; {_UNPACK}",
@@ -61,6 +65,8 @@ def _what(source: Source) -> str | None:
             return (
                 "a MAC-LTE or MAC-NR capture, which leaves out failed blocks; bring the stack's PHY log, at level info"
             )
+        if kinds & _HCI_LINK_TYPES:
+            return _HCI
         if private := kinds & set(_USER_LINK_TYPES):
             return (
                 f"a capture of link type {min(private)}, which is for private use, so its header is the sniffer's own; "
@@ -70,6 +76,8 @@ def _what(source: Source) -> str | None:
     lines = [line[:1000].lower() for line in source.head_lines()[:20]]
     if named := next((what for magic, what in _BINARY.items() if source.head.startswith(magic)), None):
         return named
+    if smartrf.holds_bluetooth(source):
+        return f"a SmartRF capture of Bluetooth LE, which crmac does not read; {_LINK_LAYER}"
     if any("\0" in line for line in lines):
         return "binary data in no format that crmac knows; give text, a log or a capture, or samples to crmac sniff"
     return next((what for sign, what in _TEXT.items() if any(re.search(sign, line) for line in lines)), None)

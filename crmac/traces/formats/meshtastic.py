@@ -38,7 +38,7 @@ def read(source: Source, options: ReadOptions) -> Trace:
         raise InputError("is a Meshtastic export with no payload `seq N`; turn the range test on at the sender")
     choice = choose_link({sender: len(each) for sender, each in numbers.items()}, options.link)
     how = f"Meshtastic range test, sender {choice.words}"
-    trace = from_counters(np.array(numbers[choice.name]), None, None, options.wrap, how)
+    trace = from_counters({"seq": np.array(numbers[choice.name])}, None, options.wrap, how)
     return replace(trace, details=trace.details | choice.details())
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from crmac.base.errors import InputError
 from crmac.model.hearing import ACK, NACK
 from crmac.traces import tokens
+from crmac.traces.console import unprefixed
 from crmac.traces.formats import BY_WORDS
 from crmac.traces.formats.ping import disagreement
 from crmac.traces.source import Source
@@ -22,7 +23,7 @@ _NO_REQUEST = re.compile(r"\^c|(control|ctrl|strg)[-+]|[a-z]:\\.*>|^[\W\d]*$|[:ï
 
 
 def recognises(source: Source) -> bool:
-    lines = [line[:300].strip().lower() for line in source.head_lines()[:50]]
+    lines = [unprefixed(line[:300].lower())[1] for line in source.head_lines()[:50]]
     return any(
         re.search(r"[=<]\d+ ?\S+ ttl=\d+$|pinging .*:$|reply from .*:|request timed out\.$", line)
         or ("ping" in line and _BANNER.search(line) and not tokens.is_comment(line) and any(map(_is_summary, lines)))
@@ -37,7 +38,7 @@ def _is_summary(text: str) -> bool:
 def read(source: Source, options: ReadOptions) -> Trace:
     outcomes, began, running = bytearray(), 0, False
     for _, line in source.lines():
-        text = line[:300].strip().lower()
+        _, text = unprefixed(line[:300].lower())
         if tokens.is_comment(text):
             continue
         if _is_summary(text) and (found := _SUMMARY.search(text)):

@@ -11,14 +11,23 @@ from crmac.traces.wrappers import WPAN_WITH_STATUS
 
 ORDER = BY_MAGIC
 _RECORD = struct.Struct("<BIQHB135s")  # flags, number, time, the length of the next two, the frame's, and the frame
+_BLUETOOTH_RECORD = struct.Struct("<BIQHB255s")  # of a CC2540
 _TICKS = 32e6  # a second
 _FLAGS, _LONGEST = 0x1F, 127
 _SAMPLE = 20  # records
 
 
 def recognises(source: Source) -> bool:
-    head = source.head[: min(len(source.head) // _RECORD.size, _SAMPLE) * _RECORD.size]
-    sound = [_is_sound(flags, size, length) for flags, _, _, size, length, _ in _RECORD.iter_unpack(head)]
+    return _has_records(source, _RECORD)
+
+
+def holds_bluetooth(source: Source) -> bool:
+    return _has_records(source, _BLUETOOTH_RECORD)
+
+
+def _has_records(source: Source, record: struct.Struct) -> bool:
+    head = source.head[: min(len(source.head) // record.size, _SAMPLE) * record.size]
+    sound = [_is_sound(flags, size, length) for flags, _, _, size, length, _ in record.iter_unpack(head)]
     return sum(sound) > len(sound) / 2
 
 

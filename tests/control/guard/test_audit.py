@@ -84,7 +84,7 @@ def test_a_lenient_charge(call, gap, error, charge):
 def test_the_largest_loss_counts_and_a_noisy_gap_in_deliveries_is_excused(call, record, measured):
     found, holdouts = record(Audit), Holdouts(measured(0.2, 0.15), measured(0.03, 0.001), measured(0.01, 0.001))
     call(audit.judge, found, holdouts, 0.1, 64, False)
-    assert (found.loss, found.gap, found.doubt) == approx((0.031, 0.03, 0.001))
+    assert (found.loss, found.gap, found.doubt) == approx((0.031, 0.03, 0.02))
     assert call(audit.reacts, found)
     call(audit.judge, found, holdouts, 0.1, 64, False)  # a reaction has now been seen
     assert (found.loss, found.doubt, found.needs_long_rests) == approx((0.1, 0.15, True))
@@ -115,9 +115,9 @@ def test_only_a_gap_in_sizes_runs_up_a_debt(call, record, measured):
 def test_a_size_joins_the_baseline_only_after_enough_acks(call, record):
     found, holdouts = record(Audit), Holdouts(*(Holdout(record(Mean), record(Mean)) for _ in range(3)))
     for slots in range(1, 6):
-        call(audit.hear, found, holdouts, Estimate(0.5, 0.0, 1.0, 1.0, 1.0), Silence(slots, 1.0, 3), True)
+        call(audit.hear, found, holdouts, Estimate(0.5, 0.0, 1.0, 1.0, 0.0, 1.0), Silence(slots, 1.0, 3), True)
     assert [each.alone.count for each in holdouts] == [5, 5, 2]
-    call(audit.hear, found, holdouts, Estimate(0.0, 0.5, 1.0, 1.0, 1.0), Silence(0, 0.0, 3), True)
+    call(audit.hear, found, holdouts, Estimate(0.0, 0.5, 1.0, 1.0, 0.0, 1.0), Silence(0, 0.0, 3), True)
     assert (found.quiet_acks, holdouts.sizes.shared.total) == (0, 3)
 
 
