@@ -7,19 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from crmac.cli import output
-from crmac.cli.options import (
-    Delay,
-    Floor,
-    Jobs,
-    Json,
-    Keep,
-    ScenarioName,
-    Scheduler,
-    Seed,
-    Weight,
-    check_output,
-    scenario_of,
-)
+from crmac.cli.options import Goal, Jobs, Json, ScenarioName, Scheduler, Seed, check_output
 
 if TYPE_CHECKING:
     from crmac.model.scenario import Scenario
@@ -29,6 +17,7 @@ SlotsCsv = Annotated[Path | None, Option("--csv", help="Write a row for each slo
 
 
 def compare(
+    goal: Goal,
     scenario: ScenarioName,
     policy: Annotated[
         list[str] | None,
@@ -43,10 +32,6 @@ def compare(
         Path | None, Option(help="Draw here how far each policy falls behind the best, over time.")
     ] = None,
     guard_all: Annotated[bool, Option("--guard-all", help="Run the baselines under the guard too.")] = False,
-    weight: Weight = None,
-    keep: Keep = None,
-    floor: Floor = None,
-    delay: Delay = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     seed: Seed = 0,
@@ -62,7 +47,7 @@ def compare(
     for picture in filter(None, (plot, curves)):
         check_output(picture, scenario, trace)
         plots.picture_format(picture)
-    loaded, read = scenario_of(scenario, weight, keep, floor, delay), read_trace(trace) if trace else None
+    loaded, read = goal.load(scenario), read_trace(trace) if trace else None
     output.warn(f"{trace}: {warning}" for warning in (read.warnings if read else ()))
     policies = [name for each in policy for name in each.split(",")] if policy else comparing.DEFAULT_POLICIES
     rows = comparing.compare(

@@ -12,7 +12,7 @@ from typer import Argument, Option
 from crmac.base.errors import InputError
 from crmac.cli import output
 from crmac.cli.live import start_logging
-from crmac.cli.options import Backoff, Deaf, Json, Keep, Seed, Weight, scenario_of
+from crmac.cli.options import Backoff, Deaf, Goal, Json, Keep, Seed, Weight
 
 if TYPE_CHECKING:
     from crmac.model.scenario import Scenario
@@ -60,7 +60,7 @@ def demo(
     if (primary or kmh is not None or inr_db is not None) and not ns3:
         raise InputError("--primary, --kmh and --inr-db: are for ns-3's primaries; add --ns3")
     start_logging(level=logging.ERROR)
-    loaded = scenario_of(scenario or ("sdr" if ns3 else "demo"), weight, keep)
+    loaded = Goal(weight, keep).load(scenario or ("sdr" if ns3 else "demo"))
     loaded = replace(loaded, radio=on_free_ports(loaded.radio))
     if ns3:
         _demo_ns3(loaded, primary, slots or _NS3_SLOTS, seed, as_json, kmh=kmh, inr_db=inr_db)

@@ -8,14 +8,13 @@ from typer import Option
 
 from crmac.cli import output
 from crmac.cli.options import Json, Seed, check_output
-from crmac.cli.reading import MODELS, RadioChannel, Reading, Silence, TraceName, with_reading_flags
+from crmac.cli.reading import MODELS, RadioChannel, Reading, Silence, TraceName
 
 if TYPE_CHECKING:
     from crmac.runs.learn import Learned
     from crmac.traces.trace import Trace
 
 
-@with_reading_flags
 def learn(
     reading: Reading,
     name: TraceName,

@@ -12,22 +12,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from crmac.cli import output
-from crmac.cli.options import (
-    Backoff,
-    Deaf,
-    Delay,
-    Floor,
-    Json,
-    Keep,
-    PolicyName,
-    ScenarioName,
-    Seed,
-    Slots,
-    Weight,
-    scenario_of,
-    signalled,
-    with_faults,
-)
+from crmac.cli.options import Backoff, Deaf, Goal, Json, PolicyName, ScenarioName, Seed, Slots, signalled, with_faults
 from crmac.daemon.address import DEFAULT_ADDRESS, fetch_status
 from crmac.daemon.logs import Formatter
 
@@ -62,12 +47,9 @@ def start_logging(format: LogFormat = LogFormat.text, level: int = logging.INFO)
 
 
 def run(
+    goal: Goal,
     scenario: ScenarioName,
     slots: Slots = None,
-    weight: Weight = None,
-    keep: Keep = None,
-    floor: Floor = None,
-    delay: Delay = None,
     policy: PolicyName = "optimal",
     policy_ms: Annotated[float, Option(help="How long your own policy may take over a slot.")] = 20,
     journal: Journal = None,
@@ -87,7 +69,7 @@ def run(
     start_logging(log_format)
     from crmac.daemon.service import Daemon, Settings
 
-    read = partial(scenario_of, scenario, weight, keep, floor, delay)
+    read = partial(goal.load, scenario)
     settings = Settings(
         seed=seed,
         policy=policy,
@@ -124,7 +106,7 @@ def radio(
     start_logging()
     from crmac.radio.loopback import LoopbackRadio
 
-    loaded = with_faults(scenario_of(scenario), deaf, backoff)
+    loaded = with_faults(Goal().load(scenario), deaf, backoff)
     listen = loaded.learning.listen if loaded.learning else 0
     skip = listen if slots is None or slots > listen else 0
     loopback = LoopbackRadio(loaded, seed, None if slot_ms is None else slot_ms / 1000, wait, skip, patience)

@@ -1,10 +1,13 @@
 """The `crmac` command."""
 
+import inspect
 import itertools
 import os
 import sys
 import warnings
 from collections.abc import Callable
+from dataclasses import is_dataclass
+from functools import wraps
 from typing import Annotated, Any
 
 import typer
@@ -32,11 +35,29 @@ class _ByJob(TyperGroup):
                 formatter.write_dl([(name, self.commands[name].get_short_help_str(200)) for name in names])
 
 
+def _with_groups_spread(command: Callable[..., None]) -> Callable[..., None]:
+    """Where a parameter is a dataclass, Typer sees a flag for each of its fields."""
+    own = inspect.signature(command).parameters
+    groups: dict[str, Any] = {name: each.annotation for name, each in own.items() if is_dataclass(each.annotation)}
+    flags = {name: inspect.signature(group).parameters for name, group in groups.items()}
+
+    @wraps(command, assigned=("__name__", "__doc__"))
+    def spread(**given: Any) -> None:
+        made = {name: group(**{flag: given.pop(flag) for flag in flags[name]}) for name, group in groups.items()}
+        command(**made, **given)
+
+    seen = [each for name, each in own.items() if name not in groups]
+    seen += [flag for group in flags.values() for flag in group.values()]
+    spread.__signature__ = inspect.Signature(seen)  # type: ignore[attr-defined]
+    spread.__annotations__ = {each.name: each.annotation for each in seen}
+    return spread
+
+
 app = typer.Typer(
     cls=_ByJob, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False, no_args_is_help=True
 )
 for command in itertools.chain(*_COMMANDS.values()):
-    app.command(command.__name__)(command)
+    app.command(command.__name__)(_with_groups_spread(command))
 
 
 def _show_version(asked: bool) -> None:

@@ -3,7 +3,7 @@
 import atexit
 import signal
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from threading import Event
 from typing import TYPE_CHECKING, Annotated, Any
@@ -40,35 +40,35 @@ Deaf = Annotated[
 Backoff = Annotated[int, Option(min=0, max=1000, help="The primary pauses for this many slots after a collision.")]
 
 
-def scenario_of(
-    name: str,
-    weight: float | None = None,
-    keep: float | None = None,
-    floor: float | None = None,
-    delay: str | None = None,
-) -> "Scenario":
-    from crmac.storage.scenario_file import load_scenario
+@dataclass(frozen=True)
+class Goal:
+    """The flags that change a scenario's objective."""
 
-    return with_objective(load_scenario(name), weight, keep, floor, delay)
+    weight: Weight = None
+    keep: Keep = None
+    floor: Floor = None
+    delay: Delay = None
 
+    def load(self, name: str) -> "Scenario":
+        from crmac.storage.scenario_file import load_scenario
 
-def with_objective(
-    scenario: "Scenario", weight: float | None, keep: float | None, floor: float | None, delay: str | None = None
-) -> "Scenario":
-    changes: dict[str, Any] = {}
-    if (weight, keep, floor) != (None, None, None):
-        changes = {"weight": weight, "keep": keep, "floor": floor}
-    if delay is not None:
-        changes["delay"] = delay.lower()
-        with suppress(ValueError):
-            changes["delay"] = float(delay)
-    try:
-        objective = replace(scenario.objective, **changes)
-        if delay is not None and objective.keep is None:
-            raise InputError("delay: is promised under keep alone; give --keep too")
-    except InputError as error:
-        raise InputError(f"--{error}") from None
-    return replace(scenario, objective=objective)
+        return self.applied_to(load_scenario(name))
+
+    def applied_to(self, scenario: "Scenario") -> "Scenario":
+        changes: dict[str, Any] = {}
+        if (self.weight, self.keep, self.floor) != (None, None, None):
+            changes = {"weight": self.weight, "keep": self.keep, "floor": self.floor}
+        if self.delay is not None:
+            changes["delay"] = self.delay.lower()
+            with suppress(ValueError):
+                changes["delay"] = float(self.delay)
+        try:
+            objective = replace(scenario.objective, **changes)
+            if self.delay is not None and objective.keep is None:
+                raise InputError("delay: is promised under keep alone; give --keep too")
+        except InputError as error:
+            raise InputError(f"--{error}") from None
+        return replace(scenario, objective=objective)
 
 
 def with_faults(scenario: "Scenario", deaf: int | None, backoff: int) -> "Scenario":

@@ -11,24 +11,13 @@ from typer import Option
 from crmac.base.errors import InputError
 from crmac.cli import output
 from crmac.cli.comparing import Seeds, SlotsCsv, print_seeds
-from crmac.cli.options import (
-    Delay,
-    Floor,
-    Jobs,
-    Json,
-    Keep,
-    PolicyName,
-    ScenarioName,
-    Seed,
-    Weight,
-    check_output,
-    scenario_of,
-)
+from crmac.cli.options import Floor, Goal, Jobs, Json, Keep, PolicyName, ScenarioName, Seed, Weight, check_output
 
 TimeLimit = Annotated[float, Option(help="Stop a solve after about this many seconds.")]
 
 
 def simulate(
+    goal: Goal,
     scenario: ScenarioName,
     slots: Annotated[int, Option(min=1, help="How many slots, listening included.")] = 100_000,
     policy: PolicyName = "optimal",
@@ -36,10 +25,6 @@ def simulate(
     jobs: Jobs = None,
     csv: SlotsCsv = None,
     report: Annotated[Path | None, Option(help="Write a web page about the run here.")] = None,
-    weight: Weight = None,
-    keep: Keep = None,
-    floor: Floor = None,
-    delay: Delay = None,
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
@@ -48,7 +33,7 @@ def simulate(
 
     check_output(csv, scenario, policy)
     check_output(report, scenario, policy)
-    loaded = scenario_of(scenario, weight, keep, floor, delay)
+    loaded = goal.load(scenario)
     if seeds > 1 and report:
         raise InputError("--report: shows one run; leave out --seeds")
     if seeds > 1:
@@ -86,7 +71,7 @@ def solve(
     from crmac.storage.policy_file import save_plan
 
     check_output(out, scenario)
-    loaded = scenario_of(scenario, weight, keep, floor)
+    loaded = Goal(weight, keep, floor).load(scenario)
     with _progress() as progress:
         plan = solver.solve(
             loaded, policy=policy, tolerance=tolerance, time_limit=time_limit, seed=seed, progress=progress
@@ -185,7 +170,7 @@ def export(
     from crmac.storage.pomdp_file import pomdp_text
 
     check_output(out, scenario)
-    problem = scenario_of(scenario, weight).problem
+    problem = Goal(weight).load(scenario).problem
     try:
         text = pomdp_text(problem)
     except InputError as error:

@@ -1,10 +1,7 @@
 """How the commands that take a recording read it: the flags that they share."""
 
-import inspect
-from collections.abc import Callable
 from dataclasses import asdict, dataclass
-from functools import wraps
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
@@ -61,21 +58,6 @@ class Reading:
         trace = read_trace(name, **options)
         output.warn(f"{trace.name}: {warning}" for warning in trace.warnings)
         return trace
-
-
-def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Typer sees a flag for each field of Reading, in place of the command's first parameter, which gets them all."""
-    flags = inspect.signature(Reading).parameters
-    _, *others = inspect.signature(command).parameters.values()
-
-    @wraps(command, assigned=("__name__", "__doc__"))
-    def with_flags(**given: Any) -> None:
-        command(Reading(**{name: given.pop(name) for name in flags}), **given)
-
-    parameters = [*others, *flags.values()]
-    with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    with_flags.__annotations__ = {each.name: each.annotation for each in parameters}
-    return with_flags
 
 
 def _roles(columns: str) -> dict[str, str]:

@@ -1,6 +1,6 @@
 """`crmac replay`."""
 
-from dataclasses import replace
+from dataclasses import astuple, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,20 +9,8 @@ from typer import Exit, Option
 from crmac.base.errors import InputError
 from crmac.cli import output
 from crmac.cli.comparing import Seeds, SlotsCsv, print_seeds
-from crmac.cli.options import (
-    Delay,
-    Floor,
-    Jobs,
-    Json,
-    Keep,
-    PolicyName,
-    Seed,
-    Weight,
-    check_output,
-    scenario_of,
-    with_objective,
-)
-from crmac.cli.reading import MODELS, RadioChannel, Reading, Silence, TraceName, with_reading_flags
+from crmac.cli.options import Goal, Jobs, Json, PolicyName, Seed, check_output
+from crmac.cli.reading import MODELS, RadioChannel, Reading, Silence, TraceName
 
 if TYPE_CHECKING:
     from crmac.model.scenario import Scenario
@@ -30,14 +18,10 @@ if TYPE_CHECKING:
     from crmac.traces.trace import Trace
 
 
-@with_reading_flags
 def replay(
+    goal: Goal,
     reading: Reading,
     name: TraceName,
-    weight: Weight = None,
-    keep: Keep = None,
-    floor: Floor = None,
-    delay: Delay = None,
     listen: Annotated[
         int | None, Option(min=1, help="Slots of listening. The default is 1000, or a quarter if fewer.")
     ] = None,
@@ -69,7 +53,7 @@ def replay(
     if report and seeds > 1:
         raise InputError("--report: shows one run; leave out --seeds")
     capture = reading.read(name)
-    settings = (weight, keep, floor, delay, listen, model, silence, config, report, csv)
+    settings = (*astuple(goal), listen, model, silence, config, report, csv)
     is_plain = policy == "optimal" and seeds == 1 and all(setting is None for setting in settings)
     if isinstance(capture, JournalTrace) and is_plain:
         raise Exit(_check_journal(capture, strict, as_json))
@@ -77,7 +61,7 @@ def replay(
         raise InputError("--strict: checks a journal's own decisions; give a journal, and no other setting")
 
     recording = one_channel(capture, channel)
-    scenario = with_objective(_scenario_for(recording, config, listen, model, silence), weight, keep, floor, delay)
+    scenario = goal.applied_to(_scenario_for(recording, config, listen, model, silence))
     if seeds > 1:
         rows = compare(scenario, policies=[policy], seeds=seeds, seed=seed, jobs=jobs, trace=recording)
         print_seeds(rows, not scenario.objective.constrained, csv, as_json)
@@ -110,7 +94,7 @@ def _scenario_for(
     from crmac.runs.replay import learning_scenario
 
     usual = learning_scenario(recording)
-    scenario = scenario_of(config) if config else usual
+    scenario = Goal().load(config) if config else usual
     changes: dict[str, Any] = {key: value for key, value in (("listen", listen), ("model", model)) if value is not None}
     if changes and (learning := scenario.learning or usual.learning):
         scenario = replace(scenario, learning=replace(learning, **changes))

@@ -8,7 +8,7 @@ from typer import Option
 from crmac.base.errors import InputError
 from crmac.cli import output
 from crmac.cli.comparing import print_intervals
-from crmac.cli.options import Jobs, Json, ScenarioName, Scheduler, Seed, check_output, scenario_of
+from crmac.cli.options import Goal, Jobs, Json, ScenarioName, Scheduler, Seed, check_output
 from crmac.cli.planning import TimeLimit
 
 _SEEDS = 5
@@ -72,7 +72,7 @@ def sweep(
         chosen = sorted(map(float, weights.split(","))) if weights is not None else sweeping.DEFAULT_WEIGHTS
     except ValueError:
         raise InputError(f"--weights: {weights!r} is no list of numbers; write it as 0.5,0.6,0.7") from None
-    loaded, effort = scenario_of(scenario), Effort(seconds=time_limit, seed=seed)
+    loaded, effort = Goal().load(scenario), Effort(seconds=time_limit, seed=seed)
     with on_cluster(scheduler):
         rows = sweeping.sweep(loaded.problem, chosen, effort, jobs or -1)
         corners = sweeping.true_corners(loaded.problem, rows, effort, jobs or -1)

@@ -7,12 +7,11 @@ from typer import Option
 
 from crmac.cli import output
 from crmac.cli.options import Json, check_output
-from crmac.cli.reading import Reading, TraceName, with_reading_flags
+from crmac.cli.reading import Reading, TraceName
 
 _COUNTS = ("slots", "channels", "acks", "nacks", "unheard", "beacons", "broadcasts", "idle", "size", "transmitted")
 
 
-@with_reading_flags
 def trace(
     reading: Reading,
     name: TraceName,

@@ -13,7 +13,7 @@ from typer import Option
 
 from crmac.cli import output
 from crmac.cli.live import Journal, JournalLimit, LogFormat, Logs, Metrics, StateFile, start_logging
-from crmac.cli.options import Delay, Floor, Json, Keep, ScenarioName, Seed, Slots, Weight, scenario_of, signalled
+from crmac.cli.options import Goal, Json, ScenarioName, Seed, Slots, signalled
 
 if TYPE_CHECKING:
     from crmac.deploy.deployment import Deployment
@@ -25,16 +25,13 @@ Virtual = Annotated[
 
 
 def up(
+    goal: Goal,
     scenario: ScenarioName,
     transmit: Annotated[bool, Option("--transmit", help="Without this, no transmitter is opened.")] = False,
     virtual: Virtual = False,
     station: Annotated[int, Option(min=0, metavar="N", help="Be this station, and not the hub.")] = 0,
     slots: Slots = None,
     seconds: Annotated[float | None, Option(min=0, help="Stop after this long.")] = None,
-    weight: Weight = None,
-    keep: Keep = None,
-    floor: Floor = None,
-    delay: Delay = None,
     journal: Journal = None,
     journal_limit_mb: JournalLimit = None,
     state: StateFile = None,
@@ -50,7 +47,7 @@ def up(
     from crmac.daemon.service import Settings
     from crmac.deploy.deployment import Role, deployed, with_usual_files
 
-    read = partial(scenario_of, scenario, weight, keep, floor, delay)
+    read = partial(goal.load, scenario)
     role = Role(transmit=transmit or virtual, virtual=virtual, station=station)
     with deployed(read(), role, seed) as deployment:
         if not station:
