@@ -64,7 +64,8 @@ class Marks:
             return None
         proposed = {divisor for period in proposals for divisor in _divisors(period)}
         found = [Period(period, self.evidence(period)) for period in sorted(proposed)]
-        return self.best_multiple(max(found, key=lambda each: each.evidence)) if found else None
+        best = max(found, key=lambda each: each.evidence)
+        return self.best_multiple(best) if best.evidence > 0 else best
 
     def best_multiple(self, base: Period) -> Period:
         longest = min(MAX_PERIOD, self.length // 2)

@@ -18,6 +18,7 @@ _TOLERANCE = 0.05  # of log-likelihood
 _REFIT_TOLERANCE = 0.25  # a tenth of what counts as having moved
 _NEW_CHANNEL = 40.0  # a gain in log-likelihood after which the old fit may be a poor place to start from
 _OTHER_PAUSES = 0.25  # a change in the log of their mean length that is worth a new plan
+_BEYOND_CHANCE = 3.0  # and in its standard errors, each one over the root of the number of spells
 _DRIFTING = 8.0  # a gain that chance all but never gives, after which the next refit comes soon
 _SEARCH_EVERY = 10  # memories at most, while nothing changes: a search costs as much as several refits
 
@@ -86,7 +87,7 @@ def follow(track: Track | None, recent: Recent, afresh: bool) -> Track:
     # Refitting k parameters gains k / 2 by chance alone.
     moved = fit.log_likelihood - old_score > 1.5 + fit.parameters / 2 or fit.channel.states != track.planned.states
     drifting = fit.log_likelihood - old_score > _DRIFTING or changed
-    pauses = pauses if _differ(pauses, track.pauses) else track.pauses
+    pauses = pauses if _differ(pauses, track.pauses, len(recent.symbols)) else track.pauses
     planned = fit.channel if moved or afresh or changed else track.planned
     return Track(fit, planned, searched, pauses, frame, 0 if upset else looked, drifting, overlays)
 
@@ -119,8 +120,10 @@ def _renewed(known: tuple[Overlay, ...], symbols: np.ndarray, first: int) -> tup
     return known if set(found) == set(known) else found
 
 
-def _differ(new: Pauses | None, old: Pauses | None) -> bool:
+def _differ(new: Pauses | None, old: Pauses | None, slots: int) -> bool:
     if new is None or old is None:
         return True
     lengths = max(abs(math.log(new.mean_on / old.mean_on)), abs(math.log(new.mean_off / old.mean_off)))
-    return max(lengths, abs(new.collisions_heard - old.collisions_heard)) > _OTHER_PAUSES
+    error = math.sqrt(min(new.mean_on + new.mean_off, old.mean_on + old.mean_off) / slots)
+    is_heard_otherwise = abs(new.collisions_heard - old.collisions_heard) > _OTHER_PAUSES
+    return is_heard_otherwise or lengths > max(_OTHER_PAUSES, _BEYOND_CHANCE * error)

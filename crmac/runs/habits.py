@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from crmac.control.guard.delay import LEAST_IDLE
 from crmac.model.hearing import ABSENT, ACK, IDLE, NACK
 from crmac.model.objective import Objective
 from crmac.traces.trace import Trace
@@ -13,7 +14,6 @@ _PARTS = 16  # of the trace, between which the error is taken
 _SURE = 5.0  # standard errors: many spans are tried, and an error from so few parts is rough
 _LEAST_LOSSES = 30
 _LEAST_PAUSE = 0.3  # packets: less changes no verdict
-_LEAST_IDLE = 0.01  # as in the guard
 _LATEST = 1_000_000  # slots are enough to tell
 
 
@@ -47,10 +47,12 @@ def habits_of(trace: Trace) -> Habits:
 def _pause(outcomes: np.ndarray) -> float | None:
     """The packets that follow an ACK, less those that follow a loss. Both come after an ACK, so that they are alike."""
     is_packet = outcomes <= ACK
+    if is_packet.all():
+        return None
     packets = np.flatnonzero(is_packet)
     starts = packets[1:][outcomes[packets[:-1]] == ACK]
     is_lost = outcomes[starts] == NACK
-    if is_packet.all() or min(is_lost.sum(), (~is_lost).sum()) < _LEAST_LOSSES:
+    if min(is_lost.sum(), (~is_lost).sum()) < _LEAST_LOSSES:
         return None
     so_far = np.cumsum(is_packet)
     found = [(0.0, 0.0)]
@@ -68,7 +70,7 @@ def _pause(outcomes: np.ndarray) -> float | None:
 
 def _may_repeat(outcomes: np.ndarray) -> bool:
     """A queue falls idle after an ACK, and seldom after a loss."""
-    if np.mean(outcomes == IDLE) < _LEAST_IDLE:
+    if np.mean(outcomes == IDLE) < LEAST_IDLE:
         return False
     before_idle = outcomes[:-1][outcomes[1:] == IDLE]
     losses_an_ack = np.sum(outcomes == NACK) / max(np.sum(outcomes == ACK), 1)

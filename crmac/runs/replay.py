@@ -33,7 +33,7 @@ POWER_NOTE = (
     "a recording cannot tell what a lower power would have done, so every power counts as fatal to the packet; "
     "simulate or a live run shows what power gains"
 )
-REST_NOTE = "a recording cannot react, so no rests were taken; on the air they take 6% to 40% of the time"
+REST_NOTE = "a recording cannot react, so no rests were taken; on the air they take 4% to 25% of the time"
 _BLOCK = 65_536
 _PARTS = 8
 _SUMMED = ("primary", "secondary", "weighted", "primary_alone", "slots")
