@@ -184,6 +184,7 @@ def test_a_users_own_table_may_have_the_columns_of_a_file_of_totals(read):
 def test_mtr_gives_the_destination_and_any_hop_that_is_asked_for(read):
     probes = "x 0 1\nh 0 a\np 0 9 1\nx 1 2\nh 1 b\nx 2 3\nh 2 b\np 2 9 3\nx 1 4\np 1 9 4\nx 1 2\np 1 9 2\nx 3 5\n"
     assert [marks(read(probes, link=link)) for link in (None, "0", "a", "3")] == ["NAA", "A", "A", "N"]
+    assert marks(read("".join(f"[2026-03-01 12:00:01.250] {line}\n" for line in probes.splitlines()))) == "NAA"
     with pytest.raises(InputError, match="without `x` lines"):
         read("h 0 a\np 0 9\np 0 8\n")
 

@@ -6,6 +6,7 @@ from collections import defaultdict
 from crmac.base.errors import InputError
 from crmac.model.hearing import ACK, NACK
 from crmac.traces import tokens
+from crmac.traces.console import unprefixed
 from crmac.traces.formats import BY_WORDS
 from crmac.traces.links import choose_link
 from crmac.traces.source import Source
@@ -16,7 +17,7 @@ _LINE = re.compile(r"([xphd])\s+(\d{1,3})\s+(\S+)(?:\s+(\d+))?")
 
 
 def recognises(source: Source) -> bool:
-    lines = [tokens.clean(line) for line in source.head_lines()[:50] if line.strip()]
+    lines = [_plain(line) for line in source.head_lines()[:50] if line.strip()]
     kinds = [found[1] for line in lines if (found := _LINE.fullmatch(line))]
     return len(kinds) > len(lines) / 2 and bool({"x", "h"} & set(kinds))
 
@@ -26,7 +27,7 @@ def read(source: Source, options: ReadOptions) -> Trace:
     places: dict[tuple[int, str], int] = {}  # of each number's latest probe, since the numbers come round
     addresses: dict[int, str] = {}
     for _, line in source.lines():
-        if not (found := _LINE.fullmatch(tokens.clean(line))):
+        if not (found := _LINE.fullmatch(_plain(line))):
             continue
         kind, hop = found[1], int(found[2])
         if kind == "x":
@@ -47,3 +48,7 @@ def read(source: Source, options: ReadOptions) -> Trace:
     which = f"hop {choice.name}" + f", the last of {len(hops)} that answers" * (len(hops) > 1 and not options.link)
     reading = f"mtr output, {which}; a probe without a reply is a loss"
     return Trace.of(outcomes[int(choice.name)], "mtr", reading, **choice.details())
+
+
+def _plain(line: str) -> str:
+    return unprefixed(tokens.clean(line))[1]
