@@ -1,4 +1,4 @@
-"""`keep: 0.9` on primaries drawn at random, counted at the primary. The guard was developed on seeds below 1,000."""
+"""`keep: 0.9` on primaries drawn at random, counted at the primary. The guard was developed on seeds below 10,000."""
 
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -8,12 +8,13 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from benchmarks.figure import Figure
+from crmac.world.generator import draw_primary
 from harness.primaries import EARLY, play_drawn, play_scenario, slow_primary, window_halving
 
 SLOTS = 240_000
-SEEDS = range(8000, 8200)
-DEMAND_SEEDS = range(8200, 8240)
-FEW_SEEDS = range(8240, 8280)
+SEEDS = range(10_000, 10_200)
+DEMAND_SEEDS = range(10_200, 10_240)
+FEW_SEEDS = range(10_280, 10_320)
 SLOW_DRAWS = (289, 310, 330)  # they seldom send, and regain their rate very slowly
 
 Runs = list[dict[str, Any]]
@@ -25,8 +26,9 @@ def measure(folder: Path) -> Iterator[Figure]:
     yield from _promise("recovery told", _drawn(FEW_SEEDS, "told"))
     yield from _promise("with six powers", _drawn(FEW_SEEDS, "powers"))
     yield from _flaws(_drawn(FEW_SEEDS, "calm"), _drawn(FEW_SEEDS, "calm", "flaw"))
-    for run in _drawn(SLOW_DRAWS):
-        yield Figure(f"{run['seed']}: {run['kinds']}", run["late"], f"secondary {run['secondary']:.3f}", at_least=0.85)
+    for draw in SLOW_DRAWS:
+        kept = _column(_made(lambda _, draw=draw: draw_primary(draw)[0], SLOTS), "late")  # type: ignore[misc]
+        yield Figure(f"draw {draw}: mean kept", kept.mean(), f"least {kept.min():.3f}", at_least=0.85)
     slow = _column(_made(slow_primary, SLOTS), "late")
     yield Figure("slow primaries: the least kept", slow.min(), f"{np.sum(slow < 0.8)} of {len(slow)} under 0.8", 0.8)
     halving = _column(_made(window_halving, EARLY), "early")

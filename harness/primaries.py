@@ -14,7 +14,7 @@ from crmac.control.setup import make_controller
 from crmac.model.hearing import ACK
 from crmac.runs.in_turn import play_in_turn
 from crmac.runs.per_slot import PerSlot, grants_in, joined, slots_played
-from crmac.world.generator import draw_demand, draw_flaw, draw_primary, true_recovery
+from crmac.world.generator import draw_flaw, draw_primary, true_recovery
 from crmac.world.reacting import ReactingWorld
 from harness.powers import with_powers
 
@@ -62,6 +62,14 @@ def play_scenario(
         "estimate_holds": all(abs(each["kept"] - truth) <= 2 * each["error"] + 1e-9 for each, truth in truths),
         "guard": guards,
     }
+
+
+def draw_demand(seed: int, slots: int) -> np.ndarray:
+    """For each slot, whether the secondary has data: 2% to 50% of the time, in spells of 1 to 2,000 slots."""
+    random = np.random.default_rng([seed, 7])
+    share, spell = random.uniform(0.02, 0.5), np.exp(random.uniform(0, np.log(2000)))
+    lengths = random.geometric([share / (1 - share) / spell, 1 / spell], (int(slots / spell) + 20, 2)).ravel()
+    return np.resize(np.repeat(np.arange(len(lengths)) % 2 == 1, lengths), slots)
 
 
 def play_drawn(seed: int, slots: int, *variants: str) -> dict[str, Any]:

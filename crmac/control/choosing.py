@@ -3,12 +3,12 @@
 import numpy as np
 
 from crmac.base.compiled import as_int64, step
-from crmac.control import traffic
 from crmac.control.chance import evenly, uniform
 from crmac.control.core import LONG_SILENCE, UNGUARDED, Core
 from crmac.control.listening import decided, grant_of
 from crmac.control.program import Lookup
 from crmac.control.state import State
+from crmac.control.traffic import cells, layers
 from crmac.model.action_steps import channel_of, grant_for, level_on, power_of
 from crmac.model.actions import SILENT
 from crmac.planning.policies.lookup import TIE, group_of, position, score
@@ -18,6 +18,8 @@ RUNG_TURN = 64  # slots that the guard gives to one of two rungs that it mixes: 
 SHARING_TURN = 1024  # slots that a time-shared policy has the air for: long, so that changing over costs little
 LONGEST_RUN = 256  # wanted transmissions in a row after which a learning controller rests
 REST = 4  # slots: enough to see a transition or two
+_LEAST_WITHHELD, _MOST_WITHHELD = 0.01, 0.25  # of an unguarded learner's transmissions: most at first
+_WITHHELD = 2.0  # over the root of the slots so far, in between
 _LEAST_DITHER, _MOST_DITHER = 0.03, 0.3  # of a learner's transmissions try another power: most at first
 _DITHERED = 4.0  # over the root of the transmissions so far, in between
 _IN_SILENCE = 0.2  # times as often, the quietest power is tried in a slot that the policy would leave
@@ -68,6 +70,13 @@ def rest_now_and_then(core: Core, choice: int) -> int:
 
 
 @step
+def learners_odds(state: State, channel: int) -> float:
+    """Against withholding a transmission where there is no promise, so that the learner hears what it would hide."""
+    share = _WITHHELD / np.sqrt(state.totals[channel].slots + 1)
+    return 1 / min(max(share, _LEAST_WITHHELD), _MOST_WITHHELD) - 1 if state.cores[0].explore else np.inf
+
+
+@step
 def count_silence(core: Core, granted: bool) -> None:
     if granted and core.ungranted >= LONG_SILENCE:
         core.last_silence = core.ungranted
@@ -86,8 +95,8 @@ def end_probing_when_spent(state: State) -> None:
 
 @step
 def _is_barred(state: State, channel: int) -> bool:
-    is_shut = state.gates[channel].blocked or state.links[channel].doubtful
-    return is_shut or traffic.is_off_limits(state, channel)
+    is_shut = state.links[channel].blocked or state.links[channel].doubtful
+    return is_shut or layers.is_off_limits(state, channel)
 
 
 @step
@@ -99,8 +108,8 @@ def _by_rules(state: State, lookup: Lookup) -> int:
         queue = 0
         for ahead in range(core.lead - 2, -1, -1):
             queue = queue * (1 + core.powers) + level_on(channel, grant_of(decided(state, ahead)))
-        scheduled = traffic.has_schedule(state, channel)
-        place = traffic.place(state, lookup, channel) if scheduled else 0
+        scheduled = cells.has_schedule(state, channel)
+        place = cells.place(state, lookup, channel) if scheduled else 0
         if place < 0:
             continue
         rung = lookup.rungs[channel, state.links[channel].rung]
@@ -122,7 +131,7 @@ def _with_power_tried(state: State, lookup: Lookup, choice: int) -> int:
         channel, power = int(uniform(core) * len(state.links)), core.powers - 1
         is_barred = state.links[channel].budget <= 0 and core.guard != UNGUARDED
         return SILENT if is_barred else grant_for(channel, power)
-    if traffic.is_free_ahead(state, channel) or uniform(core) >= chance:
+    if cells.is_free_ahead(state, channel) or uniform(core) >= chance:
         return choice
     # One louder or any quieter, since the rate may have a second peak, and a much louder one would cost the primary.
     louder = power > 0 and uniform(core) < 1 / 2

@@ -11,7 +11,6 @@ from crmac.base.compiled import compiled_for
 from crmac.control import installing, summary
 from crmac.control.block import Block
 from crmac.control.core import NEVER
-from crmac.control.guard.budget import cancel_credit
 from crmac.control.own_policy import OwnPolicy
 from crmac.control.program import Program
 from crmac.control.refitting import Refitting
@@ -289,7 +288,7 @@ class Controller:
         objective = self.credit_earned_under = self.program.objective
         if earlier is None or objective.is_tighter_than(earlier):
             for budget in self.state.budgets:
-                cancel_credit(budget)
+                budget.credit = min(budget.credit, 0.0)
 
     def rehearse_install(self) -> None:
         """Compile what `install` calls, so that it is not compiled between two slots."""

@@ -3,11 +3,11 @@
 import numpy as np
 
 from crmac.base.compiled import as_int64, step
-from crmac.control import traffic
 from crmac.control.block import Block
 from crmac.control.heard import Heard
 from crmac.control.program import Lookup
 from crmac.control.state import State, Trial
+from crmac.control.traffic import cells
 from crmac.model.action_steps import grant_for, symbol_of
 from crmac.model.actions import SILENT
 from crmac.model.belief import expect, observe
@@ -41,7 +41,7 @@ def hear(state: State, lookup: Lookup, block: Block, slot: int, channel: int) ->
     answered = outcome == ACK or (outcome == NACK and not core.acks_only)
     size = block.sizes[slot, channel] if len(block.sizes) else -1.0
 
-    free = traffic.is_free(state, channel)
+    free = cells.is_free(state, channel)
     ack_chance = 0.0 if free else expect(state.posteriors, channel, lookup.next_acks, channel)
     packet_chance = 0.0 if free else expect(state.posteriors, channel, lookup.busy, channel)
     packets = 1.0 if answered else 0.0 if outcome >= IDLE else packet_chance
@@ -77,7 +77,7 @@ def update_belief(state: State, lookup: Lookup, heard: Heard) -> None:
     says_nothing = heard.free or heard.outcome > IDLE
     possible = observe(state.posteriors, lookup.matrices, channel, UNHEARD if says_nothing else symbol)
     core.impossible += not possible
-    expected_nothing = heard.sent and traffic.hides_packets(state, channel)
+    expected_nothing = heard.sent and cells.hides_packets(state, channel)
     link.unheard_run = link.unheard_run + (not expected_nothing) if heard.outcome == UNHEARD else 0
     link.doubtful = heard.absent or not possible or link.unheard_run >= core.deaf_after
     if core.kind == BY_TABLES and not heard.sent:  # their belief is a bit a channel, and unheard is taken for clear

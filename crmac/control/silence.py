@@ -32,12 +32,12 @@ def _why_shut(state: State, channel: int) -> str:
         return "no feedback"
     if core.guard and not link.share:
         return "promise"
-    if core.guard and state.audits[channel].loss >= link.share:
+    if state.audits[channel].taken >= 1:
         return "debt"
     if state.delays[channel].is_measured and state.delays[channel].most_hits * LONG_SILENCE < 1:
         return "delay"
     # With several channels, one that has a little credit is also blocked at times, but only for a turn.
-    return "debt" if state.gates[channel].blocked and state.budgets[channel].credit <= 0 else ""
+    return "debt" if link.blocked and state.budgets[channel].credit <= 0 else ""
 
 
 def _because(reason: str, slots_left: int | None = None) -> dict[str, Any]:

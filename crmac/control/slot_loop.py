@@ -1,12 +1,13 @@
 """What the controller does in a slot, compiled. The daemon calls it for one slot, and simulation for thousands."""
 
 from crmac.base.compiled import kernel, step
-from crmac.control import choosing, listening, traffic
+from crmac.control import choosing, listening
 from crmac.control.block import Block
 from crmac.control.core import UNGUARDED
 from crmac.control.guard import accounting, gate, rests, sniffer
 from crmac.control.program import Lookup
 from crmac.control.state import State
+from crmac.control.traffic import cells
 from crmac.model.actions import SILENT
 
 
@@ -47,7 +48,7 @@ def _hear_slot(state: State, lookup: Lookup, block: Block, slot: int) -> None:
         listening.update_belief(state, lookup, heard)
         accounting.hear(state, heard)
         undisturbed = not (heard.sent or sniffer.seems_dead(state.sniffers[channel]))
-        traffic.watch(state, channel, heard.outcome, undisturbed, 1 + heard.odds * heard.withheld)
+        cells.watch(state, channel, heard.outcome, undisturbed, 1 + heard.odds * heard.withheld)
         listening.count(state, lookup, heard)
         in_use, reported = channel if heard.sent else in_use, reported or not heard.absent
     if state.cores[0].told_state:

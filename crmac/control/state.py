@@ -35,6 +35,7 @@ class Link:
     probes_left: Count
     acks: Count  # heard so far
     doubtful: bool  # whether the last slot's feedback was missing or made no sense, which bars a grant
+    blocked: bool  # whether the guard bars one, until its next review
 
 
 class Traffic:
@@ -80,17 +81,10 @@ class Trial:
     weight: Amount  # that a rest gives it in the baseline
 
 
-class Gate:
-    """Of one channel. Only `guard.gate` writes it."""
-
-    blocked: bool
-    unchecked: Count  # trials granted since one was withheld
-
-
 class State(NamedTuple):
     cores: Table[Core]  # one row, like the next
     rests: Table[Rests]
-    links: Table[Link]  # a row a channel, like the next eight
+    links: Table[Link]  # a row a channel, like the next seven
     traffics: Table[Traffic]
     estimators: Table[Estimator]
     totals: Table[Totals]
@@ -98,7 +92,6 @@ class State(NamedTuple):
     sniffers: Table[Sniffer]
     audits: Table[Audit]
     delays: Table[Delay]
-    gates: Table[Gate]
     shared: Table[Mean]  # [channel * STATISTICS + statistic], like the next
     alone: Table[Mean]
     layers: Table[Layer]  # [channel * LAYERS + layer]
@@ -140,7 +133,7 @@ class State(NamedTuple):
 def holdouts_of(state: State, channel: int) -> Holdouts:
     first = channel * STATISTICS
     return Holdouts(
-        deliveries=Holdout(state.shared[first], state.alone[first]),
+        successes=Holdout(state.shared[first], state.alone[first]),
         answers=Holdout(state.shared[first + 1], state.alone[first + 1]),
         sizes=Holdout(state.shared[first + 2], state.alone[first + 2]),
     )

@@ -180,7 +180,6 @@ def _channel(replayed: Replayed, index: int, fit: Learned, bursts: Bursts) -> st
 {report_traffic.traffic_section(fit.traffic or {}, suffix)}
 <h2>What the primary keeps{suffix}</h2>
 {image(kept, "The primary's kept share over time")}
-{_audit(run, index)}
 <div class="pair"><section><h2>Fitted chain{suffix}</h2>
 <p>Model: {escape(str(fit.model))}, fitted to the recording as a whole. State 0 is the worst.</p>
 {table(heads, rows)}
@@ -188,16 +187,6 @@ def _channel(replayed: Replayed, index: int, fit: Learned, bursts: Bursts) -> st
 <section><h2>Loss bursts{suffix}</h2>
 <p class="{"warning" if bursts.poor else ""}">{escape(bursts.verdict)}</p>
 {image(report_plots.burst_curves(bursts), "Burst lengths, measured and modelled")}</section></div>"""
-
-
-def _audit(run: Run, index: int) -> str:
-    if "guard" not in run.details or not (audit := run.details["guard"][index]["audit"]):
-        return ""
-    return (
-        "<p>The guard has an audit: now and then the secondary rests, to see whether the primary recovers. "
-        f"Its last verdict: {escape(audit['verdict'])}. It charges {audit['loss']:.1%} to a reaction. "
-        "A recording cannot react, but a live primary may.</p>"
-    )
 
 
 def _bursts(trace: Trace, index: int, fit: Learned) -> Bursts:

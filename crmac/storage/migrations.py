@@ -39,7 +39,7 @@ def migrate_state(stored: dict[str, Any]) -> dict[str, Any]:
         table: {field: [rows[table][field] for rows in primaries] for field in row}
         for table, row in primaries[0].items()
     }
-    rests = {"recovery": [0], "left": [0], "counted": [0], "weight": [0], "owed": [LARGEST], "quiet": [0]}
+    rests = {"recovery": [0], "left": [0], "weight": [0], "owed": [LARGEST], "quiet": [0]}
     guard |= {"rests": rests, "delays": None, "shared": None, "alone": None}
     # Version 1 did not say what was promised, so its debt stands and its credit does not.
     return stored | {"guard": guard, "objective": None if version == 1 else stored["objective"]}

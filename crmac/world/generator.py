@@ -148,14 +148,6 @@ def draw_queue(seed: int) -> tuple[Keys, dict[str, str]]:
     return {"channels": channels, "objective": {"keep": 0.9}, "learning": {}, "radio": radio}, kinds
 
 
-def draw_demand(seed: int, slots: int) -> np.ndarray:
-    """For each slot, whether the secondary has data: 2% to 50% of the time, in spells of 1 to 2,000 slots."""
-    random = np.random.default_rng([seed, 7])
-    share, spell = random.uniform(0.02, 0.5), np.exp(random.uniform(0, np.log(2000)))
-    lengths = random.geometric([share / (1 - share) / spell, 1 / spell], (int(slots / spell) + 20, 2)).ravel()
-    return np.resize(np.repeat(np.arange(len(lengths)) % 2 == 1, lengths), slots)
-
-
 def draw_flaw(seed: int, document: Keys, slots: int) -> tuple[Keys, str, list[int]]:
     """A drawn primary with a flaw that harms nobody: its scenario, the flaw, and when the controller restarts."""
     luck, (channel,) = _Luck(seed, 4), document["channels"]

@@ -128,7 +128,7 @@ def test_a_loss_ends_with_the_audit(how):
     heard = np.stack([clear := erasures(0.99, 0.01, 40_000, 0), 0 * clear])[..., None]
     controller, objective = make_controller(keeping(), 0, "optimal"), Objective(audit=False)
     controller.run(Block.of(heard[:, :5000]))
-    controller.state.alone[0].total *= 10
+    controller.state.alone[1].total *= 10
     controller.run(Block.of(heard[:, :100]))
     assert controller.summary()["guard"][0]["audit"]["loss"] >= 0.099
     if how == "reload":

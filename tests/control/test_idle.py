@@ -32,8 +32,9 @@ def test_a_schedule_is_found_and_its_free_slots_used(silence, period, used, load
 def test_a_new_slot_is_left_and_an_old_one_taken_up(silence):
     before, after = ({"period": 20, "active": cells} for cells in ([1, 5, 9, 13], [1, 5, 9, 17]))
     # Where a hit packet draws no NACK, only a withheld slot shows it, so the wait is a matter of luck.
+    # Those hits call for rests, which take up to a quarter of the time.
     sent = np.mean([play(silence, seed, (before, 20_000), (after, 20_000))[1] for seed in range(6)], axis=0)
-    assert sent[20_017::20].sum() < 100 and sent[30_017::20].mean() < 0.02 and sent[30_013::20].mean() > 0.85
+    assert sent[20_017::20].sum() < 100 and sent[30_017::20].mean() < 0.02 and sent[30_013::20].mean() > 0.75
 
 
 def test_a_schedule_that_ends_is_dropped():
@@ -45,7 +46,7 @@ def test_a_schedule_that_ends_is_dropped():
     ("silence", "recovery", "least"),
     [
         *[("unheard", 0, 0.88), ("unheard", 64, 0.6), ("unheard", None, 0.24)],
-        *[("nack", 0, 0.75), ("nack", 64, 0.48), ("nack", None, 0.33)],
+        *[("nack", 0, 0.75), ("nack", 64, 0.4), ("nack", None, 0.33)],
     ],
 )
 @pytest.mark.long

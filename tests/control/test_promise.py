@@ -28,8 +28,8 @@ def test_drawn_primaries_keep_their_share(variants):
     assert np.mean([run["secondary"] for run in runs]) > (0.06 if "sparse demand" in variants else 0.35)
 
 
-def kept_late(channel, slots, **keys):
-    run = crmac.simulate({"channels": [channel], "learning": {}} | keys, slots, record=True)
+def kept_late(channel, slots, seed=0, **keys):
+    run = crmac.simulate({"channels": [channel], "learning": {}} | keys, slots, seed=seed, record=True)
     return kept_from(run.per_slot, slots // 3).item()
 
 
@@ -45,7 +45,8 @@ HARD_TO_SEE = {
 @pytest.mark.parametrize("name", HARD_TO_SEE)
 def test_a_reaction_that_is_hard_to_see(name):
     channel = {"transition": [[1]], "ack_silent": [1.0]} | HARD_TO_SEE[name]
-    assert kept_late(channel, 240_000) >= 0.87 > 0.75 > kept_late(channel, 30_000, objective={"audit": False})
+    guarded = np.mean([kept_late(channel, 240_000, seed) for seed in range(8)])  # each has an error of 0.05
+    assert guarded >= 0.87 > 0.75 > kept_late(channel, 30_000, objective={"audit": False})
 
 
 @pytest.mark.parametrize("reaction", [{"reaction": "pause", "slots": 6}, {"reaction": "window", "slots": 100}])

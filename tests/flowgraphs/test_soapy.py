@@ -5,6 +5,7 @@ import signal
 import socket
 import time
 from contextlib import ExitStack
+from enum import IntEnum
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ import crmac
 from crmac.daemon.address import fetch_status
 from crmac.deploy.rehearsal import HUB, PRIMARY, Rehearsal
 from crmac.radio.link import free_ports
-from crmac.radio.virtual.air import Fault, device
+from crmac.radio.virtual.air import device
 from harness.daemon import Daemon
 from harness.rig import wait_for
 from tests.support import ROOT, crmac_json, spelled
@@ -22,6 +23,15 @@ pytestmark = [pytest.mark.long, pytest.mark.usefixtures("virtual_sdr")]
 
 SCRIPT = ROOT / "flowgraphs" / "secondary_soapy.py"
 CLEAR = {"channels": [{"transition": [[1]], "ack_silent": [1]}]}
+
+
+class Fault(IntEnum):
+    """As in air.h."""
+
+    NONE = 0
+    OVERFLOW = 1  # once
+    REFUSE_TO_START = 2
+    VANISH = 3
 
 
 class Bench:

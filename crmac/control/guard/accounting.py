@@ -3,16 +3,14 @@
 import numpy as np
 
 from crmac.base.compiled import step
-from crmac.control import traffic
 from crmac.control.core import FLOOR, KEEP, UNGUARDED
 from crmac.control.guard import audit, budget, delay, estimator, rests, sniffer, totals
-from crmac.control.guard.estimator import MOST_ODDS, Estimate
+from crmac.control.guard.estimator import MEMORY, MOST_ODDS, Estimate
 from crmac.control.heard import Heard
 from crmac.control.state import State, holdouts_of
+from crmac.control.traffic import cells
 
 _SAVED = 0.5  # of a window's allowance can be saved; with the estimate's noise, a window then loses up to twice it
-_FADED = 1.5  # times what recent windows delivered is the most that savings go by: a lasting fade lets them expire
-_LONGEST_DEBT = 20_000  # slots of allowance, so that every debt ends
 _OWED = 0.25  # of a window without ACKs is the most that a floor has to make up for
 
 
@@ -42,35 +40,35 @@ def _book(state: State, heard: Heard, estimate: Estimate) -> None:
     # False ACKs come whatever the secondary does, so they are no part of the harm. They must earn it nothing.
     real = estimate.delivered - core.false_ack * estimate.offered
     totals.enter(state.totals[channel], heard, real, estimate.harm)
-    reaction = state.audits[channel].loss * real
+    reaction = state.audits[channel].taken * share * real
     if core.guard == KEEP:
-        budget.book(account, share * real - core.promise * estimate.harm - reaction)
+        account.credit += share * real - core.promise * estimate.harm - reaction
         budget.spend_room(account, state.estimators[channel], share, real + estimate.harm, estimate.harm)
     elif core.guard == FLOOR:
         balance = real - core.promise * estimate.offered * (1 - core.false_ack - core.false_nack)
         if core.window and not heard.in_trial:  # a fade runs up a debt whatever the secondary does
             balance = max(balance, min(-_owed_to_a_floor(state, channel) - account.credit, 0.0))
-        budget.book(account, balance - reaction)
+        account.credit += balance - reaction
 
 
 @step
-def settle(state: State, channel: int, slots: int) -> float:
-    """After that many slots. Return how full the credit is, from 0 to 1."""
+def settle(state: State, channel: int) -> float:
+    """Bound savings and debts. Return how full the credit is, from 0 to 1."""
     core = state.cores[0]
     known = state.estimators[channel]
+    account = state.budgets[channel]
     share = state.links[channel].share
     # Free cells are used on the strength of many windows, as each has few packets.
-    least = MOST_ODDS * known.packet if traffic.has_schedule(state, channel) else budget.slack(known, share)
-    a_window = min(known.usual * core.span, _FADED * totals.fade(state.totals[channel], slots / core.span))
-    full = max(_SAVED * budget.for_margins(share) * a_window, least, 1e-9)
-    most_owed = share * known.usual * _LONGEST_DEBT + 2 * least
+    least = MOST_ODDS * known.packet if cells.has_schedule(state, channel) else budget.slack(known, share)
+    full = max(_SAVED * budget.for_margins(share) * known.usual * core.span, least, 1e-9)
+    most_owed = share * known.usual * MEMORY + 2 * least  # so that every debt ends
     if core.guard == UNGUARDED or not core.operating:  # none is forgiven while no promise is being held
         most_owed = np.inf
     elif core.guard == FLOOR:
         most_owed += _owed_to_a_floor(state, channel) if core.window else np.inf
     most_saved = full * core.window / core.span if core.window else np.inf
-    budget.settle(state.budgets[channel], most_saved, most_owed)
-    return min(max(state.budgets[channel].credit / full, 0.0), 1.0)
+    account.credit = min(max(account.credit, -most_owed), most_saved)
+    return min(max(account.credit / full, 0.0), 1.0)
 
 
 @step

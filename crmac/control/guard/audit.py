@@ -1,35 +1,38 @@
-"""The rule: the gap between shared time and the baseline is a *loss*, which is taken out of the secondary's income.
+"""The rule: what a primary does worse in shared time than in its baseline is taken out of the secondary's income.
 
-It is applied to three statistics, and the largest loss counts. A primary that backs off gives fewer *answers* a slot,
-and one that lowers its rate has smaller *sizes*. Fading moves neither much, so doubt about them goes against the
-secondary. Any other reaction shows in *deliveries* alone. Those swing with every fade, so there the secondary has the
-benefit of the doubt until a reaction has been seen.
+    deliveries = answers a slot * successes an answer * size of a success
+
+Each factor has its own holdout, so the swings of one hide no gap in another. A primary that backs off gives fewer
+*answers*, and one that lowers its rate has smaller *sizes*. Fades move neither much, so there the error is *doubt*, and
+goes against the secondary. A pause that sounds like a fade shows in *successes*, whose error does not.
+
+    income = (allowed - the sum of the gaps) * the weight of the doubt
 """
 
+import math
 from typing import NamedTuple
 
 from crmac.base.compiled import step
-from crmac.base.records import Amount, Balance, Count
+from crmac.base.records import Amount, Count
 from crmac.control.guard import holdout
-from crmac.control.guard.estimator import Estimate
-from crmac.control.guard.holdout import Holdout
+from crmac.control.guard.estimator import MEMORY, Estimate
+from crmac.control.guard.holdout import Gap, Holdout
 from crmac.control.guard.rests import BLOCK, Silence
 
-DELIVERIES, ANSWERS, SIZES = range(3)
 STATISTICS = 3
 REACTS = 3.5  # standard errors of gap, which chance all but never gives
 LEAST_ERROR = 0.005  # a gap this small is not worth calling a reaction, however sure
 
-_KEPT = 1 - BLOCK / 50_000  # of each sum after a block: the memory holds several long rests
 _SLOTS_FOR_EVIDENCE = 8 * BLOCK  # with fewer blocks the error is itself a guess, and one fade looks like a reaction
-_MARGIN = 0.1  # of the allowance is the most that is added to a gap for its error
-_DOUBT = 0.85  # of the allowance is the most that doubt takes. The rest keeps the secondary on the air
+_EXPECTED_HIDDEN = 0.5  # allowances: the gap to expect where few primaries react
+_EXPECTED_IN_ANSWERS = 1.5  # where many do: less lets a primary that backs off in spells lose twice its share
+_LEAST_WEIGHT = 0.15  # so that doubt alone leaves the secondary the few hits that using a pause costs
 _UNPAIRED = 2.0  # times the error, where rests are long: the primary then swings between them more than blocks show
 _ROOM = 0.17  # the spread of a primary that leaves 3% of its slots unanswered, in which it could hide a slow recovery
 
 
 class Holdouts(NamedTuple):
-    deliveries: Holdout
+    successes: Holdout
     answers: Holdout
     sizes: Holdout
 
@@ -39,11 +42,10 @@ class Audit:
     quiet_acks: Count  # since the secondary last sent
     evidence: Amount  # the largest gap lately, in standard errors
     needs_long_rests: bool
-    doubt: Amount  # the largest share that more rests might give back to the secondary
-    loss: Amount  # the share of its deliveries that is charged to a reaction
-    gap: Balance  # with the next, of the statistic that it comes from
-    error: Amount
-    faded_loss: Balance  # with the next, in packets: what the reaction cost in the slots that have faded
+    gap: Amount  # the sum, with the next
+    variance: Amount
+    taken: Amount  # in allowances
+    faded_loss: Amount  # with the next, in packets: what the reaction cost in the slots that have faded
     faded_error: Amount
 
 
@@ -53,8 +55,8 @@ def hear(audit: Audit, holdouts: Holdouts, estimate: Estimate, silence: Silence,
     audit.quiet_acks = audit.quiet_acks + (estimate.delivered > 0) if silence.slots else 0
     has_recovered = audit.quiet_acks > silence.acks_needed or not is_shared
     unharmed = estimate.delivered + estimate.harm
-    holdout.add(holdouts.deliveries, unharmed, 1.0, is_shared, silence.weight)
     holdout.add(holdouts.answers, estimate.answers, 1.0, is_shared, silence.weight)
+    holdout.add(holdouts.successes, estimate.acks, estimate.answers, is_shared, silence.weight)
     holdout.add(holdouts.sizes, unharmed, estimate.acks, is_shared, silence.weight if has_recovered else 0.0)
     audit.slots += 1
     if audit.slots >= BLOCK:
@@ -64,57 +66,44 @@ def hear(audit: Audit, holdouts: Holdouts, estimate: Estimate, silence: Silence,
 @step
 def judge(audit: Audit, holdouts: Holdouts, allowed: float, recovery: int, keeps_clear: bool) -> None:
     """`allowed` is the share that the primary may lose. A secondary that `keeps_clear` of its packets hits none."""
-    is_paired = 0 < recovery <= BLOCK or (recovery < 0 and not audit.needs_long_rests)
     has_reacted = reacts(audit)
+    rests_are_long = recovery > BLOCK or (recovery < 0 and audit.needs_long_rests)
     audit.needs_long_rests = has_reacted
-    audit.doubt = 0.0 if has_baseline(holdouts) else 1.0
-    loss = -1.0
-    for statistic in range(STATISTICS if has_baseline(holdouts) else 0):
-        gap, error, spread = holdout.compare(holdouts[statistic])
-        error *= 1.0 if is_paired else _UNPAIRED
-        is_telling = statistic == SIZES or (statistic == ANSWERS and not keeps_clear)
-        audit.needs_long_rests |= is_telling and spread > _ROOM
-        if holdouts.deliveries.shared.count >= _SLOTS_FOR_EVIDENCE:
-            audit.evidence = max(audit.evidence, gap / (error + LEAST_ERROR))
-        if is_telling or has_reacted:
-            audit.doubt = max(audit.doubt, error)
-            charge = wary_charge(gap, error, allowed, is_paired and not has_reacted and statistic != SIZES)
-        else:  # most of such a gap is noise, so only what is charged is reported
-            charge = lenient_charge(gap, error, allowed)
-            gap = error = max(charge, 0.0)
-            audit.doubt = max(audit.doubt, charge)
-        if statistic == SIZES and has_reacted:  # a rate can stay low through a long silence, so the excess is a debt
-            charge = max(charge, gap)
-        if charge > loss:
-            loss = charge
-            audit.gap = gap
-            audit.error = error
-    audit.loss = max(loss, 0.0)
+    audit.gap = audit.variance = audit.taken = 0.0
+    if not (recovery and allowed and has_baseline(holdouts)):
+        return
+    widening = _UNPAIRED if rests_are_long else 1.0
+    successes = holdout.compare(holdouts.successes, 1.0)  # most fades are shorter than a block
+    answers = holdout.compare(holdouts.answers, widening)
+    sizes = holdout.compare(holdouts.sizes, widening)
+    hidden = math.inf if has_reacted else _EXPECTED_HIDDEN * allowed
+    in_answers = math.inf if has_reacted or rests_are_long else _EXPECTED_IN_ANSWERS * allowed
+    _charge(audit, successes, hidden)
+    _charge(audit, answers, hidden if keeps_clear else in_answers)
+    _charge(audit, sizes, math.inf)
+    doubt = sizes.error if keeps_clear else math.sqrt(sizes.error**2 + answers.error**2)
+    audit.taken = 1 - max(1 - audit.gap / allowed, 0.0) * max(weight(doubt, allowed), _LEAST_WEIGHT)
+    if has_reacted:  # a rate can stay low through a long silence, so the excess is a debt
+        audit.taken = max(audit.taken, sizes.size / allowed)
+
+    audit.needs_long_rests |= sizes.spread > _ROOM or (answers.spread > _ROOM and not keeps_clear)
+    if holdouts.answers.shared.count >= _SLOTS_FOR_EVIDENCE:
+        for gap in (successes, answers, sizes):
+            audit.evidence = max(audit.evidence, gap.size / (gap.error + LEAST_ERROR))
 
 
 @step
-def switch_off(audit: Audit) -> None:
-    audit.loss = 0.0
-    audit.gap = 0.0
-    audit.error = 0.0
+def _charge(audit: Audit, gap: Gap, expected: float) -> None:
+    """Add a gap's posterior mean, or its excess over the error: some gaps are far larger than is `expected`."""
+    share = weight(gap.error, expected)
+    audit.gap += max(share * gap.size, gap.size - gap.error, 0.0)  # a factor that does better pays for no other
+    audit.variance += (share * gap.error) ** 2
 
 
 @step
-def wary_charge(gap: float, error: float, allowed: float, can_wait: bool) -> float:
-    """Doubt cuts the income, and a gap ends it. With frequent rests it `can_wait` for the gap to pass its error.
-
-    A gap in sizes cannot: a quiet burst may lower a rate without a hit, and then no income is needed to go on.
-    """
-    margin = -error if can_wait else min(error, _MARGIN * allowed)
-    return min(max(gap + margin, min(gap + error, _DOUBT * allowed)), allowed)
-
-
-@step
-def lenient_charge(gap: float, error: float, allowed: float) -> float:
-    """The posterior mean of a gap that was expected to be within half the allowance, or more if that is certain."""
-    expected = allowed / 2
-    shrunk = gap * expected**2 / max(expected**2 + error**2, 1e-12)
-    return min(max(gap - 2 * error, min(shrunk, _DOUBT * allowed)), allowed)
+def weight(error: float, expected: float) -> float:
+    """Of a measurement with that error, against a normal prior of that spread."""
+    return 1 / (1 + (error / expected) ** 2)
 
 
 @step
@@ -124,19 +113,20 @@ def reacts(audit: Audit) -> bool:
 
 @step
 def has_baseline(holdouts: Holdouts) -> bool:
-    return holdouts.deliveries.alone.count >= BLOCK and holdouts.deliveries.shared.count >= BLOCK
+    return holdouts.answers.alone.count >= BLOCK and holdouts.answers.shared.count >= BLOCK
 
 
 @step
 def _end_block(audit: Audit, holdouts: Holdouts) -> None:
-    fading = (1 - _KEPT) * max(holdouts.deliveries.shared.total, 0.0)
+    kept = 1 - BLOCK / MEMORY
+    fading = (1 - kept) * max(holdouts.sizes.shared.total, 0.0)
     audit.faded_loss += fading * lost_for_each_kept(audit.gap)
-    audit.faded_error += fading * audit.error
-    audit.evidence *= (1 + _KEPT) / 2  # it outlasts the gap, which the rule itself closes
+    audit.faded_error += fading * math.sqrt(audit.variance)
+    audit.evidence *= kept
     audit.slots = 0
     for statistic in range(STATISTICS):
-        holdout.end_block(holdouts[statistic].shared, _KEPT)
-        holdout.end_block(holdouts[statistic].alone, _KEPT)
+        holdout.end_block(holdouts[statistic].shared, kept)
+        holdout.end_block(holdouts[statistic].alone, kept)
 
 
 @step

@@ -12,7 +12,7 @@ from crmac.model.windows import LEAST_PACKETS
 
 # In allowances of the sparsest window that counts:
 _SLACK = 0.5  # can always be saved, or borrowed
-_LEAST_ROOM = 0.1  # can be spent at once on a link that delivers nothing; one more on a link that delivers well
+_LEAST_ROOM = 0.2  # can be spent at once on a link that delivers nothing; one more on a link that delivers well
 
 
 class Budget:
@@ -21,25 +21,10 @@ class Budget:
 
 
 @step
-def book(budget: Budget, balance: float) -> None:
-    """Enter a slot's harm allowed, less its harm done."""
-    budget.credit += balance
-
-
-@step
 def spend_room(budget: Budget, estimator: Estimator, share: float, alone: float, harm: float) -> None:
     health = 2 * estimator.rate / max(estimator.packet, 1e-9)
     most = (_LEAST_ROOM + min(health, 1.0)) * _least_allowance(estimator, share)
     budget.room = min(budget.room + (1 + health) * for_margins(share) * alone - harm, most)
-
-
-@step
-def settle(budget: Budget, most_saved: float, most_owed: float) -> None:
-    budget.credit = min(max(budget.credit, -most_owed), most_saved)
-
-
-def cancel_credit(budget: Budget) -> None:
-    budget.credit = min(budget.credit, 0.0)
 
 
 @step

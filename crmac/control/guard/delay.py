@@ -13,14 +13,13 @@ import numpy as np
 from crmac.base.compiled import step
 from crmac.base.records import Amount, Balance, Share
 from crmac.control.guard import holdout
-from crmac.control.guard.estimator import Estimate
+from crmac.control.guard.audit import REACTS
+from crmac.control.guard.estimator import MEMORY, Estimate
 from crmac.control.guard.holdout import Holdout
 from crmac.control.heard import Heard
 from crmac.model.hearing import ACK, IDLE
 
-_MEMORY = 50_000.0  # slots: a full queue takes thousands to drain
-_LEAST_IDLE = 0.01  # of the slots. A primary with fewer idle ones counts as always busy
-_SURE = 3.0  # standard errors by which the rests must show that hits are not repeated
+LEAST_IDLE = 0.01  # of the slots. A primary with fewer idle ones counts as always busy
 _FIRST_HITS = 20.0  # packets that count as hit by as many bursts, until more is known
 _TINY = 1e-9
 
@@ -45,7 +44,7 @@ class Delay:
 
 @step
 def hear(delay: Delay, heard: Heard, estimate: Estimate, packet: float) -> None:
-    kept = 1 - 1 / _MEMORY
+    kept = 1 - 1 / MEMORY
     is_busy = heard.answered and not heard.sent
     delay.slots = kept * delay.slots + 1
     delay.idle = kept * delay.idle + estimate.idle
@@ -69,11 +68,11 @@ def judge(delay: Delay, answers: Holdout, bound: float) -> None:
     idle = idle_share(delay)
     hits = hit_share(delay)
     idle_in_rests = 1 - answers.alone.total / answers.alone.count if answers.alone.count >= 1 else 0.0
-    delay.is_measured = bound > 0 and max(idle, idle_in_rests) >= _LEAST_IDLE
+    delay.is_measured = bound > 0 and max(idle, idle_in_rests) >= LEAST_IDLE
     if not delay.is_measured:
         return
-    gap, error, _ = holdout.compare(answers)
-    repeated = min(max((_SURE * error - gap) / max(hits, _TINY), _TINY), 1.0) if error else 1.0
+    gap, error, _ = holdout.compare(answers, 1.0)
+    repeated = min(max((REACTS * error - gap) / max(hits, _TINY), _TINY), 1.0) if error else 1.0
     idle_alone = idle + (1 - idle) * repeated * hits
     allowed = (1 - 1 / bound) * idle_alone / repeated
     delay.most_hits = max(allowed - max(hits - allowed, 0.0), 0.0)  # an excess is paid back

@@ -18,11 +18,10 @@ from crmac.control.core import FLOOR, Core
 from crmac.control.heard import Heard
 from crmac.model.hearing import ACK, IDLE, UNHEARD
 
-MEMORY = 100_000.0  # slots over which the guard forgets, so that a primary may change its ways
+MEMORY = 50_000.0  # slots over which the guard forgets: a primary may change its ways, yet it holds several long rests
 MOST_ODDS = 50.0  # against withholding: a primary that returns unforeseen is heard within about that many packets
 _FIRST_SIZES = 16  # define the unit. It must be fixed before the secondary can change them
-_SIZES = 64.0  # packets over which their size is taken: rate adaptation moves it that fast
-_PACKETS = 256.0  # over which the share delivered is taken: an outage shows well within a window
+_PACKETS = 256.0  # over which their size and the share delivered are taken: an outage shows well within a window
 _RECOVERY = 2.0  # over n, the most that an ACK is expected after n misses. Measured links show 1/n to 1.5/n
 
 
@@ -92,7 +91,7 @@ def _delivered(estimator: Estimator, core: Core, heard: Heard) -> float:
     if estimator.sizes <= _FIRST_SIZES or not estimator.unit:
         estimator.unit += (heard.size - estimator.unit) / min(estimator.sizes, _FIRST_SIZES)
     size = heard.size / estimator.unit if estimator.unit else 0.0
-    estimator.packet += (size - estimator.packet) / _SIZES
+    estimator.packet += (size - estimator.packet) / _PACKETS
     return size
 
 

@@ -3,13 +3,14 @@
 import numpy as np
 
 from crmac.base.compiled import step
-from crmac.control import traffic
+from crmac.control import choosing
 from crmac.control.chance import uniform
 from crmac.control.core import KEEP, UNGUARDED
 from crmac.control.guard import accounting, audit, budget, delay, rests, sniffer, totals
 from crmac.control.guard.estimator import MOST_ODDS
 from crmac.control.listening import decided, grant_of
 from crmac.control.state import State, Trial, holdouts_of
+from crmac.control.traffic import cells, layers
 from crmac.model.action_steps import channel_of, power_of
 from crmac.model.actions import SILENT
 
@@ -24,18 +25,17 @@ _BLIND = 0.5  # of what keep allows is used while nothing is heard; the rest is 
 def review(state: State, channel: int) -> float:
     """Settle a channel's account; return how many times its planned harm its policy may aim at."""
     core = state.cores[0]
-    if core.recovery:
-        allowed = state.links[channel].share
-        keeps_clear = traffic.has_schedule(state, channel) and totals.hits_little(state.totals[channel], allowed)
-        audit.judge(state.audits[channel], holdouts_of(state, channel), allowed, core.recovery, keeps_clear)
-    else:
-        audit.switch_off(state.audits[channel])
-    can_queue = state.sniffers[channel].reports_idle and not traffic.has_schedule(state, channel)
-    delay.judge(state.delays[channel], holdouts_of(state, channel).answers, core.delay * can_queue)
-    lack = 1.001 - accounting.settle(state, channel, TURN)
+    allowed = state.links[channel].share
+    holdouts = holdouts_of(state, channel)
+    keeps_clear = cells.has_schedule(state, channel) and totals.hits_little(state.totals[channel], allowed)
+    audit.judge(state.audits[channel], holdouts, allowed, core.recovery, keeps_clear)
+    can_queue = state.sniffers[channel].reports_idle and not cells.has_schedule(state, channel)
+    delay.judge(state.delays[channel], holdouts.answers, core.delay if can_queue else 0.0)
+    totals.fade(state.totals[channel], TURN / core.span)
+    lack = 1.001 - accounting.settle(state, channel)
     odds = _odds(state, channel, needs_room=False)
     # A withheld slot is lost to the other channels as well, so one with little credit takes fewer turns instead.
-    state.gates[channel].blocked = odds <= 0 or (len(state.links) > 1 and odds < 1 and uniform(core) >= odds)
+    state.links[channel].blocked = odds <= 0 or (len(state.links) > 1 and odds < 1 and uniform(core) >= odds)
     if core.guard == UNGUARDED:
         return 1.0
     return _TIMID * (1 + state.estimators[channel].misses / _FADING) / (lack * np.sqrt(lack))
@@ -48,11 +48,11 @@ def plan_rests(state: State) -> None:
     if not (core.recovery and core.operating and core.wanting):
         return
     needs_long_rests = False
-    doubt = 0.0
+    taken = 0.0
     for channel in range(len(state.links)):
         needs_long_rests |= state.audits[channel].needs_long_rests
-        doubt = max(doubt, state.audits[channel].doubt)
-    rests.plan(state.rests[0], TURN, core.recovery, needs_long_rests, doubt, uniform(core))
+        taken = max(taken, state.audits[channel].taken if audit.has_baseline(holdouts_of(state, channel)) else 1.0)
+    rests.plan(state.rests[0], TURN, core.recovery, needs_long_rests, min(taken, 1.0), uniform(core))
 
 
 @step
@@ -74,27 +74,16 @@ def may_send(state: State, wish: int, has_data: bool) -> int:
 @step
 def _toss(state: State, trial: Trial, channel: int, power: int) -> None:
     core = state.cores[0]
-    gate = state.gates[channel]
-    is_free = traffic.is_free_ahead(state, channel)
-    if core.recovery and traffic.is_mostly_free(state, channel) and not is_free:
+    is_free = cells.is_free_ahead(state, channel)
+    if core.recovery and cells.is_mostly_free(state, channel) and not is_free:
         return
     odds = _odds(state, channel, needs_room=not is_free)
     if core.guard != UNGUARDED:
         odds = min(odds, MOST_ODDS, delay.most_odds(state.delays[channel]))
-        if odds > 1:  # with odds that count down, as many are withheld, but no run between two is over twice the mean
-            odds = max(2 * odds - gate.unchecked, 1.0)
     trial.channel = channel
     trial.power = power
     trial.odds = odds if odds < np.inf else 0.0
     trial.withheld = odds < np.inf and uniform(core) * (1 + odds) < 1
-    gate.unchecked = 0 if trial.withheld else gate.unchecked + 1
-
-
-@step
-def has_no_income(state: State, channel: int) -> bool:
-    """Whether a reaction takes the whole allowance. Free cells close too, since a primary may mind the carrier."""
-    loss = state.audits[channel].loss
-    return loss > 0 and loss >= state.links[channel].share
 
 
 @step
@@ -103,18 +92,23 @@ def _odds(state: State, channel: int, needs_room: bool) -> float:
     core = state.cores[0]
     ears = state.sniffers[channel]
     share = state.links[channel].share
+    taken = state.audits[channel].taken
     if not core.protected:
         return np.inf
-    if not ears.alive or (sniffer.seems_dead(ears) and core.guard != KEEP) or has_no_income(state, channel):
+    if not ears.alive or (sniffer.seems_dead(ears) and core.guard != KEEP):
         return 0.0
-    if core.guard == UNGUARDED:  # for the learner alone: often at first, and never under 1%
-        return 1 / min(max(2 / np.sqrt(state.totals[channel].slots + 1), 0.01), 0.25) - 1 if core.explore else np.inf
-    most = traffic.most_odds(state, channel)
+    if taken >= 1:  # free cells close too, since a primary may mind the carrier
+        return 0.0
+    if core.guard == UNGUARDED:
+        return choosing.learners_odds(state, channel)
+    most = layers.most_odds(state, channel)
     if sniffer.seems_dead(ears):
         return min(_BLIND * share / (1 - _BLIND * share), most)
     account = state.budgets[channel]
     slack = budget.slack(state.estimators[channel], share)
-    stake = account.credit + slack if core.guard == KEEP else account.credit
+    stake = account.credit
+    if core.guard == KEEP:
+        stake += slack * (1 - taken)  # it borrows against its income
     if core.guard == KEEP and sniffer.hears_pause(ears) and 0 <= core.recovery <= rests.BLOCK:
         stake += slack  # a pause earns nothing and needs no room. But its end is met by a run of hits
     elif core.guard == KEEP and core.window and needs_room:
@@ -123,6 +117,4 @@ def _odds(state: State, channel: int, needs_room: bool) -> float:
         stake = max(stake, slack)
     if needs_room:
         stake *= _STAKED
-    if core.recovery and audit.reacts(state.audits[channel]):  # a hit then costs more than its packet
-        stake *= 1 - state.audits[channel].loss / max(share, 1e-9)
     return min(max(stake, 0.0) / max(state.estimators[channel].packet, 1e-9), most)

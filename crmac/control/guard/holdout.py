@@ -82,8 +82,8 @@ def end_block(mean: Mean, kept: float) -> None:
 
 
 @step
-def compare(holdout: Holdout) -> Gap:
-    """There is no gap until there is something to compare."""
+def compare(holdout: Holdout, widening: float) -> Gap:
+    """There is no gap until there is something to compare. The error is multiplied by `widening`."""
     shared, alone = holdout
     if min(alone.total, alone.count, shared.count, alone.blocks + shared.blocks) <= _TINY:
         return Gap(0.0, 0.0, 0.0)
@@ -91,4 +91,8 @@ def compare(holdout: Holdout) -> Gap:
     noise = (shared.noise + alone.noise) / (shared.blocks + alone.blocks)
     noise_alone = (alone.noise + _BORROWED_BLOCKS * noise) / (alone.blocks + _BORROWED_BLOCKS)
     variance = noise / shared.count + noise_alone * abs(alone.squares) / alone.count**2
-    return Gap(1 - shared.total / shared.count / baseline, math.sqrt(variance) / baseline, math.sqrt(noise) / baseline)
+    return Gap(
+        size=1 - shared.total / shared.count / baseline,
+        error=widening * math.sqrt(variance) / baseline,
+        spread=math.sqrt(noise) / baseline,
+    )

@@ -8,8 +8,6 @@ from crmac.base.compiled import in_python
 from crmac.control.guard import audit, delay, holdout, sniffer
 from crmac.control.state import State, holdouts_of
 
-_LEAST_IDLE = 0.001  # so that a queue that never empties has a ratio
-
 
 class Account(NamedTuple):
     delivered: float
@@ -72,8 +70,8 @@ class GuardReport:
             kept=account.kept,
             error=account.error,
             debt=float(-state.budgets[channel].credit / (state.estimators[channel].packet or 1)),
-            blocked=bool(state.gates[channel].blocked or (found and found.resting)),
-            window_kept=direct.kept * (1 - min(max(float(state.audits[channel].gap), 0.0), 1.0)),
+            blocked=bool(state.links[channel].blocked or (found and found.resting)),
+            window_kept=direct.kept * (1 - min(float(state.audits[channel].gap), 1.0)),
             audit=found,
             delay=_delay_report(state, channel) if state.delays[channel].is_measured else None,
         )
@@ -96,14 +94,14 @@ def _account(state: State, channel: int) -> Account:
     totals = state.totals[channel]
     found = state.audits[channel]
     holdouts = in_python(holdouts_of)(state, channel)
-    remembered = max(holdouts.deliveries.shared.total, 0.0)
-    reaction = max(found.faded_loss + remembered * in_python(audit.lost_for_each_kept)(found.gap), 0.0)
-    error = found.faded_error + remembered * found.error
+    remembered = max(holdouts.sizes.shared.total, 0.0)
+    reaction = found.faded_loss + remembered * in_python(audit.lost_for_each_kept)(found.gap)
+    error = found.faded_error + remembered * math.sqrt(found.variance)
 
     # Two kinds of loss may be none: packets that a deafened sniffer missed, and packets that the primary sent again.
     direct = 0.0 if state.cores[0].acks_only else totals.harm
     unheard = min(totals.unheard, reaction + direct)
-    extra_answers = -in_python(holdout.compare)(holdouts.answers).size * (totals.delivered + totals.harm)
+    extra_answers = -in_python(holdout.compare)(holdouts.answers, 1.0).size * (totals.delivered + totals.harm)
     unsure = max(unheard, min(extra_answers, totals.harm), 0.0)
     variance = totals.variance + error**2 + (unsure / 2) ** 2
     return Account(float(totals.delivered), float(totals.harm + reaction), float(variance))
@@ -111,21 +109,24 @@ def _account(state: State, channel: int) -> Account:
 
 def _audit_report(state: State, channel: int) -> AuditReport:
     found = state.audits[channel]
+    loss = float(found.taken * state.links[channel].share)
     if found.evidence > audit.REACTS:
         verdict = "recovers slowly"
     elif not in_python(audit.has_baseline)(in_python(holdouts_of)(state, channel)):
         verdict = "no rest yet"
-    elif found.doubt > 2 * audit.LEAST_ERROR:
+    elif loss > 2 * audit.LEAST_ERROR:
         verdict = "a reaction is not ruled out"
     else:
         verdict = "no reaction seen"
-    return AuditReport(resting=bool(state.rests[0].left), verdict=verdict, loss=float(found.loss))
+    return AuditReport(resting=bool(state.rests[0].left), verdict=verdict, loss=loss)
 
 
 def _delay_report(state: State, channel: int) -> DelayReport:
     """The hits that are repeated lie between none and all, and the rests tell where."""
     hits = in_python(delay.hit_share)(state.delays[channel])
-    idle = max(in_python(delay.idle_share)(state.delays[channel]), _LEAST_IDLE)
-    gap, error, _ = in_python(holdout.compare)(in_python(holdouts_of)(state, channel).answers)
+    idle = max(
+        in_python(delay.idle_share)(state.delays[channel]), 1e-3
+    )  # so that a queue that never empties has a ratio
+    gap, error, _ = in_python(holdout.compare)(in_python(holdouts_of)(state, channel).answers, 1.0)
     repeated = min(max(-gap, 0.0), hits) if 0 < error < hits / 2 else hits
     return DelayReport(ratio=float(1 + repeated / idle), error=float(min(error or hits, hits / 2) / idle))

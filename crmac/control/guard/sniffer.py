@@ -6,11 +6,10 @@ from crmac.control.guard.estimator import MEMORY
 from crmac.control.heard import Heard
 from crmac.model.hearing import ACK, IDLE
 
-LEAST_PATIENCE = 600.0  # slots: long fades are common, and this is still well within a window
+_LEAST_PATIENCE = 600.0  # slots: long fades are common, and this is still well within a window
 _FIRST_PATIENCE = 5000.0  # slots, for a radio that reports idle slots. It falls by one in two slots
-_MARGIN, _IDLE_MARGIN = 2.0, 3.0  # times the longest absence. A radio that reports idle slots is at least running
+_MARGIN = 2.0  # times the longest absence
 _PAUSE = 16  # slots without a packet, after which the primary is more likely away than between two
-_GROWTH = 2.0  # times the patience is the most that one absence counts for, or one failure would excuse the next
 
 
 class Sniffer:
@@ -34,27 +33,26 @@ def watch(sniffer: Sniffer, heard: Heard) -> None:
     sniffer.slots += 1
     sniffer.drought += 1
     if heard.outcome == ACK or is_frame:
-        sniffer.longest *= 1 - min(sniffer.drought, LEAST_PATIENCE) * (1 / MEMORY)
-        if sniffer.drought > sniffer.longest:
-            sniffer.longest = min(sniffer.drought, _GROWTH * patience(sniffer))
+        sniffer.longest *= 1 - min(sniffer.drought, _LEAST_PATIENCE) * (1 / MEMORY)
+        if sniffer.drought > sniffer.longest:  # but one failure must not excuse the next
+            sniffer.longest = min(sniffer.drought, _MARGIN * patience(sniffer))
         sniffer.drought = 0
 
 
 @step
 def patience(sniffer: Sniffer) -> float:
-    if sniffer.reports_idle:
-        return max(LEAST_PATIENCE, _IDLE_MARGIN * sniffer.longest, _FIRST_PATIENCE - sniffer.slots / 2)
-    return max(LEAST_PATIENCE, _MARGIN * sniffer.longest)
+    at_first = _FIRST_PATIENCE - sniffer.slots / 2 if sniffer.reports_idle else 0.0
+    return max(_LEAST_PATIENCE, _MARGIN * sniffer.longest, at_first)
 
 
 @step
 def seems_dead(sniffer: Sniffer) -> bool:
-    return sniffer.silence > LEAST_PATIENCE and sniffer.silence > patience(sniffer)
+    return sniffer.silence > patience(sniffer)
 
 
 @step
 def hears_outage(sniffer: Sniffer) -> bool:
-    return sniffer.drought > LEAST_PATIENCE and sniffer.drought > patience(sniffer)
+    return sniffer.drought > patience(sniffer)
 
 
 @step

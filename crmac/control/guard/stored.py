@@ -15,7 +15,7 @@ _STORED = {
     "delays": ["slots", "idle", "acks", "alone", "harm", "exposed", "heard_busy", "busy_runs"],
     "shared": ["total", "count", "squares", "noise", "blocks"],
     "alone": ["total", "count", "squares", "noise", "blocks"],
-    "rests": ["recovery", "left", "counted", "weight", "owed", "quiet"],
+    "rests": ["recovery", "left", "weight", "owed", "quiet"],
 }
 
 

@@ -30,12 +30,11 @@ def enter(totals: Totals, heard: Heard, delivered: float, harm: float) -> None:
 
 
 @step
-def fade(totals: Totals, windows: float) -> float:
-    """Let that part of a window pass; return what the primary alone would have delivered in about the last one."""
+def fade(totals: Totals, windows: float) -> None:
+    """Let that part of a window pass."""
     kept = 1 - 2 * windows  # a mean age of half a window, as in a window
     totals.recent_delivered *= kept
     totals.recent_harm *= kept
-    return 2 * (totals.recent_delivered + totals.recent_harm)
 
 
 @step

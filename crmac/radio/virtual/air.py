@@ -8,7 +8,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from enum import IntEnum
 from pathlib import Path
 
 import numpy as np
@@ -43,13 +42,6 @@ _SHARED = np.dtype(
         ("nodes", _NODE, NODES),
     ]
 )
-
-
-class Fault(IntEnum):
-    NONE = 0
-    OVERFLOW = 1  # once
-    REFUSE_TO_START = 2
-    VANISH = 3
 
 
 class Air:

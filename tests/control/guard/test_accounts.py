@@ -4,12 +4,13 @@ import pytest
 from pytest import approx
 
 from crmac.control.core import KEEP, Core
-from crmac.control.guard import budget, estimator, sniffer, totals
+from crmac.control.guard import accounting, budget, estimator, sniffer, totals
 from crmac.control.guard.budget import Budget
 from crmac.control.guard.estimator import Estimator
 from crmac.control.guard.report import Account
 from crmac.control.guard.sniffer import Sniffer
 from crmac.control.guard.totals import Totals
+from crmac.control.state import State
 from crmac.model.hearing import ACK, IDLE, NACK, UNHEARD
 
 
@@ -52,7 +53,7 @@ def test_a_long_fade_lowers_the_guess_whatever_the_model_says(estimate):
 def test_the_first_sizes_define_the_unit(estimate):
     assert [estimate(ACK, size=500.0).delivered for _ in range(16)] == [1] * 16
     assert estimate(ACK, size=250.0).delivered == 0.5
-    assert (estimate.known.unit, estimate.known.packet) == (500, approx(1 - 0.5 / 64))
+    assert (estimate.known.unit, estimate.known.packet) == (500, approx(1 - 0.5 / 256))
 
 
 def test_only_withheld_slots_add_to_the_variance_and_only_recent_sums_fade(call, record, heard):
@@ -61,7 +62,8 @@ def test_only_withheld_slots_add_to_the_variance_and_only_recent_sums_fade(call,
     call(totals.enter, sums, heard(NACK, sent=True), 0.0, 3.0)
     call(totals.enter, sums, heard(UNHEARD), 2.0, 0.0)
     assert (sums.slots, sums.delivered, sums.harm, sums.variance, sums.unheard) == (3, 3, 5, 4, 1)
-    assert call(totals.fade, sums, 0.25) == 8 and sums.harm == 5
+    call(totals.fade, sums, 0.25)
+    assert (sums.recent_delivered, sums.recent_harm, sums.harm) == (1.5, 2.5, 5)
 
 
 @pytest.mark.parametrize(("harm", "is_little"), [(9.0, True), (11.0, False)])
@@ -74,14 +76,16 @@ def test_an_account_of_one_run():
     assert (run.kept, run.error) == (0.9, approx(0.9 * 4 / 1000))
 
 
-@pytest.mark.parametrize(("balance", "credit"), [(-1e9, -2500), (30.0, 30), (1e9, 100)])
-def test_debts_and_savings_are_bounded(call, record, balance, credit):
-    call(budget.book, account := record(Budget), balance)
-    call(budget.settle, account, 100.0, 2500.0)
-    assert account.credit == credit
+@pytest.mark.parametrize(("before", "credit", "fullness"), [(-1e9, -5010, 0), (30.0, 30, 0.3), (1e9, 100, 1)])
+def test_debts_and_savings_are_bounded(call, before, credit, fullness):
+    state = State.new(1, 1)
+    state.cores[0].guard, state.cores[0].operating, state.cores[0].window = KEEP, True, 2000
+    state.links[0].share, state.estimators[0].usual, state.budgets[0].credit = 0.1, 1, before
+    assert call(accounting.settle, state, 0) == approx(fullness)
+    assert state.budgets[0].credit == approx(credit)
 
 
-@pytest.mark.parametrize(("rate", "most"), [(0.0, 1), (0.25, 6), (1.0, 11)])
+@pytest.mark.parametrize(("rate", "most"), [(0.0, 2), (0.25, 7), (1.0, 12)])
 def test_room_shrinks_with_the_link(call, record, rate, most):
     account = record(Budget, room=100.0)
     call(budget.spend_room, account, record(Estimator, packet=1, rate=rate), 0.1, 1.0, 0.0)
@@ -100,8 +104,8 @@ def test_each_return_makes_the_sniffer_more_patient_but_only_so_much(call, recor
         call(sniffer.watch, ears, heard(IDLE))
         patiences.append((call(sniffer.patience, ears), call(sniffer.seems_dead, ears)))
         call(sniffer.watch, ears, heard(ACK))
-    assert patiences == [(600, True), (3600, True), (approx(21_600 * 0.994), False)]
-    assert call(sniffer.patience, ears) == 30_000
+    assert patiences == [(600, True), (2400, True), (approx(9600 * 0.988), True)]
+    assert call(sniffer.patience, ears) == 20_000
 
 
 @pytest.mark.parametrize(

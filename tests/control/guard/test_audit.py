@@ -29,11 +29,11 @@ def measured(record):
 
 def test_a_gap_is_a_share_of_the_weighted_baseline(call, record):
     both = Holdout(record(Mean, blocks=1), record(Mean))
-    assert call(holdout.compare, both) == (0, 0, 0)
+    assert call(holdout.compare, both, 1.0) == (0, 0, 0)
     call(holdout.add, both, 2.0, 1.0, False, 1.0)
     call(holdout.add, both, 6.0, 1.0, True, 3.0)
     call(holdout.add, both, 0.0, 1.0, True, 0.0)
-    assert call(holdout.compare, both).size == approx(1 - 3 / 5)
+    assert call(holdout.compare, both, 1.0).size == approx(1 - 3 / 5)
     assert (both.alone.count, both.alone.squares) == (4, 10)
 
 
@@ -53,63 +53,65 @@ def test_the_error_is_that_of_two_binomial_means(call, record):
         call(holdout.add, both, float(luck.binomial(100, 0.3)), 100.0, is_shared, 0.0 if is_shared else 1.0)
         for mean in both:
             call(holdout.end_block, mean, 1.0)
-    found = call(holdout.compare, both)
+    found = call(holdout.compare, both, 1.0)
     assert found.error == approx(math.sqrt(0.21 / 160_000 + 0.21 / 40_000) / 0.3, rel=0.1)
     assert found.spread == approx(math.sqrt(0.21) / 0.3, rel=0.1)
 
 
+@pytest.fixture
+def judged(call, record, measured):
+    """The audit after one review, where a tenth is allowed. Each statistic is given as its gap and its error."""
+
+    def judged(successes=(), answers=(), sizes=(), recovery=64, keeps_clear=False, **fields):
+        found, holdouts = record(Audit, **fields), Holdouts(measured(*successes), measured(*answers), measured(*sizes))
+        call(audit.judge, found, holdouts, 0.1, recovery, keeps_clear)
+        return found
+
+    return judged
+
+
 @pytest.mark.parametrize(
-    ("gap", "error", "can_wait", "charge"),
+    ("case", "taken"),
     [
-        (0.03, 0.002, False, 0.032),  # known closely
-        (0.0, 0.04, False, 0.04),  # doubt alone cuts the income
-        (0.0, 0.5, False, 0.085),  # but never ends it
-        (0.095, 0.5, False, 0.1),  # a gap does
-        (0.095, 0.04, True, 0.085),  # unless rests are frequent
-        (0.3, 0.001, False, 0.1),
+        ({}, 0),
+        ({"successes": (0.01, 0), "answers": (0.02, 0), "sizes": (0.03, 0)}, 0.6),  # gaps add up
+        ({"successes": (0.04, 0), "answers": (-0.5, 0)}, 0.4),  # and none pays for another
+        ({"answers": (0.3, 0)}, 1),
+        ({"answers": (0.3, 0), "recovery": 0}, 0),
+        ({"answers": (0, 0.1)}, 0.5),  # doubt cuts the income
+        ({"answers": (0, 0.1), "recovery": 3000}, 0.8),  # more so where rests are long
+        ({"answers": (0, 0.1), "recovery": 3000, "keeps_clear": True}, 0),
+        ({"answers": (0, 9)}, 0.85),  # but never ends it
+        ({"sizes": (0.05, 0.1)}, 0.75),
+        ({"answers": (0.4, 0), "sizes": (0.2, 0), "evidence": 4}, 2),  # only a gap in sizes runs up a debt
+        ({"answers": (0.1, 0.1)}, 0.75),  # short rests soon tell more, so a noisy gap does not end it
+        ({"answers": (0.1, 0.1), "recovery": 3000}, 1),
+        ({"successes": (0.1, 0.05)}, 0.5),  # it may be fades
+        ({"successes": (0.29, 0.2)}, 0.9),  # but not all of so large a gap
+        ({"successes": (0.1, 0.05), "evidence": 4}, 1),  # nor any, once a reaction has been seen
     ],
 )
-def test_a_wary_charge(call, gap, error, can_wait, charge):
-    assert call(audit.wary_charge, gap, error, 0.1, can_wait) == approx(charge)
+def test_the_share_of_the_allowance_that_is_taken(judged, case, taken):
+    assert judged(**case).taken == approx(taken)
+
+
+@pytest.mark.parametrize(("gap", "reacts"), [(0.05, False), (0.06, True)])
+def test_a_reaction_is_a_gap_far_beyond_its_error(call, judged, gap, reacts):
+    assert call(audit.reacts, judged(successes=(gap, 0.01))) == reacts
 
 
 @pytest.mark.parametrize(
-    ("gap", "error", "charge"),
-    [(0.04, 0.0, 0.04), (0.04, 0.05, 0.02), (0.2, 0.15, 0.02), (0.12, 0.02, 0.085), (0.12, 0.012, 0.096)],
+    ("case", "is_long"),
+    [
+        ({"successes": (0, 0.1)}, False),
+        ({"answers": (0, 0.02)}, True),
+        ({"answers": (0, 0.02), "keeps_clear": True}, False),
+        ({"sizes": (0, 0.02)}, True),
+        ({"evidence": 4}, True),
+    ],
 )
-def test_a_lenient_charge(call, gap, error, charge):
-    assert call(audit.lenient_charge, gap, error, 0.1) == approx(charge)
-
-
-def test_the_largest_loss_counts_and_a_noisy_gap_in_deliveries_is_excused(call, record, measured):
-    found, holdouts = record(Audit), Holdouts(measured(0.2, 0.15), measured(0.03, 0.001), measured(0.01, 0.001))
-    call(audit.judge, found, holdouts, 0.1, 64, False)
-    assert (found.loss, found.gap, found.doubt) == approx((0.031, 0.03, 0.02))
-    assert call(audit.reacts, found)
-    call(audit.judge, found, holdouts, 0.1, 64, False)  # a reaction has now been seen
-    assert (found.loss, found.doubt, found.needs_long_rests) == approx((0.1, 0.15, True))
-
-
-@pytest.mark.parametrize(
-    ("recovery", "keeps_clear", "loss"), [(64, False, 0.02), (3000, False, 0.04), (3000, True, 0.0)]
-)
-def test_long_rests_double_the_doubt_and_keeping_clear_lifts_it(call, record, measured, recovery, keeps_clear, loss):
-    call(
-        audit.judge,
-        found := record(Audit),
-        Holdouts(measured(), measured(0, 0.02), measured()),
-        0.1,
-        recovery,
-        keeps_clear,
-    )
-    assert found.loss == approx(loss)
-    assert found.needs_long_rests != keeps_clear
-
-
-def test_only_a_gap_in_sizes_runs_up_a_debt(call, record, measured):
-    found = record(Audit, evidence=10)
-    call(audit.judge, found, Holdouts(measured(0.4, 0.01), measured(0.4, 0.01), measured(0.2, 0.01)), 0.1, 64, False)
-    assert found.loss == approx(0.2)
+def test_rests_are_long_where_a_slow_recovery_could_hide(judged, case, is_long):
+    assert judged(**case).needs_long_rests == is_long
 
 
 def test_a_size_joins_the_baseline_only_after_enough_acks(call, record):
@@ -122,23 +124,26 @@ def test_a_size_joins_the_baseline_only_after_enough_acks(call, record):
 
 
 @pytest.mark.parametrize(
-    ("declared", "is_long", "recovery", "counted", "weight"),
-    [(UNKNOWN, True, 2048, 2048, 1), (UNKNOWN, False, 128, 384, 2048 / 384), (1, True, 16, 16, 32 / 0.06 / 16)],
+    ("declared", "is_long", "recovery", "weight"),
+    [(UNKNOWN, True, 2048, 1), (UNKNOWN, False, 256, 8), (1, True, 16, 50)],
 )
-def test_the_length_of_a_rest(call, record, declared, is_long, recovery, counted, weight):
+def test_the_length_of_a_rest(call, record, declared, is_long, recovery, weight):
     call(rests.plan, plan := record(Rests, owed=1e6), 8, declared, is_long, 0.0, 0.75)
-    assert (plan.recovery, plan.counted, plan.weight) == approx((recovery, counted, weight))
-    assert plan.left == 4 * plan.owed == recovery + counted
+    assert (plan.recovery, plan.weight) == approx((recovery, weight))
+    assert plan.left == 4 * plan.owed == 2 * recovery
 
 
-@pytest.mark.parametrize(("doubt", "share"), [(0.0, 0.06), (0.1, 0.135), (1.0, 0.4)])
-def test_doubt_buys_rests(call, record, doubt, share):
-    call(rests.plan, plan := record(Rests), 100, UNKNOWN, True, doubt, 0.5)
+@pytest.mark.parametrize(
+    ("taken", "is_long", "share"),
+    [(0.0, False, 0.04), (0.5, False, 0.145), (1.0, True, 0.25), (0.0, True, 8192 / 50_000)],
+)
+def test_rests_grow_with_what_the_audit_takes(call, record, taken, is_long, share):
+    call(rests.plan, plan := record(Rests), 100, UNKNOWN, is_long, taken, 0.5)
     assert plan.owed / (100 + plan.owed) == approx(share) and not plan.left
 
 
 def test_only_the_end_of_a_rest_counts(call, record):
-    plan = record(Rests, left=4, counted=2, weight=3)
+    plan = record(Rests, left=4, recovery=2, weight=3)
     slots = [(call(rests.weight_ahead, plan), call(rests.move_on, plan)) for _ in range(5)]
     assert slots == [(0, True), (0, True), (3, True), (3, True), (0, False)]
 
