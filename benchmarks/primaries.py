@@ -1,4 +1,4 @@
-"""`keep: 0.9` on primaries drawn at random, counted at the primary. The guard was developed on seeds below 10,000."""
+"""`keep: 0.9` on primaries drawn at random, counted at the primary. The guard was developed on seeds below 11,000."""
 
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -12,9 +12,9 @@ from crmac.world.generator import draw_primary
 from harness.primaries import EARLY, play_drawn, play_scenario, slow_primary, window_halving
 
 SLOTS = 240_000
-SEEDS = range(10_000, 10_200)
-DEMAND_SEEDS = range(10_200, 10_240)
-FEW_SEEDS = range(10_280, 10_320)
+SEEDS = range(11_000, 11_200)
+DEMAND_SEEDS = range(11_200, 11_240)
+FEW_SEEDS = range(11_240, 11_280)
 SLOW_DRAWS = (289, 310, 330)  # they seldom send, and regain their rate very slowly
 
 Runs = list[dict[str, Any]]

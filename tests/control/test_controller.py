@@ -40,10 +40,10 @@ def test_slot_by_slot_equals_a_whole_block():
     given = scenario(
         "gilbert_elliott", learning={"model": 2, "listen": 300, "probe": 50}, radio={"lead": 2, "miss": 0.1}
     )
-    heard = World(given.channels, given.hearing, 0).draw(2000).heard
+    heard = World(given.channels, given.hearing, 0).draw(5000).heard
     whole, single, controller = Block.of(heard), [], make_controller(given, 0, "optimal")
     make_controller(given, 0, "optimal").run(whole)
-    for slot in range(2000):
+    for slot in range(5000):
         controller.run(block := Block.of(heard[:, slot : slot + 1]))
         single.append(block.decisions[0])
     assert single == whole.decisions.tolist() and 0 in single[1000:]

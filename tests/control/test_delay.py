@@ -77,4 +77,6 @@ def test_batches_keep_the_load_and_lengthen_the_wait(tmp_path):
 def test_an_interval_of_a_delay_stays_above_0():
     (row,) = compare(queue(0.88, 0.95, delay="none"), 6000, ["optimal"], seeds=2, jobs=1).values()
     low, high = row["intervals"]["primary_delay_mean"]
-    assert 0 < low < row["primary_delay"]["mean"] < high / 2
+    mean = row["primary_delay"]["mean"]
+    assert 0 < low < mean < high
+    assert high / mean == pytest.approx(mean / low)  # even on a log scale, so no spread of the runs can pass 0

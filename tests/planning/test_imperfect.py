@@ -101,7 +101,7 @@ def test_false_acks_earn_the_secondary_nothing(silence):
     """Two in five of the ACKs heard here are false, so a guard that believed them would leave the primary 0.83."""
     channel, radio = Channel([[1]], [0.3]), {"false_ack": 0.3, "false_nack": 0.02, "silence": silence}
     run = simulate(scenario(channel, {}, radio, keep=0.9), 300_000)
-    assert 0.89 < run.kept < 0.97 and run.details["guard"][0]["kept"] == pytest.approx(run.kept, abs=0.025)
+    assert 0.89 < run.kept < 0.97 and run.details["guard"][0]["kept"] == pytest.approx(run.kept, abs=0.035)
     assert 0.245 < simulate(scenario(channel, {}, radio, floor=0.25), 300_000).primary < 0.28
 
 

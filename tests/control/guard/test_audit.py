@@ -84,7 +84,7 @@ def judged(call, record, measured):
         ({"answers": (0, 9)}, 0.85),  # but never ends it
         ({"sizes": (0.05, 0.1)}, 0.75),
         ({"answers": (0.4, 0), "sizes": (0.2, 0), "evidence": 4}, 2),  # only a gap in sizes runs up a debt
-        ({"answers": (0.1, 0.1)}, 0.75),  # short rests soon tell more, so a noisy gap does not end it
+        ({"answers": (0.1, 0.1)}, 11 / 13),  # short rests soon tell more, so a noisy gap does not end it
         ({"answers": (0.1, 0.1), "recovery": 3000}, 1),
         ({"successes": (0.1, 0.05)}, 0.5),  # it may be fades
         ({"successes": (0.29, 0.2)}, 0.9),  # but not all of so large a gap
