@@ -43,6 +43,7 @@ class Traffic:
 
     pauses: bool  # whether the model has it idle at times, which a transmitting radio cannot see
     mostly_free: bool  # whether its schedule leaves so much that its own cells are not worth the audit they need
+    has_guard_slots: bool  # whether the cells on both sides of a used one are left alone too
     period: Annotated[int, Between(0, MAX_PERIOD)]  # of its schedule; 0 without one
     phase: Annotated[int, Between(0, MAX_PERIOD - 1)]  # the cell of the next slot to be heard
     needed: Wait  # with the next three, as in Slotframe

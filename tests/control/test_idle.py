@@ -9,6 +9,7 @@ from crmac.control.setup import make_controller
 from crmac.learning.slotframe import find_slotframe, marks_of
 from crmac.model.hearing import ACK, IDLE, UNHEARD, Hearing
 from crmac.world.markov import World
+from harness.primaries import play_scenario
 from harness.traffic import idle_used, kept, play, scenario_with, schedule
 from tests.support import crmac as run_crmac
 from tests.support import crmac_json, random_channel
@@ -35,6 +36,16 @@ def test_a_new_slot_is_left_and_an_old_one_taken_up(silence):
     # Those hits call for rests, which take up to a quarter of the time.
     sent = np.mean([play(silence, seed, (before, 20_000), (after, 20_000))[1] for seed in range(6)], axis=0)
     assert sent[20_017::20].sum() < 100 and sent[30_017::20].mean() < 0.02 and sent[30_013::20].mean() > 0.75
+
+
+@pytest.mark.parametrize("every", [59.99, 60.01])
+def test_a_primary_that_drifts_into_the_next_cell_is_not_hit(every):
+    """It moves on by a cell in every hundred packets, and nothing is heard of it under a burst."""
+    channel = {"transition": [[1]], "ack_silent": [1], "collisions_heard": 0, "behaviour": {"every": every}}
+    document = {"channels": [channel], "learning": {}, "radio": {"silence": "nack"}}
+    runs = [play_scenario(document, 45_000, seed) for seed in range(3)]
+    assert min(run["late"] for run in runs) > 0.995
+    assert min(run["secondary"] for run in runs) > 0.75
 
 
 def test_a_schedule_that_ends_is_dropped():

@@ -36,8 +36,16 @@ def is_free(state: State, channel: int) -> bool:
 
 @step
 def is_free_ahead(state: State, channel: int) -> bool:
-    """Of the slot being decided."""
-    return has_schedule(state, channel) and state.waits[channel, _cell_ahead(state, channel)] == 0
+    """Of the slot being decided. A primary's own clock can drift into the next cell, where bursts would hide it."""
+    if not has_schedule(state, channel):
+        return False
+    traffic = state.traffics[channel]
+    cell = _cell_ahead(state, channel)
+    follows_used = state.used[channel, (cell - 1) % traffic.period]
+    precedes_used = state.used[channel, (cell + 1) % traffic.period]
+    if traffic.has_guard_slots and (follows_used or precedes_used):
+        return False
+    return state.waits[channel, cell] == 0
 
 
 @step

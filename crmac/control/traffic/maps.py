@@ -20,6 +20,7 @@ _SETTLING = 50  # slots, beyond a period, after which the learner looks for the 
 _doubt_every_cell = in_python(doubt_every_cell)  # compiling it would hold up a slot
 _forget_overlays = in_python(layers.forget)
 _SPARSE = 1 / 3  # of the cells: the fades in so few are worth less than the rests that using them calls for
+_VERY_SPARSE = 1 / 30  # of the cells: a guard slot on both sides of each then costs the secondary 7% at most
 
 
 def install(state: State, index: int, channel: Channel, track: Track | None, number: int) -> None:
@@ -30,7 +31,9 @@ def install(state: State, index: int, channel: Channel, track: Track | None, num
     traffic, core = state.traffics[index], state.cores[0]
     frame = track.frame if track else _given(channel.schedule, not core.acks_only) if channel.schedule else None
     traffic.pauses = channel.has_traffic
-    traffic.mostly_free = channel.schedule is not None and channel.schedule.share <= _SPARSE
+    share = channel.schedule.share if channel.schedule else 1.0
+    traffic.mostly_free = share <= _SPARSE
+    traffic.has_guard_slots = track is not None and share <= _VERY_SPARSE
     if track:
         _install_overlays(state, index, track, number)
     if frame is None:
