@@ -36,7 +36,6 @@ class Deployment:
 
     def __init__(self, scenario: Scenario, role: Role, seed: int, stack: ExitStack) -> None:
         _check(scenario, role)
-        self._role = role
         self._stack = stack
         self._python = require_gnuradio().python
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="crmac-")))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from crmac.base.errors import InputError
-from crmac.model.actions import FULL_POWER_ONLY, MAX_POWERS, Power, checked_powers
+from crmac.model.actions import FULL_POWER_ONLY, Power, checked_powers
 from crmac.model.channel import Channel
 
 NACK, ACK = 0, 1
@@ -18,7 +18,6 @@ FRAME_KINDS = {"beacon": BEACON, "broadcast": BROADCAST}
 # Among the symbols, which are otherwise a NACK, an ACK or UNHEARD under some level: see `symbols_at`.
 IDLE_SYMBOL, BEACON_SYMBOL, BROADCAST_SYMBOL = 6, 7, 8
 SYMBOLS = 9  # with one power
-MAX_SYMBOLS = SYMBOLS + 3 * (MAX_POWERS - 1)
 AS_DECIDED = -1  # in place of a `tx` report
 NO_SIZE = -1.0  # in place of a `size` report
 MAX_SIZE = 1e9  # in any unit: sums of them stay exact

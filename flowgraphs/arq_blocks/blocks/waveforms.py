@@ -6,16 +6,12 @@ from typing import Any
 from gnuradio import gr
 
 from arq_blocks.blocks.listener import take_in_batches
-from arq_blocks.blocks.secondary import SecondaryModulator, SecondaryReceiver
+from arq_blocks.blocks.secondary import SecondaryModulator
 from arq_blocks.blocks.slot_clock import SlotClock
 from arq_blocks.blocks.sniffer import ArqSniffer
-from arq_blocks.blocks.wpan import WpanModulator, WpanReceiver, WpanSniffer
+from arq_blocks.blocks.wpan import WpanModulator, WpanSniffer
 from arq_blocks.core.waveforms import is_wpan, receiver_centre
 from arq_blocks.core.wpan import exchanges
-
-
-def secondary_receiver(waveform: str, samp_rate: float, offset: float) -> Any:
-    return WpanReceiver(samp_rate) if is_wpan(waveform) else SecondaryReceiver(samp_rate, offset)
 
 
 class FeedbackListener(gr.hier_block2):

@@ -22,7 +22,6 @@ TIMINGS = {
     "openwsn-nrf52840": Timing(*(ticks / 32_768 for ticks in (656, 173, 184))),
 }
 SLOT_SECONDS, FRAME_AT, ACK_DELAY = TIMINGS["contiki"]
-LATEST_ACK = seconds_on_air(LONGEST) + ACK_DELAY  # after its frame's start
 _ACK_SLACK = 0.0004  # the standard gives a receiver that much
 _LONGEST_DELAY = 0.006  # of any stack's ACK
 _NEVER_ACKED = 20  # frames: more than two packets' retries
