@@ -96,7 +96,8 @@ def test_a_journal_from_a_warm_restart_reports_its_own_run(start, erasures, tmp_
     lifetime, first = play("first", erasures[:5000])
     assert first["kept"] == pytest.approx(lifetime) and lifetime < 0.95
     lifetime, second = play("second", [ACK] * 30)
-    assert second["secondary"] == 0 and second["kept"] == second["guard"][0]["kept"] == 1 and lifetime < 0.95
+    assert second["secondary"] == 0 and lifetime < 0.95
+    assert second["kept"] == pytest.approx(second["guard"][0]["kept"]) and second["kept"] > 0.99
 
 
 def test_an_unchecked_journal_names_its_release_and_fails_if_strict(start, tmp_path):

@@ -96,6 +96,7 @@ def test_a_long_rest_is_explained_in_the_status_the_metrics_and_the_log(start):
     assert 'crmac_silent{reason="rest"} 1' in metrics and f"crmac_silent_slots_left {silent['slots_left']}" in metrics
     begun = wait_for(lambda: rig.events("silence"))[-1]
     assert begun["reason"] == "rest" and "objective.recovery" in begun["hint"]
-    end = next(later for later in range(slot + 1, slot + 30_000) if rig.report(later, ACK).channel == 0)
+    later = enumerate(spells[slot:].tolist(), slot + 1)
+    end = next(at for at, is_on in later if rig.report(at, ACK if is_on else IDLE).channel == 0)
     longest = rig.stop()["longest_silence"]
     assert longest >= rig.events("silence_end")[-1]["slots"] >= end - slot - 1 >= silent["slots_left"] - 1

@@ -8,11 +8,14 @@ from crmac.base.compiled import in_python
 from crmac.control.guard import audit, delay, holdout, sniffer
 from crmac.control.state import State, holdouts_of
 
+_LEAST_IDLE = 1e-3  # of the slots, so that a queue that never empties has a ratio
+
 
 class Account(NamedTuple):
     delivered: float
     harm: float
     variance: float  # of the harm
+    reaction: float = 0.0  # the part of the harm that the audit found
 
     @property
     def kept(self) -> float:
@@ -24,8 +27,11 @@ class Account(NamedTuple):
         return min(self.kept * math.sqrt(self.variance) / alone, 1.0) if alone > 0 else 0.0
 
     def since(self, earlier: "Account") -> "Account":
-        variance = max(self.variance - earlier.variance, 0.0)
-        return Account(self.delivered - earlier.delivered, self.harm - earlier.harm, variance)
+        """Each review revises the reaction of all earlier slots, so this part takes its share by deliveries."""
+        delivered = self.delivered - earlier.delivered
+        direct = (self.harm - self.reaction) - (earlier.harm - earlier.reaction)
+        reaction = self.reaction * delivered / max(self.delivered, 1.0)
+        return Account(delivered, direct + reaction, max(self.variance - earlier.variance, 0.0), reaction)
 
 
 @dataclass(frozen=True)
@@ -104,7 +110,7 @@ def _account(state: State, channel: int) -> Account:
     extra_answers = -in_python(holdout.compare)(holdouts.answers, 1.0).size * (totals.delivered + totals.harm)
     unsure = max(unheard, min(extra_answers, totals.harm), 0.0)
     variance = totals.variance + error**2 + (unsure / 2) ** 2
-    return Account(float(totals.delivered), float(totals.harm + reaction), float(variance))
+    return Account(float(totals.delivered), float(totals.harm + reaction), float(variance), float(reaction))
 
 
 def _audit_report(state: State, channel: int) -> AuditReport:
@@ -124,9 +130,7 @@ def _audit_report(state: State, channel: int) -> AuditReport:
 def _delay_report(state: State, channel: int) -> DelayReport:
     """The hits that are repeated lie between none and all, and the rests tell where."""
     hits = in_python(delay.hit_share)(state.delays[channel])
-    idle = max(
-        in_python(delay.idle_share)(state.delays[channel]), 1e-3
-    )  # so that a queue that never empties has a ratio
+    idle = max(in_python(delay.idle_share)(state.delays[channel]), _LEAST_IDLE)
     gap, error, _ = in_python(holdout.compare)(in_python(holdouts_of)(state, channel).answers, 1.0)
     repeated = min(max(-gap, 0.0), hits) if 0 < error < hits / 2 else hits
     return DelayReport(ratio=float(1 + repeated / idle), error=float(min(error or hits, hits / 2) / idle))
