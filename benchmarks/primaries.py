@@ -1,4 +1,4 @@
-"""`keep: 0.9` on primaries drawn at random, counted at the primary. The guard was developed on seeds below 11,000."""
+"""`keep: 0.9` on primaries drawn at random, counted at the primary. The guard was developed on seeds below 12,000."""
 
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -12,9 +12,9 @@ from crmac.world.generator import draw_primary
 from harness.primaries import EARLY, play_drawn, play_scenario, slow_primary, window_halving
 
 SLOTS = 240_000
-SEEDS = range(11_000, 11_200)
-DEMAND_SEEDS = range(11_200, 11_240)
-FEW_SEEDS = range(11_240, 11_280)
+SEEDS = range(12_000, 12_200)
+DEMAND_SEEDS = range(12_200, 12_240)
+FEW_SEEDS = range(12_240, 12_280)
 SLOW_DRAWS = (289, 310, 330)  # they seldom send, and regain their rate very slowly
 
 Runs = list[dict[str, Any]]

@@ -10,6 +10,7 @@ class Heard(NamedTuple):
     outcome: int  # NACK, ACK, UNHEARD, IDLE or a kind of frame, as the scenario's `silence` reads it
     absent: bool  # whether the radio gave no report at all
     answered: bool  # whether feedback was really heard
+    in_shadow: bool  # whether a burst has deafened the sniffer
     sent: bool  # whether the secondary really transmitted
     size: float  # what an ACK delivered; negative if the radio did not say
     free: bool  # whether the schedule has no packet for it

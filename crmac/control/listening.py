@@ -3,6 +3,7 @@
 import numpy as np
 
 from crmac.base.compiled import as_int64, step
+from crmac.control import shadow
 from crmac.control.block import Block
 from crmac.control.heard import Heard
 from crmac.control.program import Lookup
@@ -27,32 +28,50 @@ def grant_of(trial: Trial) -> int:
 
 
 @step
-def hear(state: State, lookup: Lookup, block: Block, slot: int, channel: int) -> Heard:
+def _was_sent(trial: Trial, block: Block, slot: int, channel: int) -> bool:
     """The radio's word on whether it transmitted counts for more than the grant."""
-    core, trial = state.cores[0], decided(state, 0)
-    ours = channel == trial.channel
-    sent, power = ours and trial.granted, trial.power * ours
     if len(block.reported) and block.reported[slot, channel] != AS_DECIDED:
-        sent = block.reported[slot, channel] != 0
+        return block.reported[slot, channel] != 0
+    return channel == trial.channel and trial.granted
+
+
+@step
+def hear(state: State, lookup: Lookup, block: Block, slot: int, channel: int) -> Heard:
+    core = state.cores[0]
+    trial = decided(state, 0)
+    ours = channel == trial.channel
+    sent = _was_sent(trial, block, slot, channel)
+    power = trial.power if ours else 0
     outcome = as_int64(block.heard[min((1 + power) * sent, len(block.heard) - 1), slot, channel])
     absent = outcome == ABSENT
-    if outcome == UNHEARD or absent:
-        outcome = NACK if core.acks_only and not absent else UNHEARD
-    answered = outcome == ACK or (outcome == NACK and not core.acks_only)
     size = block.sizes[slot, channel] if len(block.sizes) else -1.0
 
     free = cells.is_free(state, channel)
     ack_chance = 0.0 if free else expect(state.posteriors, channel, lookup.next_acks, channel)
     packet_chance = 0.0 if free else expect(state.posteriors, channel, lookup.busy, channel)
+
+    is_blank = outcome == UNHEARD or (outcome == NACK and core.acks_only)
+    in_shadow = False
+    if not (sent or absent):
+        is_under_burst = trial.granted and _was_sent(trial, block, slot, trial.channel)
+        since_burst = 0 if is_under_burst else state.rests[0].quiet + 1
+        shadow.watch(state.shadows[0], since_burst, not is_blank, ack_chance * core.audible)
+        in_shadow = shadow.covers(state.shadows[0], since_burst)
+    if absent or in_shadow:
+        outcome = UNHEARD
+    elif is_blank and core.acks_only:
+        outcome = NACK
+    answered = outcome == ACK or (outcome == NACK and not core.acks_only)
     packets = 1.0 if answered else 0.0 if outcome >= IDLE else packet_chance
     if len(block.forecasts):
         block.forecasts[slot, channel] = ack_chance if core.operating else np.nan
 
     return Heard(
-        channel=channel,
-        outcome=outcome,
+        channel,  # Numba takes 14 keywords at most beside these
+        outcome,
         absent=absent,
         answered=answered,
+        in_shadow=in_shadow,
         sent=sent,
         size=size,
         free=free,

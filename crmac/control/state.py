@@ -15,6 +15,7 @@ from crmac.control.guard.holdout import Holdout, Mean
 from crmac.control.guard.rests import Rests
 from crmac.control.guard.sniffer import Sniffer
 from crmac.control.guard.totals import Totals
+from crmac.control.shadow import Shadow
 from crmac.model.actions import MAX_POWERS, SILENT
 from crmac.model.hearing import MAX_LEAD
 from crmac.model.objective import DEFAULT_WINDOW, MAX_RECOVERY
@@ -83,8 +84,9 @@ class Trial:
 
 
 class State(NamedTuple):
-    cores: Table[Core]  # one row, like the next
+    cores: Table[Core]  # one row, like the next two
     rests: Table[Rests]
+    shadows: Table[Shadow]
     links: Table[Link]  # a row a channel, like the next seven
     traffics: Table[Traffic]
     estimators: Table[Estimator]
@@ -107,7 +109,7 @@ class State(NamedTuple):
     @classmethod
     def new(cls, channels: int, memory: int) -> "State":
         each: dict[type, int] = {Mean: STATISTICS, Layer: LAYERS, Kind: KINDS}
-        fixed: dict[type, int] = {Core: 1, Rests: 1, Trial: MAX_LEAD}
+        fixed: dict[type, int] = {Core: 1, Rests: 1, Shadow: 1, Trial: MAX_LEAD}
         tables: dict[str, Any] = {
             name: new_table(kind, fixed.get(kind, channels * each.get(kind, 1))) for name, kind in RECORDS.items()
         }
@@ -123,6 +125,7 @@ class State(NamedTuple):
         state.cores[0].span = DEFAULT_WINDOW
         state.cores[0].powers = 1
         state.rests[0].quiet = MAX_RECOVERY  # the primary has been alone so far
+        state.shadows[0].nearest = MAX_RECOVERY
         for trial in state.decided:
             trial.channel = SILENT
         for estimator in state.estimators:

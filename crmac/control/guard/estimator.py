@@ -56,8 +56,8 @@ def estimate(estimator: Estimator, core: Core, heard: Heard) -> Estimate:
     acks = 1.0 if heard.outcome == ACK else 0.0
     answers = 1.0 if heard.answered else 0.0
     # A sniffer that should hear everything may be deaf at just the wrong times, so what it misses counts as delivered.
-    if heard.withheld and heard.outcome == UNHEARD and core.audible == 1:
-        acks = answers = heard.packet_chance
+    if heard.withheld and heard.outcome == UNHEARD and (core.audible == 1 or heard.in_shadow):
+        acks = answers = (heard.ack_chance if core.acks_only else heard.packet_chance) * core.audible
         seen = acks * estimator.packet
     answer_chance = ack_chance if core.acks_only else heard.packet_chance * core.audible
     idle_chance = 1 - heard.packet_chance

@@ -36,7 +36,7 @@ def heard():
 
     def heard(outcome=ACK, **changes):
         answered = outcome <= ACK
-        plain = Heard(0, outcome, False, answered, False, -1.0, False, 0.5, 1.0, 1.0 * answered, *_NO_TRIAL)
+        plain = Heard(0, outcome, False, answered, False, False, -1.0, False, 0.5, 1.0, 1.0 * answered, *_NO_TRIAL)
         trial = changes.get("sent", False) or changes.get("withheld", False)
         return plain._replace(in_trial=trial, **changes)
 
