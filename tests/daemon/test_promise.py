@@ -17,7 +17,9 @@ pytestmark = pytest.mark.long
 
 def test_a_dead_sniffer_makes_it_unhealthy_and_timid_until_it_is_back(start):
     rig = start(spelled("erasure", keep=0.9, recovery=0, radio={"silence": "nack"}))
-    rig.play([ACK] * 500 + [UNHEARD] * 700)
+    rig.play([ACK] * 500)
+    assert "T" in rig.play(([UNHEARD] * 20 + [ACK] * 50) * 5)  # so it is known to hear after a burst
+    rig.play([UNHEARD] * 700)
     assert 0 < rig.play([UNHEARD] * 1000).count("T") <= 110
     status = rig.await_status(lambda status: status["faults"]["deaf"])
     assert any("the sniffer or the primary is dead" in problem for problem in status["problems"])
