@@ -22,7 +22,8 @@ _MARGIN = 0.002  # seconds: the gate's
 
 def measure(folder: Path) -> Iterator[Figure]:
     for lead in (2, 3):
-        daemon, (port,) = Daemon(folder, {"channels": [_ERASURE], "radio": {"lead": lead}}), free_ports(1)
+        daemon = Daemon(folder, {"channels": [_ERASURE], "objective": {"guard": False}, "radio": {"lead": lead}})
+        (port,) = free_ports(1)
         scripts = _ROOT / "tests/flowgraphs/probes/without_a_usrp.py", _ROOT / "flowgraphs/secondary_uhd.py"
         flags = f"--waveform wpan --freq 2.405e9 --transmit --max-duty 1 --udp-in {port} --seconds {_SECONDS} --json"
         command = [require_gnuradio().python, *map(str, scripts), *flags.split(), *daemon.flags]
