@@ -27,7 +27,10 @@ def judge(trace: Trace, scenario: Scenario, policy: Any, done: dict[int, Run]) -
     habits = habits_of(trace)
     keep = habits.applied_to(scenario.objective).keep
     blind = None if keep is None else min((1 - keep) * trace.channels, 1.0)
-    found = verdict(run, scenario.objective, blind, name="crmac" if policy == "optimal" else str(policy))
+    name = "crmac" if policy == "optimal" else str(policy)
+    if len(runs) > 1:  # the rates beside the verdict are of the user's seed, and differ a little
+        name = f"In the median of {len(runs)} runs, {name}"
+    found = verdict(run, scenario.objective, blind, name=name)
     if habits.reacts and found.tone == "good":  # what else it does after a collision, no recording shows
         found = replace(found, tone="fair", answer="Hardly worth sharing")
     remarks = [*_about_habits(habits, scenario.objective), *_about_time(trace, scenario.hearing.lead)]

@@ -34,6 +34,13 @@ def test_fades_that_recur_are_worth_sharing_on_any_seed(recorded):
     assert len(first["parts"]) == 8 and min(first["parts"]) > 0.2
 
 
+def test_the_verdict_says_which_run_it_quotes(recorded):
+    file = recorded(primary(LONG_FADES), slots=6000)
+    results = [crmac_json("replay", file, "--seed", seed) for seed in range(5)]
+    median = np.median([result["secondary"] for result in results])
+    assert results[0]["verdict"]["why"].startswith(f"In the median of 5 runs, crmac sends in {median:.1%} of slots")
+
+
 def test_one_outage_decides_nothing(recorded):
     file = recorded(primary({"erasure": {"p_ee": 0.1, "p_ne": 0.05}}, outages=[[11_000, 7000]]))
     result = crmac_json("replay", file)
