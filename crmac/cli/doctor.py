@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Exit, Option
 
 from crmac.cli import output
-from crmac.cli.options import Goal, Json
+from crmac.cli.options import Json
 from crmac.cli.up import Virtual
 
 if TYPE_CHECKING:
@@ -30,8 +30,9 @@ def doctor(
     from crmac.radio.diagnosis import examine, peer_type
     from crmac.radio.gnuradio_python import OVERRIDE, find_gnuradio
     from crmac.radio.link import check_local
+    from crmac.storage.scenario_file import load_scenario
 
-    loaded = Goal().load(scenario)
+    loaded = load_scenario(scenario)
     check_local(loaded.radio, loaded.source)
     found = find_gnuradio()
     if virtual or (found and loaded.sdr.device and peer_type(loaded.radio.feedback) is None):

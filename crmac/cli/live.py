@@ -105,8 +105,9 @@ def radio(
     stop = signalled(signal.SIGINT, signal.SIGTERM)
     start_logging()
     from crmac.radio.loopback import LoopbackRadio
+    from crmac.storage.scenario_file import load_scenario
 
-    loaded = with_faults(Goal().load(scenario), deaf, backoff)
+    loaded = with_faults(load_scenario(scenario), deaf, backoff)
     listen = loaded.learning.listen if loaded.learning else 0
     skip = listen if slots is None or slots > listen else 0
     loopback = LoopbackRadio(loaded, seed, None if slot_ms is None else slot_ms / 1000, wait, skip, patience)

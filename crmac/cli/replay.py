@@ -92,9 +92,10 @@ def _scenario_for(
     recording: "Trace", config: str | None, listen: int | None, model: str | None, silence: str | None
 ) -> "Scenario":
     from crmac.runs.replay import learning_scenario
+    from crmac.storage.scenario_file import load_scenario
 
     usual = learning_scenario(recording)
-    scenario = Goal().load(config) if config else usual
+    scenario = load_scenario(config) if config else usual
     changes: dict[str, Any] = {key: value for key, value in (("listen", listen), ("model", model)) if value is not None}
     if changes and (learning := scenario.learning or usual.learning):
         scenario = replace(scenario, learning=replace(learning, **changes))

@@ -8,7 +8,7 @@ from typer import Option
 from crmac.base.errors import InputError
 from crmac.cli import output
 from crmac.cli.comparing import print_intervals
-from crmac.cli.options import Goal, Jobs, Json, ScenarioName, Scheduler, Seed, check_output
+from crmac.cli.options import Jobs, Json, ScenarioName, Scheduler, Seed, check_output
 from crmac.cli.planning import TimeLimit
 
 _SEEDS = 5
@@ -50,6 +50,7 @@ def sweep(
     from crmac.runs import sweep as sweeping
     from crmac.runs.cluster import Parcel, on_cluster
     from crmac.storage.documents import write_text
+    from crmac.storage.scenario_file import load_scenario
     from crmac.traces.reader import read_trace
 
     check_output(csv, scenario, trace)
@@ -72,7 +73,7 @@ def sweep(
         chosen = sorted(map(float, weights.split(","))) if weights is not None else sweeping.DEFAULT_WEIGHTS
     except ValueError:
         raise InputError(f"--weights: {weights!r} is no list of numbers; write it as 0.5,0.6,0.7") from None
-    loaded, effort = Goal().load(scenario), Effort(seconds=time_limit, seed=seed)
+    loaded, effort = load_scenario(scenario), Effort(seconds=time_limit, seed=seed)
     with on_cluster(scheduler):
         rows = sweeping.sweep(loaded.problem, chosen, effort, jobs or -1)
         corners = sweeping.true_corners(loaded.problem, rows, effort, jobs or -1)
