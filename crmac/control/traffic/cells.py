@@ -41,10 +41,11 @@ def is_free_ahead(state: State, channel: int) -> bool:
         return False
     traffic = state.traffics[channel]
     cell = _cell_ahead(state, channel)
-    follows_used = state.used[channel, (cell - 1) % traffic.period]
-    precedes_used = state.used[channel, (cell + 1) % traffic.period]
-    if traffic.has_guard_slots and (follows_used or precedes_used):
-        return False
+    if traffic.has_guard_slots:
+        follows_used = state.used[channel, (cell - 1) % traffic.period]
+        precedes_used = state.used[channel, (cell + 1) % traffic.period]
+        if follows_used or precedes_used:
+            return False
     return state.waits[channel, cell] == 0
 
 
