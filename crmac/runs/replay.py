@@ -13,6 +13,7 @@ import numpy as np
 from crmac.base.errors import InputError
 from crmac.base.shipped import shipped_scenarios
 from crmac.control.block import Block
+from crmac.control.guard import rests
 from crmac.control.setup import make_controller, with_fixed_power
 from crmac.model.actions import SILENT, channels_of
 from crmac.model.hearing import ABSENT, ACK, BROADCAST, IDLE, NACK, UNHEARD
@@ -33,7 +34,10 @@ POWER_NOTE = (
     "a recording cannot tell what a lower power would have done, so every power counts as fatal to the packet; "
     "simulate or a live run shows what power gains"
 )
-REST_NOTE = "a recording cannot react, so no rests were taken; on the air they take 4% to 25% of the time"
+REST_NOTE = (
+    "a recording cannot react, so no rests were taken; "
+    f"on the air they take {rests.LEAST_SHARE:.0%} to {rests.MOST_SHARE:.0%} of the time"
+)
 _BLOCK = 65_536
 _PARTS = 8
 _SUMMED = ("primary", "secondary", "weighted", "primary_alone", "slots")

@@ -15,8 +15,8 @@ BLOCK = 256  # slots: longer than most fades and pauses, and listening holds sev
 USUAL_RECOVERY = 2048  # slots or ACKs, where none is declared: more than TCP needs after a stall
 
 _LEAST_RECOVERY = 16  # slots: a shorter rest would be little more than the lead
-_LEAST_SHARE = 0.04  # of the time goes to rests while the audit takes nothing
-_MOST_SHARE = 0.25  # and while it takes the whole allowance: a better baseline may then give some back
+LEAST_SHARE = 0.04  # of the time goes to rests while the audit takes nothing
+MOST_SHARE = 0.25  # and while it takes the whole allowance: a better baseline may then give some back
 
 
 class Rests:
@@ -75,8 +75,8 @@ def plan(rests: Rests, slots: int, declared: int, needs_long_rests: bool, taken:
     if declared >= 0:
         recovery = max(declared, _LEAST_RECOVERY)
     length = 2 * recovery
-    share = _LEAST_SHARE + (_MOST_SHARE - _LEAST_SHARE) * taken
-    share = max(share, min(2 * length / MEMORY, _MOST_SHARE))  # so that the memory holds two
+    share = LEAST_SHARE + (MOST_SHARE - LEAST_SHARE) * taken
+    share = max(share, min(2 * length / MEMORY, MOST_SHARE))  # so that the memory holds two
     rests.owed += slots * share / (1 - share)
     if rests.owed >= length:
         rests.recovery = recovery
